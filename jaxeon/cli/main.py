@@ -1,0 +1,84 @@
+"""The `jaxeon` command: picks a command's module, and turns bad input into a short message.
+
+A command's module has `add_arguments(parser)` and `run(args)`. It imports JAX, SciPy and
+Matplotlib inside `run` alone, so that `--help` answers at once.
+"""
+
+import argparse
+import importlib
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import Any, NoReturn
+
+from jaxeon.cli.runtime import keep_compiled_code
+from jaxeon.errors import InputError, check_choice, unknown_name
+
+COMMANDS = {
+    "eval": "compare policies' blocking and utilization over a range of loads",
+    "replay": "run a policy on a trace of requests and write each decision",
+    "train": "train an agent",
+    "topology": "describe or draw a network",
+    "route": "route demands across a large multi-domain network",
+    "generate": "write a random multi-domain network, with demands",
+    "defrag": "plan the defragmentation of embedded slices",
+    "slices": "compare triggers for re-optimizing slices",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(message)
+
+    def _check_value(self, action: argparse.Action, value: Any) -> None:
+        if action.choices is not None and value not in action.choices:
+            what = action.option_strings[0] if action.option_strings else action.dest
+            raise unknown_name(what, value, map(str, action.choices))
+
+
+def _overview() -> str:
+    commands = "".join(f"  {name:10}{summary}\n" for name, summary in COMMANDS.items())
+    return (
+        "usage: jaxeon COMMAND [flags]\n\n"
+        "Simulate elastic optical networks, and train policies for them.\n\n"
+        f"commands:\n{commands}\n`jaxeon COMMAND --help` lists a command's flags."
+    )
+
+
+def _dispatch(name: str, flags: Sequence[str]) -> None:
+    check_choice("command", name, COMMANDS)
+    command = importlib.import_module(f"jaxeon.cli.{name}")
+    parser = _Parser(prog=f"jaxeon {name}", description=COMMANDS[name], allow_abbrev=False)
+    command.add_arguments(parser)
+    args, extra = parser.parse_known_args(flags)
+    if extra and extra[0].startswith("-"):
+        raise unknown_name("flag", extra[0].split("=")[0], parser._option_string_actions)
+    if extra:
+        raise InputError(f"unexpected argument {extra[0]!r}")
+    keep_compiled_code()
+    command.run(args)
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"jaxeon: warning: {message}", file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    """Run a command. Bad input exits with status 2."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    if not words or words[0] in ("-h", "--help"):
+        print(_overview())
+        return
+    if words[0] == "--version":
+        print(f"jaxeon {version('jaxeon')}")
+        return
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            _dispatch(words[0], words[1:])
+    except (InputError, OSError) as error:
+        print(f"jaxeon: error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except KeyboardInterrupt:
+        sys.exit(130)

@@ -1,0 +1,48 @@
+"""How jaxeon reports bad input."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """The user's input is wrong. The message names the flag, or the file and line, and the cause."""
+
+
+class InputWarning(UserWarning):
+    """The input was read, but with a repair or an assumption that the user should know of."""
+
+
+def unknown_name(what: str, name: object, valid: Iterable[str]) -> InputError:
+    """The error for a name that is not among `valid`, with the nearest ones that are."""
+    names = list(valid)
+    lowered = {known.lower(): known for known in names}
+    near = [lowered[n] for n in difflib.get_close_matches(str(name).lower(), lowered, cutoff=0.5)]
+    if near:
+        return InputError(f"unknown {what} {name!r}; did you mean {', '.join(near)}?")
+    listed = ", ".join(names[:20]) + (", …" if len(names) > 20 else "")
+    return InputError(f"unknown {what} {name!r}; choose from {listed}")
+
+
+def check_choice(what: str, name: object, valid: Iterable[str]) -> None:
+    """Refuse a name that is not among `valid`."""
+    names = list(valid)
+    if name not in names:
+        raise unknown_name(what, name, names)
+
+
+def check_integer(what: str, value: object, low: int, high: float = math.inf) -> None:
+    """Refuse anything but a whole number from `low` to `high`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise InputError(f"{what} must be a whole number, not {value!r}")
+    check_number(what, value, low, high)
+
+
+def check_number(what: str, value: object, low: float, high: float = math.inf) -> None:
+    """Refuse anything but a finite number from `low` to `high`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputError(f"{what} must be a number, not {value!r}")
+    if not (low <= float(value) <= high and math.isfinite(value)):
+        span = f"at least {low:,}" if high == math.inf else f"from {low:,} to {high:,}"
+        raise InputError(f"{what} must be {span}, not {value}")

@@ -1,0 +1,45 @@
+"""The one style and the one way of saving that all figures share."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from jaxeon.errors import InputError
+from jaxeon.files.output import atomic, check_writable
+
+_SUFFIXES = (".png", ".pdf", ".svg", ".eps", ".jpg")
+_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999"]
+MARKERS = "osD^vP*Xh"
+
+
+def check_plot_file(flag: str, path: str | Path | None) -> None:
+    """Refuse a figure's file that cannot be written, before any work is spent on it."""
+    check_writable(flag, path)
+    if path is not None and Path(path).suffix.lower() not in _SUFFIXES:
+        raise InputError(f"{flag}: {path} must end in one of {', '.join(_SUFFIXES)}")
+
+
+@contextmanager
+def figure(path: str | Path, width: float = 5.0, height: float = 3.6) -> Iterator[Figure]:
+    """Yield a figure of that size in inches, and save it to `path` when the block ends."""
+    check_plot_file("plot", path)
+    with matplotlib.rc_context(
+        {
+            "text.parse_math": False,  # a name with dollar signs stays as written
+            "axes.prop_cycle": matplotlib.rcsetup.cycler(color=_COLOURS),
+            "axes.spines.top": False,
+            "axes.spines.right": False,
+            "font.size": 9,
+            "grid.alpha": 0.3,
+            "legend.frameon": False,
+            "lines.markersize": 4,
+            "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
+        }
+    ):
+        drawing = Figure(figsize=(width, height), layout="constrained")
+        yield drawing
+        with atomic(path) as scratch:
+            drawing.savefig(scratch, dpi=160)
