@@ -1,0 +1,103 @@
+"""Shortest simple paths, in an order that depends on nothing but the network itself."""
+
+import heapq
+import itertools
+import math
+from collections.abc import Collection, Iterator
+
+from jaxeon.topology import Topology
+
+Path = tuple[int, ...]
+"""Node numbers from the source on. Nodes are numbered in name order, so paths compare by name."""
+
+
+def metres(topology: Topology) -> list[int]:
+    """Link lengths as whole metres, in which sums and ties are exact."""
+    return [round(km * 1000) for km in topology.km]
+
+
+class PathFinder:
+    """Finds paths by length, then hops, then names (`km`), or by hops first (`hops`)."""
+
+    def __init__(self, topology: Topology, order: str = "km") -> None:
+        lengths, count = metres(topology), len(topology.nodes)
+        per_metre, per_hop = (count, 1) if order == "km" else (1, sum(lengths) + 1)
+        self._costs: list[dict[int, int]] = [{} for _ in range(count)]
+        for (a, b), length in zip(topology.links, lengths, strict=True):
+            self._costs[a][b] = self._costs[b][a] = length * per_metre + per_hop
+        self._distances = [self._distances_to(target) for target in range(count)]
+
+    def _distances_to(self, target: int) -> list[float]:
+        distances, queue = [math.inf] * len(self._costs), [(0, target)]
+        while queue:
+            distance, node = heapq.heappop(queue)
+            if distance < distances[node]:
+                distances[node] = distance
+                for far, cost in self._costs[node].items():
+                    heapq.heappush(queue, (distance + cost, far))
+        return distances
+
+    def _complete(
+        self, start: Path, bound: float, target: int, avoided: Collection[tuple[int, int]] = ()
+    ) -> tuple[float, Path] | None:
+        """A*: the best simple path that begins with `start`, which costs at least `bound`."""
+        left, seen, queue = self._distances[target], set(start[:-1]), [(bound, start)]
+        while queue:
+            bound, path = heapq.heappop(queue)
+            node = path[-1]
+            if node == target:
+                return bound, path
+            if node in seen:
+                continue
+            seen.add(node)
+            for far, cost in self._costs[node].items():
+                if far not in seen and not (avoided and link_of(node, far) in avoided):
+                    heapq.heappush(queue, (bound - left[node] + cost + left[far], (*path, far)))
+        return None
+
+    def shortest(
+        self, source: int, target: int, avoided: Collection[tuple[int, int]] = ()
+    ) -> Path | None:
+        """The best path that uses none of the `avoided` links (see `link_of`), if there is one."""
+        found = self._complete((source,), 0, target, avoided)
+        return found[1] if found else None
+
+    def in_order(self, source: int, target: int) -> Iterator[Path]:
+        """Every simple path, best first: Yen's deviations, each completed only when it is due."""
+        left = self._distances[target]
+        # (cost or its lower bound, path or its start, nodes that its deviations share with it)
+        queue: list[tuple[float, Path, int]] = [(left[source], (source,), 1)]
+        while queue:
+            cost, path, fixed = heapq.heappop(queue)
+            if path[-1] != target:
+                if found := self._complete(path, cost, target):
+                    heapq.heappush(queue, (*found, fixed))
+                continue
+            yield path
+            for end in range(len(path) - 1, fixed - 1, -1):
+                start, steps = path[:end], self._costs[path[end - 1]]
+                cost -= steps[path[end]]
+                for far, step in steps.items():
+                    if far != path[end] and far not in start:
+                        heapq.heappush(queue, (cost + step + left[far], (*start, far), end + 1))
+
+
+def link_of(a: int, b: int) -> tuple[int, int]:
+    """The link between two nodes, as `Topology.links` writes it."""
+    return (a, b) if a < b else (b, a)
+
+
+def links_of(path: Path) -> list[tuple[int, int]]:
+    """The links of a path, from the source on."""
+    return [link_of(a, b) for a, b in itertools.pairwise(path)]
+
+
+def k_shortest_paths(
+    topology: Topology, k: int, order: str = "km"
+) -> dict[tuple[int, int], list[Path]]:
+    """Up to `k` paths for each ordered pair of nodes, in order `km` or `hops`."""
+    finder = PathFinder(topology, order)
+    return {
+        (source, target): list(itertools.islice(finder.in_order(source, target), k))
+        for source, target in itertools.permutations(range(len(topology.nodes)), 2)
+    }
