@@ -1,13 +1,27 @@
 """Data-dependent loops that are cheap both alone, on a CPU, and under `vmap`."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax
 from jax import Array, lax
 from jax.custom_batching import custom_vmap
+from jax.extend.core import Jaxpr, jaxpr_as_fun, subjaxprs
+
+try:
+    from jax.experimental.xla_metadata import xla_metadata_call  # type: ignore[attr-defined,unused-ignore]
+except ImportError:  # its place in JAX 0.10
+    from jax.experimental.scheduling_groups import xla_metadata_call  # type: ignore[no-redef,unused-ignore]
 
 Carry = TypeVar("Carry")
+Result = TypeVar("Result")
+
+_NOT_NATIVE = (
+    *("scatter", "sort", "top_k", "approx_top_k", "dot_general", "conv_general", "fft"),
+    *("debug_", "pure_callback", "io_callback", "ffi_call", "axis_index", "psum", "all_gather"),
+    *("cholesky", "eig", "lu", "qr", "svd", "triangular_solve"),
+)
 
 
 @custom_vmap
@@ -31,13 +45,32 @@ def repeat_while(
     return lax.while_loop(lambda c: _in_any_lane(unfinished(c)), body, carry)
 
 
-def native_jit(function: Callable[..., Any], **options: Any) -> Any:
-    """`jax.jit`, with loops compiled to native code on a CPU.
+def _compiles_natively(jaxpr: Jaxpr) -> bool:
+    own = not any(equation.primitive.name.startswith(_NOT_NATIVE) for equation in jaxpr.eqns)
+    return own and all(map(_compiles_natively, subjaxprs(jaxpr)))
 
-    XLA does that only for loops under a size threshold, and otherwise dispatches each operation on
-    its own, many times slower. A loop with a scatter, a sort or a custom call is never native.
+
+def native(function: Callable[..., Result]) -> Callable[..., Result]:
+    """Inside `jit` on a CPU, compile `function` whole into one native routine with real branches.
+
+    Otherwise XLA dispatches each operation of a loop on its own, which for small arrays is many
+    times slower. A function that needs XLA's runtime (a scatter, a sort, a matrix product, a
+    callback) is left as it is.
     """
-    if jax.default_backend() == "cpu":
-        threshold = f"xla_cpu_small_while_loop_byte_threshold={2**40}"
-        options["compiler_options"] = {"xla_backend_extra_options": threshold}
-    return jax.jit(function, **options)
+
+    @functools.wraps(function)
+    def call(*args: Any, **kwargs: Any) -> Result:
+        if jax.default_backend() != "cpu":
+            return function(*args, **kwargs)
+        traced, shapes = jax.make_jaxpr(lambda: function(*args, **kwargs), return_shape=True)()
+        run = jaxpr_as_fun(traced)
+        if _compiles_natively(traced.jaxpr):
+            run = xla_metadata_call(run, xla_cpu_small_call="true", inlineable="false")
+        return jax.tree.unflatten(jax.tree.structure(shapes), run())
+
+    return call
+
+
+def native_jit(function: Callable[..., Any], **options: Any) -> Any:
+    """`jax.jit(native(function))`."""
+    return jax.jit(native(function), **options)
