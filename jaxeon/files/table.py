@@ -1,0 +1,191 @@
+"""The one reader of tabular files: link lists, traces, demands, traffic matrices and the like."""
+
+import csv
+import io
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.dtypes import StringDType
+
+from jaxeon.errors import InputError
+from jaxeon.files.headers import find_column
+from jaxeon.files.numbers import parse_numbers
+from jaxeon.files.text import MEGABYTE, read_text
+
+MAX_TABLE_BYTES = 512 * MEGABYTE
+
+_DELIMITERS = ",;\t| "
+_HEADER_LINES = 100  # how far down the header is looked for
+_BLOCK_ROWS = 512  # rows held as Python objects at a time
+_ESCAPED_FORMULA = re.compile(r"'+[=+\-@\t\r]")
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Some columns of a file, under their canonical names. Rows count from 0, below the header.
+
+    Attributes:
+        path: The file, for messages.
+        cells: Each column as a NumPy array of trimmed strings.
+        lines: The line of the file on which each row ends, from 1.
+        decimal_mark: What `1,050` or `1.050` is taken to hold if its column does not tell.
+    """
+
+    path: str | Path
+    cells: dict[str, np.ndarray]
+    lines: np.ndarray
+    decimal_mark: str = "."
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def __contains__(self, column: str) -> bool:
+        return column in self.cells
+
+    def error(self, row: int, cause: str) -> InputError:
+        """An error that names the file and the line of `row`, for the caller to raise."""
+        return InputError(f"{self.path}, line {self.lines[row]}: {cause}")
+
+    def refuse(self, wrong: np.ndarray, cause: str) -> None:
+        """Raise an error at the first row for which `wrong` is true, if there is one."""
+        if wrong.any():
+            raise self.error(int(wrong.argmax()), cause)
+
+    def text(self, column: str) -> list[str]:
+        """A column as written, but for the `'` that keeps a spreadsheet from running a formula."""
+        cells = self.cells[column]
+        self.refuse(cells == "", f"{column} is empty")
+        shared: dict[str, str] = {}  # a name that recurs is held once
+        texts = [shared.setdefault(cell, cell) for cell in cells]
+        for row in np.flatnonzero(np.strings.startswith(cells, "'")):
+            if _ESCAPED_FORMULA.match(texts[row]):
+                texts[row] = texts[row][1:]
+        return texts
+
+    def numbers(self, column: str, blank: float | None = None, finite: bool = True) -> np.ndarray:
+        """A column as float64. An empty cell gives `blank`, or an error if that is None."""
+        cells = self.cells[column]
+        empty = cells == ""
+        if blank is None:
+            self.refuse(empty, f"{column} is empty")
+        values = parse_numbers(
+            np.where(empty, "0", cells) if empty.any() else cells,
+            self.decimal_mark,
+            lambda row, cause: self.error(row, f"{column} {cause}"),
+        )
+        self.refuse(np.isnan(values), f"{column} is not a number")
+        self.refuse(np.isinf(values) & finite, f"{column} must be finite")
+        values[empty] = blank
+        return values
+
+    def integers(self, column: str) -> np.ndarray:
+        """A column as int64. `4.0` is a whole number; `4.5` is an error."""
+        values = self.numbers(column)
+        self.refuse(values % 1 != 0, f"{column} must be a whole number")
+        self.refuse(np.abs(values) >= 2**53, f"{column} is too large")
+        return values.astype(np.int64)
+
+
+class _Header(NamedTuple):
+    line: int
+    delimiter: str
+    names: list[str]
+
+
+def read_table(path: str | Path, columns: Sequence[str], optional: Sequence[str] = ()) -> Table:
+    """Read `columns`, and those of `optional` that the file has. Other columns are ignored.
+
+    The header may come below a title, name the columns in any order, case or usual alias, and
+    be split by commas, semicolons, tabs, bars or spaces. There is at least one row.
+    """
+    return parse_table(read_text(path, MAX_TABLE_BYTES), path, columns, optional)
+
+
+def parse_table(
+    text: str, path: str | Path, columns: Sequence[str], optional: Sequence[str] = ()
+) -> Table:
+    """As `read_table`, for text that has been read from `path` already."""
+    stream = io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8")  # a quarter of StringIO's memory
+    del text
+    header = _find_header(list(itertools.islice(stream, _HEADER_LINES)), path, columns)
+    places = _places(header, path, [*columns, *optional])
+    stream.seek(0)
+    rows = _rows(itertools.islice(stream, header.line, None), header, path)
+    blocks: dict[str, list[np.ndarray]] = {name: [] for name in places}
+    lines = []
+    while block := list(itertools.islice(rows, _BLOCK_ROWS)):
+        *cells, numbers = zip(*block, strict=True)
+        lines.append(np.array(numbers, np.int32))
+        for name, place in places.items():
+            blocks[name].append(np.array(list(map(str.strip, cells[place])), StringDType()))
+    if not lines:
+        raise InputError(f"{path}: no rows below the header")
+    joined = {name: np.concatenate(blocks.pop(name)) for name in places}
+    return Table(path, joined, np.concatenate(lines), "," if header.delimiter == ";" else ".")
+
+
+def _find_header(lines: list[str], path: str | Path, columns: Sequence[str]) -> _Header:
+    nearest, missing = None, list(columns)
+    for number, line in enumerate(lines, 1):
+        for delimiter in _DELIMITERS:
+            cells = next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True))
+            names = [cell.strip() for cell in cells]
+            while names and not names[-1]:
+                names.pop()
+            absent = [column for column in columns if not find_column(column, names)]
+            # A title or a comment may well name the columns among its words.
+            prose = delimiter == " " and any(mark in line for mark in ",;")
+            if len(absent) < len(missing) and not prose:
+                nearest, missing = _Header(number, delimiter, names), absent
+            if nearest and not missing:
+                return nearest
+    if not any(line.strip() for line in lines):
+        raise InputError(f"{path}: the file is empty")
+    if nearest is None:
+        raise InputError(f"{path}: no header row; the first line should be {','.join(columns)}")
+    raise InputError(
+        f"{path}, line {nearest.line}: no column {' or '.join(missing)} among "
+        f"{', '.join(nearest.names)[:200]}; the header should have {','.join(columns)}"
+    )
+
+
+def _places(header: _Header, path: str | Path, columns: Sequence[str]) -> dict[str, int]:
+    places = {}
+    for column in columns:
+        found = find_column(column, header.names)
+        if len(found) > 1:
+            first, second = (header.names[place] for place in found[:2])
+            raise InputError(
+                f"{path}, line {header.line}: both {first!r} and {second!r} may be the column "
+                f"{column}; give that name to just one"
+            )
+        if found:
+            places[column] = found[0]
+    return places
+
+
+def _rows(lines: Iterator[str], header: _Header, path: str | Path) -> Iterator[list]:
+    """Each row of data: a cell for each of the header's names, and then its line number."""
+    reader = csv.reader(lines, delimiter=header.delimiter, skipinitialspace=True, strict=True)
+    names, width, line = header.names, len(header.names), header.line
+    try:
+        for cells in reader:
+            line = header.line + reader.line_num
+            if len(cells) != width or not cells[0].strip():
+                if not "".join(cells).strip() or (len(cells) < width and cells[0][:1] == "#"):
+                    continue
+                if "".join(cells[width:]).strip():
+                    raise InputError(
+                        f"{path}, line {line}: {len(cells)} values under {width} headers; "
+                        f"put quotes around a value that holds {header.delimiter!r}"
+                    )
+                cells = (cells + [""] * width)[:width]
+            if cells != names:  # files joined end to end repeat their header
+                yield [*cells, line]
+    except csv.Error as error:
+        raise InputError(f"{path}, line {line + 1}: a quote is out of place ({error})") from None

@@ -1,0 +1,121 @@
+"""Link lists as plain arrays: checked, merged and in canonical order, at any size."""
+
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxeon.errors import InputError, InputWarning
+from jaxeon.files.table import read_table
+
+LINK_COLUMNS = ("source", "target", "length_km")
+MAX_KM = 1e6
+
+RowError = Callable[[int, str], InputError]
+
+
+class LinkList(NamedTuple):
+    """An undirected network without parallel links or self loops, not necessarily connected.
+
+    Attributes:
+        nodes: Names, sorted as text. A node's number is its place here.
+        ends: (links, 2) int64 node numbers, the lower first, in sorted order.
+        km: (links,) float64 lengths.
+    """
+
+    nodes: list[str]
+    ends: np.ndarray
+    km: np.ndarray
+
+
+def read_link_list(path: str | Path) -> LinkList:
+    """Read a table of `source,target,length_km`."""
+    table = read_table(path, LINK_COLUMNS)
+    source, target, km = table.text("source"), table.text("target"), table.numbers("length_km")
+    return merge_links(source, target, km, str(path), table.error)
+
+
+def merge_links(
+    source: Sequence[str],
+    target: Sequence[str],
+    km: Sequence[float] | np.ndarray,
+    origin: str,
+    error: RowError | None = None,
+    nodes: Iterable[str] = (),
+) -> LinkList:
+    """Check rows of links, and make one link of all that join the same two nodes.
+
+    Args:
+        source, target, km: A value for each row.
+        origin: The file or network, for messages.
+        error: Makes the error for a row, given the cause. By default it names `origin`.
+        nodes: Nodes to keep even if no link ends at them.
+    """
+    error = error or (lambda row, cause: InputError(f"{origin}: {cause}"))
+    if not len(source):
+        raise InputError(f"{origin}: the network has no links")
+    names = sorted({*source, *target, *nodes})
+    number = {name: place for place, name in enumerate(names)}
+    a, b = (np.fromiter(map(number.__getitem__, end), np.int64) for end in (source, target))
+    lengths = np.asarray(km, np.float64)
+    unfit = np.array([">" in name or not name.strip() for name in names])
+    for wrong, cause in (
+        (unfit[a] | unfit[b], "a node's name cannot be blank or hold '>', which joins a path"),
+        (a == b, "it joins a node to itself"),
+        (~((lengths >= 0) & (lengths <= MAX_KM)), "the length must be 0 to {1:,.0f} km, not {0:g}"),
+    ):
+        if wrong.any():
+            row = int(wrong.argmax())
+            cause = cause.format(lengths[row], MAX_KM)
+            raise error(row, f"link {source[row]!r} to {target[row]!r}: {cause}")
+
+    pair = np.minimum(a, b) * len(names) + np.maximum(a, b)
+    order = np.argsort(pair)
+    starts = np.flatnonzero(np.diff(pair[order], prepend=-1))
+    links = LinkList(
+        names,
+        np.stack(np.divmod(pair[order[starts]], len(names)), axis=1),
+        np.maximum.reduceat(lengths[order], starts),
+    )
+    up, down = (np.add.reduceat(way[order].astype(np.int64), starts) for way in (a < b, a > b))
+    # Where most links are listed both ways, those rows are directions and not parallel links.
+    directed = np.mean((up > 0) & (down > 0)) > 0.5
+    parallel = (np.maximum(up, down) if directed else up + down) > 1
+    differing = np.minimum.reduceat(lengths[order], starts) < links.km * (1 - 1e-9)
+    for chosen, what in (
+        (parallel, "parallel links were merged into one"),
+        (differing, "of two lengths for one link, the longer counts"),
+        (links.km == 0, "the length is 0 km"),
+    ):
+        named = (f"{names[i]}–{names[j]}" for i, j in links.ends[chosen][:_NAMED])
+        warn_about(origin, what, list(named), int(chosen.sum()))
+    return links
+
+
+_NAMED = 5
+
+
+def warn_about(origin: str, what: str, names: Sequence[str], count: int | None = None) -> None:
+    """One warning for all the nodes or links that a repair touched, naming the first few."""
+    count = len(names) if count is None else count
+    if count:
+        more = f" and {count - _NAMED:,} more" if count > _NAMED else ""
+        message = f"{origin}: {what}: {', '.join(names[:_NAMED])}{more}"
+        warnings.warn(message, InputWarning, stacklevel=2)
+
+
+def check_connected(nodes: Sequence[str], ends: np.ndarray, origin: str) -> None:
+    """Refuse a network that is in several parts."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    matrix = coo_array((np.ones(len(ends), bool), tuple(ends.T)), shape=(len(nodes),) * 2)
+    count, part = connected_components(matrix, directed=False)
+    if count > 1:
+        main = part == np.bincount(part).argmax()
+        raise InputError(
+            f"{origin}: the network is disconnected, in {count:,} parts: "
+            f"no path joins {nodes[main.argmin()]!r} to {nodes[main.argmax()]!r}"
+        )

@@ -1,0 +1,38 @@
+"""A network's figures, as CALA-RMCSA (Heera et al.) gives them."""
+
+import statistics
+from typing import Any
+
+import networkx
+
+from jaxeon.topology.graph import Topology
+
+SUMMARY_FORMAT = 1
+_MAX_NODES_FOR_BETWEENNESS = 2000
+
+
+def link_betweenness(topology: Topology) -> list[float]:
+    """For each link, the share of node pairs whose shortest path by km, then hops, crosses it."""
+    graph, count = networkx.Graph(), len(topology.nodes)
+    for ends, km in zip(topology.links, topology.km, strict=True):
+        graph.add_edge(*ends, cost=round(km * 1000) * count + 1)
+    shares = networkx.edge_betweenness_centrality(graph, weight="cost")
+    return [shares.get((a, b), shares.get((b, a))) for a, b in topology.links]
+
+
+def summarise(topology: Topology) -> dict[str, Any]:
+    """The content of `jaxeon topology --json`. Betweenness is None above 2000 nodes."""
+    nodes, links = len(topology.nodes), len(topology.links)
+    shares = link_betweenness(topology) if nodes <= _MAX_NODES_FOR_BETWEENNESS else None
+    return {
+        "format_version": SUMMARY_FORMAT,
+        "name": topology.name,
+        "nodes": nodes,
+        "links": links,
+        "total_km": round(sum(topology.km), 3),
+        "mean_km": statistics.fmean(topology.km),
+        "mean_degree": 2 * links / nodes,
+        "betweenness_std": shares and statistics.pstdev(shares),
+        "betweenness": shares,
+        "topology": topology.to_dict(),
+    }
