@@ -46,3 +46,8 @@ def check_number(what: str, value: object, low: float, high: float = math.inf) -
     if not (low <= float(value) <= high and math.isfinite(value)):
         span = f"at least {low:,}" if high == math.inf else f"from {low:,} to {high:,}"
         raise InputError(f"{what} must be {span}, not {value}")
+
+
+def check_seed(seed: object) -> None:
+    """Refuse a seed that JAX would silently cut short."""
+    check_integer("seed", seed, 0, 2**32 - 1)

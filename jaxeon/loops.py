@@ -5,9 +5,11 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax
+import jax.numpy as jnp
 from jax import Array, lax
+from jax.core import Tracer, eval_jaxpr
 from jax.custom_batching import custom_vmap
-from jax.extend.core import Jaxpr, jaxpr_as_fun, subjaxprs
+from jax.extend.core import Jaxpr, JaxprEqn, subjaxprs
 
 try:
     from jax.experimental.xla_metadata import xla_metadata_call  # type: ignore[attr-defined,unused-ignore]
@@ -45,9 +47,18 @@ def repeat_while(
     return lax.while_loop(lambda c: _in_any_lane(unfinished(c)), body, carry)
 
 
+def _needs_runtime(equation: JaxprEqn) -> bool:
+    name = equation.primitive.name
+    if name in ("reduce_sum", "reduce_max", "reduce_min"):  # XLA hands large ones to a library
+        operand: Any = equation.invars[0].aval
+        return operand.size >= 4096 and operand.dtype.name not in ("int32", "uint32")
+    return name.startswith(_NOT_NATIVE)
+
+
 def _compiles_natively(jaxpr: Jaxpr) -> bool:
-    own = not any(equation.primitive.name.startswith(_NOT_NATIVE) for equation in jaxpr.eqns)
-    return own and all(map(_compiles_natively, subjaxprs(jaxpr)))
+    return not any(map(_needs_runtime, jaxpr.eqns)) and all(
+        map(_compiles_natively, subjaxprs(jaxpr))
+    )
 
 
 def native(function: Callable[..., Result]) -> Callable[..., Result]:
@@ -55,7 +66,7 @@ def native(function: Callable[..., Result]) -> Callable[..., Result]:
 
     Otherwise XLA dispatches each operation of a loop on its own, which for small arrays is many
     times slower. A function that needs XLA's runtime (a scatter, a sort, a matrix product, a
-    callback) is left as it is.
+    callback) is left as it is, and so is one under `vmap`.
     """
 
     @functools.wraps(function)
@@ -63,12 +74,34 @@ def native(function: Callable[..., Result]) -> Callable[..., Result]:
         if jax.default_backend() != "cpu":
             return function(*args, **kwargs)
         traced, shapes = jax.make_jaxpr(lambda: function(*args, **kwargs), return_shape=True)()
-        run = jaxpr_as_fun(traced)
-        if _compiles_natively(traced.jaxpr):
-            run = xla_metadata_call(run, xla_cpu_small_call="true", inlineable="false")
-        return jax.tree.unflatten(jax.tree.structure(shapes), run())
+        moving = {i: value for i, value in enumerate(traced.consts) if isinstance(value, Tracer)}
+
+        def run(inputs: list[Any]) -> list[Any]:
+            passed = dict(zip(moving, inputs, strict=True))
+            return eval_jaxpr(traced.jaxpr, [passed.get(i, c) for i, c in enumerate(traced.consts)])
+
+        compiled = _marked(run) if moving and _compiles_natively(traced.jaxpr) else run
+        return jax.tree.unflatten(jax.tree.structure(shapes), compiled(list(moving.values())))
 
     return call
+
+
+def _marked(run: Callable[[list[Any]], list[Any]]) -> Any:
+    # JAX 0.10 aborts on a native routine with a parameter that it does not read. So constants,
+    # which XLA would move inside, are no parameters, and an extra output reads all that are.
+    def witnessed(inputs: list[Any]) -> tuple[list[Any], list[Any]]:
+        return run(inputs), [jnp.tile(value.ravel()[:1], 2) for value in inputs]
+
+    routine = xla_metadata_call(witnessed, xla_cpu_small_call="true", inlineable="false")
+    marked = custom_vmap(routine)
+
+    @marked.def_vmap
+    def plain(size: int, batched: list[Any], inputs: list[Any]) -> Any:
+        axes = [0 if lanes else None for lanes in batched[0]]
+        outputs = jax.vmap(witnessed, [axes], axis_size=size)(inputs)
+        return outputs, jax.tree.map(lambda _: True, outputs)
+
+    return lambda inputs: marked(inputs)[0]
 
 
 def native_jit(function: Callable[..., Any], **options: Any) -> Any:

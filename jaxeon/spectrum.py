@@ -4,12 +4,14 @@ Slot `s` is bit `s % 32` of word `s // 32`. Words run along the last axis, and a
 (links, cores, paths) broadcast. Bits above the band are always 0.
 """
 
+from collections.abc import Callable
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxeon.loops import repeat_while
+from jaxeon.loops import Carry, repeat_while
 
 WORD = 32
 NONE = 1 << 20
@@ -79,8 +81,10 @@ def highest(words: Array) -> Array:
     return jnp.where(words != 0, _word_starts(words.shape[-1]) + bit, -1).max(-1)
 
 
-def _word_above(words: Array) -> Array:
-    return lax.pad(words, np.uint32(0), [(0, 0, 0)] * (words.ndim - 1) + [(-1, 1, 0)])
+def _word_above(words: Array, axis: int = -1) -> Array:
+    padding = [(0, 0, 0)] * words.ndim
+    padding[axis] = (-1, 1, 0)
+    return lax.pad(words, np.uint32(0), padding)
 
 
 def shift_down(words: Array, by: ArrayLike) -> Array:
@@ -111,16 +115,20 @@ def run_edges(words: Array) -> Array:
     return run_starts(words) | run_ends(words)
 
 
-def fitting_starts(free: Array, width: ArrayLike, widest: int | None = None) -> Array:
+def fitting_starts(
+    free: Array, width: ArrayLike, widest: int | None = None, axis: int = -1
+) -> Array:
     """The slots at which `width` (int[...], at least 1) adjacent free ones begin.
 
-    `widest` is a static bound on `width`. With one of at most 32 the result needs no loop.
+    `widest` is a static bound on `width`. With one of at most 32 the result needs no loop. The
+    words run along `axis`, counted from the end.
     """
-    width = jnp.asarray(width, jnp.int32)
+    width = jnp.expand_dims(jnp.asarray(width, jnp.int32), axis)
     bound = WORD if widest is None else min(widest, WORD)
-    narrow = jnp.minimum(width, bound)[..., None]
+    narrow = jnp.minimum(width, bound)
     # A run of up to 32 slots that starts in one word ends in the next, so the two suffice.
-    starts, above, run = free, _word_above(free), 1
+    starts = jnp.broadcast_to(free, jnp.broadcast_shapes(free.shape, width.shape))
+    above, run = _word_above(free, axis), 1
     while run < bound:
         by = jnp.clip(narrow - run, 0, run).astype(jnp.uint32)
         starts &= (starts >> by) | (above << (WORD - by))
@@ -132,9 +140,10 @@ def fitting_starts(free: Array, width: ArrayLike, widest: int | None = None) -> 
     def lengthen(carry: tuple[Array, Array]) -> tuple[Array, Array]:
         starts, missing = carry
         by = jnp.minimum(missing, WORD)
-        return starts & shift_down(starts, by), missing - by
+        shifted = (starts >> by) | (_word_above(starts, axis) << (WORD - by))
+        return starts & shifted, missing - by
 
-    missing = jnp.maximum(width - WORD, 0)
+    missing = jnp.clip(width - WORD, 0, WORD * free.shape[axis]).astype(jnp.uint32)
     return repeat_while(lambda carry: (carry[1] > 0).any(), lengthen, (starts, missing))[0]
 
 
@@ -143,3 +152,81 @@ def run_lengths(words: Array, slots: int) -> Array:
     index = lax.iota(jnp.int32, slots)
     gaps = jnp.where(unpack(words, slots), slots, index)
     return lax.cummin(gaps, gaps.ndim - 1, reverse=True) - index
+
+
+def contains(words: Array, slot: ArrayLike) -> Array:
+    """Whether `slot` (int[...]) is in the set: bool[...]."""
+    return union(words & block(slot, 1, words.shape[-1]), -1) != 0
+
+
+def nth(words: Array, n: ArrayLike) -> Array:
+    """The slot of the set that has `n` (int[...]) others under it, or `NONE`: int32[...]."""
+    sizes = lax.population_count(words).astype(jnp.int32)
+    earlier = np.tri(words.shape[-1], k=-1, dtype=bool)
+    rank = jnp.asarray(n)[..., None] - jnp.where(earlier, sizes[..., None, :], 0).sum(-1)
+    here = (rank >= 0) & (rank < sizes)
+    word = union(jnp.where(here, words, 0), -1)
+    rank, bit = jnp.where(here, rank, 0).sum(-1), jnp.zeros_like(word)
+    for half in (16, 8, 4, 2, 1):
+        under = lax.population_count(word & ~(_ONES << (bit + half))).astype(jnp.int32)
+        bit = jnp.where(under <= rank, bit + half, bit)
+    return jnp.where(here, _word_starts(words.shape[-1]), NONE).min(-1) + bit.astype(jnp.int32) * (
+        word != 0
+    )
+
+
+def without_lowest(words: Array) -> Array:
+    """Each set less its lowest slot."""
+    return words & ~below(lowest(words) + 1, words.shape[-1])
+
+
+def fold_runs(words: Array, visit: Callable[[Carry, Array, Array], Carry], carry: Carry) -> Carry:
+    """Call `visit(carry, first, length)` on each set's maximal runs, from the lowest up.
+
+    A set that has no run left is visited with a length of 0, which must change nothing.
+    """
+
+    def advance(loop: tuple[Array, Array, Carry]) -> tuple[Array, Array, Carry]:
+        starts, ends, carry = loop
+        first, last = lowest(starts), lowest(ends)
+        later = ~below(last + 1, words.shape[-1])
+        length = jnp.where(first < NONE, last + 1 - first, 0)
+        return starts & later, ends & later, visit(carry, first, length)
+
+    start = (run_starts(words), run_ends(words), carry)
+    return repeat_while(lambda loop: (loop[0] != 0).any(), advance, start)[2]
+
+
+# Many sets side by side, as uint32[..., words, sets], so that vector instructions span the sets.
+
+
+def column_has(columns: Array, slot: Array) -> Array:
+    """Whether one slot is in each set: bool[..., sets]."""
+    word = lax.dynamic_index_in_dim(columns, slot >> 5, columns.ndim - 2, keepdims=False)
+    return (word >> (slot & 31).astype(jnp.uint32)) & 1 != 0
+
+
+def column_count(columns: Array) -> Array:
+    """The size of each set: int32[..., sets]."""
+    return lax.population_count(columns).sum(-2, dtype=jnp.int32)
+
+
+def column_count_near(columns: Array, top: Array, length: Array, longest: int) -> Array:
+    """How many of the `length` (int[..., sets]) slots under `top` are in each set.
+
+    `longest` is a static bound on `length`. Slots under 0 are in no set.
+    """
+    total, words = jnp.zeros(length.shape, jnp.int32), columns.shape[-2]
+
+    def word(index: Array) -> Array:
+        row = lax.dynamic_index_in_dim(
+            columns, jnp.clip(index, 0, words - 1), columns.ndim - 2, False
+        )
+        return jnp.where((index >= 0) & (index < words), row, 0)
+
+    for passed in range(0, longest, WORD):
+        index, bit = (top - passed) >> 5, ((top - passed) & 31).astype(jnp.uint32)
+        window = (word(index) << (WORD - bit)) | (word(index - 1) >> bit)  # the 32 slots under it
+        unwanted = jnp.maximum(WORD + passed - length, 0).astype(jnp.uint32)
+        total += lax.population_count(window >> unwanted).astype(jnp.int32)
+    return total

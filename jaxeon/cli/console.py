@@ -13,8 +13,12 @@ from rich.text import Text
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Print a table whole, however narrow the terminal. No cell is read as markup."""
-    columns = [Column(Text(name), justify="right" if i else "left") for i, name in enumerate(header)]
-    table = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    columns = [
+        Column(Text(name), justify="right" if i else "left") for i, name in enumerate(header)
+    ]
+    table = Table(
+        *columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0)
+    )
     for row in rows:
         table.add_row(*(Text(str(cell)) for cell in row))
     Console(width=1000).print(table)

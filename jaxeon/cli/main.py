@@ -48,15 +48,18 @@ def _overview() -> str:
 
 def _dispatch(name: str, flags: Sequence[str]) -> None:
     check_choice("command", name, COMMANDS)
-    command = importlib.import_module(f"jaxeon.cli.{name}")
-    parser = _Parser(prog=f"jaxeon {name}", description=COMMANDS[name], allow_abbrev=False)
+    keep_compiled_code()
+    summary = COMMANDS[name]
+    if name == "train" and "sqn" in flags[:1]:  # it trains on slices, so its flags are others
+        name, flags = "train sqn", flags[1:]
+    command = importlib.import_module(f"jaxeon.cli.{name.replace(' ', '_')}")
+    parser = _Parser(prog=f"jaxeon {name}", description=summary, allow_abbrev=False)
     command.add_arguments(parser)
     args, extra = parser.parse_known_args(flags)
     if extra and extra[0].startswith("-"):
         raise unknown_name("flag", extra[0].split("=")[0], parser._option_string_actions)
     if extra:
         raise InputError(f"unexpected argument {extra[0]!r}")
-    keep_compiled_code()
     command.run(args)
 
 

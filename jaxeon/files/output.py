@@ -10,7 +10,7 @@ from pathlib import Path
 
 from jaxeon.errors import InputError
 
-_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
 def check_writable(flag: str, path: str | Path | None) -> None:
@@ -55,4 +55,4 @@ def write_csv(path: str | Path, header: Sequence[str], rows: Iterable[Sequence[o
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(header)
         for row in rows:
-            writer.writerow(f"'{c}" if isinstance(c, str) and _FORMULA.match(c) else c for c in row)
+            writer.writerow(f"'{c}" if isinstance(c, str) and FORMULA.match(c) else c for c in row)

@@ -1,0 +1,1 @@
+"""Learning agents: their observations, actions, rewards and networks, and their training."""

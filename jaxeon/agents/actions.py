@@ -1,0 +1,51 @@
+"""The two action spaces: a path (DeepRMSA, MFDRL-RSA), or a path and a slot (Mask RSA)."""
+
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxeon import spectrum
+from jaxeon.network import Network
+from jaxeon.policies.fit import fit
+from jaxeon.simulator import Placement, State
+
+__all__ = ["encode_slot_action", "path_action", "path_mask", "slot_action", "slot_mask"]
+
+
+def path_action(network: Network, state: State, action: ArrayLike) -> Placement:
+    """First fit on path `action` of the k. If it has no room, the request is blocked."""
+    return Placement(action, *fit(network, state, network.route(state.request, action)))
+
+
+def path_mask(network: Network, state: State) -> Array:
+    """The paths with room, bool[k]. If there is none, all are allowed, since all block alike."""
+    fits = fit(network, state, network.candidates(state.request))[1] < spectrum.NONE
+    return fits | ~fits.any()
+
+
+def allowed_starts(network: Network, state: State, boundary: bool = True) -> Array:
+    """The starts that fit, or the lowest and highest in each free block: uint32[k, cores, words]."""
+    starts = network.starts(state.used, network.candidates(state.request), state.request.size)
+    return spectrum.run_edges(starts) if boundary else starts
+
+
+def slot_mask(network: Network, state: State, boundary: bool = True) -> Array:
+    """Mask RSA's mask, bool[k × cores × slots + 1]. Doing nothing is allowed only if nothing fits.
+
+    With `boundary` it is the assignable boundary slot mask; without, any feasible start.
+    """
+    allowed = spectrum.unpack(allowed_starts(network, state, boundary), network.scenario.slots)
+    return jnp.append(allowed.ravel(), ~allowed.any())
+
+
+def slot_action(network: Network, action: ArrayLike) -> Placement:
+    """Action `(path × cores + core) × slots + first slot`. The last one does nothing."""
+    row, first_slot = jnp.divmod(action, network.scenario.slots)
+    return Placement(*jnp.divmod(row, network.scenario.cores), first_slot)
+
+
+def encode_slot_action(network: Network, placement: Placement) -> Array:
+    """The inverse of `slot_action`."""
+    scenario = network.scenario
+    row = jnp.asarray(placement.path) * scenario.cores + placement.core
+    return row * scenario.slots + placement.first_slot

@@ -1,0 +1,59 @@
+"""What agents see. An observation is a function `(network, state)` → float32 array in [-1, 1]."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxeon import spectrum
+from jaxeon.network import Network
+from jaxeon.policies.fit import fit
+from jaxeon.simulator import State
+
+__all__ = ["path_features", "slot_planes"]
+
+
+def squash(value: Array, half: float) -> Array:
+    """Maps 0 to -1, `half` to 0 and infinity to 1."""
+    return (value - half) / (value + half)
+
+
+def path_features(network: Network, state: State, holding_times: bool = True) -> Array:
+    """MFDRL-RSA's equation 2, float32[2 × nodes + 1 + 5 k].
+
+    Source and target one-hot, the holding time, and for each path: where its first fit starts, the
+    length of that free block (both -1 if nothing fits), the slots that the request needs, the free
+    slots, and the mean length of the free blocks.
+    """
+    scenario, request = network.scenario, state.request
+    routes, capacity = network.candidates(request), scenario.cores * scenario.slots
+    free, (core, first) = network.free(state.used, routes), fit(network, state, routes)
+    in_core = jnp.take_along_axis(free, core[:, None, None], 1, mode="clip")[:, 0]
+    fits, spare = first < spectrum.NONE, spectrum.count(free).sum(-1)
+    length = spectrum.lowest(~in_core & ~spectrum.below(first, network.words))
+    length = jnp.minimum(length, scenario.slots) - first
+    blocks = spectrum.count(spectrum.run_starts(free)).sum(-1)
+    width = jnp.minimum(network.width(routes, request.size) / network.widest, 1)
+    per_path = [
+        jnp.where(fits, (core * scenario.slots + first) / capacity, -1),
+        jnp.where(fits, squash(length, 8), -1),
+        jnp.where(routes.hops > 0, 2 * width - 1, 1),
+        2 * spare / capacity - 1,
+        squash(spare / jnp.maximum(blocks, 1), 4),
+    ]
+    ends = jax.nn.one_hot(jnp.stack([request.source, request.target]), len(scenario.topology.nodes))
+    holding = squash(request.holding, 1) * holding_times
+    return jnp.concatenate([ends.ravel(), holding[None], jnp.stack(per_path, -1).ravel()])
+
+
+def slot_planes(network: Network, state: State) -> Array:
+    """The spectrum as each path sees it, float32[k, cores, slots, 3].
+
+    For each slot: whether it is free on the whole path, on what share of the path's links it is in
+    use, and on what share of all fibres.
+    """
+    slots, routes = network.scenario.slots, network.candidates(state.request)
+    lit = spectrum.unpack(state.used, slots).astype(jnp.int32)
+    on_path = jnp.where(routes.real[..., None, None], lit[routes.fibres], 0).sum(1)
+    hops = routes.hops[:, None, None]
+    planes = (on_path == 0) & (hops > 0), on_path / jnp.maximum(hops, 1), lit.sum(0) / len(lit)
+    return jnp.stack(jnp.broadcast_arrays(*planes), -1, dtype=jnp.float32)

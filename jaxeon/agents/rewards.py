@@ -1,0 +1,87 @@
+"""What agents earn. A reward is a function `(network, before, after, outcome)` → float32.
+
+`before` is the state in which the request waited, and `after` the state once it is served or
+blocked, before any further departure.
+"""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxeon import spectrum
+from jaxeon.fragmentation import (
+    bfn_order,
+    fragmentation_degree,
+    high_frequency_links,
+    link_matrix,
+    shannon_entropy,
+)
+from jaxeon.network import Network
+from jaxeon.simulator import Outcome, State
+from jaxeon.simulator.env import upcoming
+from jaxeon.traffic import Request
+
+__all__ = ["REWARDS"]
+
+Reward = Callable[[Network, State, State, Outcome], Array]
+
+_PROBES = 64
+_high_frequency_links = lru_cache(maxsize=8)(high_frequency_links)
+
+
+def acceptance(network: Network, before: State, after: State, outcome: Outcome) -> Array:
+    """DeepRMSA's: 1 if the request is served, else -1."""
+    return jnp.where(outcome.accepted, 1.0, -1.0)
+
+
+def _degree(network: Network, after: State, outcome: Outcome, links: list[int]) -> Array:
+    degree = fragmentation_degree(link_matrix(network, after.used, links), network.scenario.slots)
+    return jnp.where(outcome.accepted, degree, -1.0)
+
+
+def fragmentation(network: Network, before: State, after: State, outcome: Outcome) -> Array:
+    """MFDRL-RSA's equation 5: the fragmentation degree of the high-frequency links, or -1."""
+    return _degree(network, after, outcome, _high_frequency_links(network.scenario))
+
+
+def fragmentation_all_links(
+    network: Network, before: State, after: State, outcome: Outcome
+) -> Array:
+    """The same over all links."""
+    return _degree(network, after, outcome, bfn_order(network.scenario.topology))
+
+
+def entropy(network: Network, before: State, after: State, outcome: Outcome) -> Array:
+    """For DeepSF-PCE: 1 less the rise in Shannon entropy of the path's free blocks, or -1."""
+    slots = network.scenario.slots
+    free = jnp.stack([network.free(s.used, outcome.route)[outcome.core] for s in (before, after)])
+    was, became = shannon_entropy(spectrum.complement(free, slots), slots)
+    return jnp.where(outcome.accepted, 1 - (became - was), -1.0)
+
+
+def expected_blocking(network: Network, before: State, after: State, outcome: Outcome) -> Array:
+    """Minus the share of 64 imagined requests that would now fit on none of their paths.
+
+    For an agent that refuses nothing, it tracks blocking with far less noise than real requests do.
+    """
+
+    def blocked(probe: Request) -> Array:
+        def full(path: Array) -> Array:
+            starts = network.starts(after.used, network.route(probe, path), probe.size)
+            return (path < network.scenario.k) & (starts == 0).all()
+
+        return lax.while_loop(full, lambda path: path + 1, jnp.int32(0)) == network.scenario.k
+
+    imagined = after.stream._replace(key=after.stream.key ^ (before.request.noise | 1))
+    return -lax.map(blocked, upcoming(network, imagined, _PROBES)).mean()
+
+
+REWARDS: dict[str, Reward] = {
+    "acceptance": acceptance,
+    "fragmentation": fragmentation,
+    "fragmentation-all-links": fragmentation_all_links,
+    "entropy": entropy,
+    "expected-blocking": expected_blocking,
+}

@@ -1,0 +1,66 @@
+"""The agents' hyperparameters, and each agent's defaults."""
+
+from dataclasses import dataclass, replace
+
+from jaxeon.training.settings import setting
+
+_REWARDS = (
+    "acceptance",
+    "fragmentation",
+    "fragmentation-all-links",
+    "entropy",
+    "expected-blocking",
+)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The defaults are MFDRL-RSA's where the paper gives one."""
+
+    algorithm: str = setting("a3c", "the learning rule", choices=("a3c", "ppo"))
+    reward: str = setting("fragmentation", "what a request earns", choices=_REWARDS)
+    mask: str = setting("none", "the actions allowed", choices=("none", "feasible", "boundary"))
+    environments: int = setting(8, "simulated side by side, over all devices", 1, 65_536)
+    steps: int = setting(200, "requests per environment in an update: the paper's N", 1, 65_536)
+    gamma: float = setting(0.95, "the discount per request", 0, 1)
+    learning_rate: float = setting(1e-3, "Adam's first step size", 0, 1)
+    decay_over: int = setting(5_000_000, "requests over which that falls to 2 %%; 0: never")
+    entropy: float = setting(0.01, "the weight of the entropy bonus")
+    epsilon_decay: float = setting(1e-5, "a3c: the fall in epsilon per N requests", 0, 1)
+    epsilon_min: float = setting(0.05, "a3c: the least epsilon", 0, 1)
+    gae_lambda: float = setting(0.95, "ppo: the λ of advantage estimation", 0, 1)
+    clip: float = setting(0.2, "ppo: the limit on the ratio's change", 0, 1)
+    epochs: int = setting(1, "ppo: passes over each batch", 1, 100)
+    minibatches: int = setting(4, "ppo: gradient steps in a pass", 1, 1024)
+    group: int = setting(1, "ppo: environments on the same traffic, each other's baseline", 1)
+    width: int = setting(128, "units in a hidden layer", 1, 4096)
+    depth: int = setting(5, "hidden layers", 1, 32)
+    candidates: int = setting(
+        16, "scored: mask-rsa's per path and core, scarcity-net's in all", 1, 4096
+    )
+    holding_times: bool = setting(True, "whether the agent sees holding times")
+
+
+_PPO = Settings(
+    algorithm="ppo",
+    reward="expected-blocking",
+    mask="boundary",
+    environments=16,
+    group=8,
+    steps=512,
+    gamma=0.995,
+    gae_lambda=0.99,
+    entropy=0.0,
+    depth=2,
+)
+
+AGENTS = {
+    "deeprmsa": Settings(reward="acceptance"),
+    "deepsf-pce": Settings(reward="entropy"),
+    "mfdrl": Settings(),
+    "mfdrl-all-links": Settings(reward="fragmentation-all-links"),
+    "mask-rsa": replace(_PPO, width=16, learning_rate=1e-2, decay_over=3_000_000),
+    "scarcity-net": replace(
+        _PPO, width=32, candidates=8, learning_rate=3e-3, decay_over=30_000_000
+    ),
+}

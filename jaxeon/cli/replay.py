@@ -1,0 +1,44 @@
+"""`jaxeon replay`."""
+
+from argparse import ArgumentParser, Namespace
+
+from jaxeon.cli.scenario_flags import add_scenario_flags, scenario_from
+from jaxeon.files.output import check_writable
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """Add the command's flags."""
+    add = parser.add_argument
+    add("--policy", default="ksp-ff", help="a name, a checkpoint folder or file.py:function")
+    add("--trace", required=True, metavar="FILE", help="arrival,holding,source,target,gbps|slots")
+    add("--out", required=True, metavar="FILE", help="write a decision per request as CSV")
+    add("--limit", type=int, metavar="N", help="stop after the first N requests")
+    add("--seed", type=int, default=0, help="for a policy that chooses at random")
+    add("--picture", metavar="FILE", help="draw the spectrum after the last request")
+    add_scenario_flags(parser)
+
+
+def run(args: Namespace) -> None:
+    """Replay the trace and write the decisions."""
+    from jaxeon.cli.console import progress_bar
+    from jaxeon.eval import replay
+
+    check_writable("--out", args.out)
+    if args.picture:
+        from jaxeon.plots.figure import check_plot_file
+
+        check_plot_file("--picture", args.picture)
+    scenario = scenario_from(args)
+    with progress_bar("replaying") as progress:
+        done = replay(
+            scenario, args.policy, args.trace, limit=args.limit, seed=args.seed, progress=progress
+        )
+    done.write_csv(args.out)
+    count, blocked = len(done.decisions), sum(not d.accepted for d in done.decisions)
+    print(
+        f"{args.policy}: {blocked:,} of {count:,} requests blocked ({100 * blocked / count:.3f} %)"
+    )
+    if args.picture:
+        from jaxeon.plots.state import plot_state
+
+        plot_state(done.network, done.state, args.picture, f"{args.policy}, {count:,} requests")

@@ -1,0 +1,60 @@
+"""The flags that choose a scenario, shared by `eval`, `replay` and `train`."""
+
+from argparse import ArgumentParser, Namespace
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from jaxeon.scenario import Scenario
+
+_OVERRIDES: dict[str, dict[str, Any]] = {
+    "topology": {"metavar": "NAME|FILE"},
+    "route-factor": {
+        "type": float,
+        "help": "fibre length over great circle, where a file has none",
+    },
+    "spectrum": {"choices": ["directed", "shared"]},
+    "cores": {"type": int},
+    "slots": {"type": int, "help": "per core"},
+    "guard": {"type": int, "help": "guard slots per lightpath"},
+    "k": {"type": int, "help": "candidate paths per pair"},
+    "path-order": {"choices": ["km", "hops", "resources"]},
+    "demand": {"metavar": "25..100|25,50,75", "help": "in Gb/s, or slots if there are no formats"},
+    "holding": {"choices": ["exponential", "truncated", "gamma"]},
+    "traffic": {"metavar": "FILE", "help": "a traffic matrix: source,target,weight"},
+    "fail": {
+        "nargs": 2,
+        "action": "append",
+        "dest": "failed_links",
+        "metavar": "NODE",
+        "help": "take the link between two nodes out of service; may be repeated",
+    },
+}
+
+
+def add_scenario_flags(parser: ArgumentParser) -> None:
+    """Add `--scenario` and its overrides."""
+    group = parser.add_argument_group("scenario, and overrides of it")
+    group.add_argument("--scenario", metavar="NAME|FILE", help="default: deeprmsa-nsfnet")
+    for flag, options in _OVERRIDES.items():
+        group.add_argument(f"--{flag}", **options)
+
+
+def scenario_from(args: Namespace, base: Any = None) -> "Scenario":
+    """The scenario that the flags describe, or their overrides of `base`."""
+    from jaxeon.scenario import load_scenario
+    from jaxeon.scenario.builtin import DEFAULT_SCENARIO
+
+    keys = [options.get("dest", flag.replace("-", "_")) for flag, options in _OVERRIDES.items()]
+    overrides = {key: getattr(args, key) for key in keys}
+    return load_scenario(base or args.scenario or DEFAULT_SCENARIO, **overrides)
+
+
+def describe(scenario: "Scenario") -> str:
+    """One line that says what is simulated."""
+    topology = scenario.topology
+    failed = f" ({len(scenario.failed_links)} failed)" if scenario.failed_links else ""
+    return (
+        f"{scenario.name}: {topology.name}, {len(topology.nodes)} nodes, "
+        f"{len(topology.links)} links{failed}, {scenario.cores} × {scenario.slots} "
+        f"{scenario.spectrum} slots, k = {scenario.k} by {scenario.path_order}"
+    )

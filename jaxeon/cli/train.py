@@ -1,0 +1,61 @@
+"""`jaxeon train`."""
+
+from argparse import ArgumentParser, Namespace
+
+from jaxeon.agents.settings import AGENTS, Settings
+from jaxeon.cli.runtime import add_host_flags, device_per_core, join_hosts
+from jaxeon.cli.scenario_flags import add_scenario_flags, describe, scenario_from
+from jaxeon.training.settings import add_setting_flags, given_settings
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """Add the command's flags."""
+    add = parser.add_argument
+    add("agent", choices=[*AGENTS, "sqn"], help="`jaxeon train sqn --help` lists sqn's own flags")
+    add("--out", required=True, metavar="FOLDER", help="for checkpoints, metrics and the curve")
+    add("--requests", type=int, help="in all, over the environments (default: --decay-over)")
+    add("--seed", type=int, help="default: 0")
+    add("--resume", action="store_true", help="go on with the run in --out, on its own settings")
+    add("--load", type=float, help="in Erlang (default: the scenario's training load)")
+    add("--also", nargs="+", metavar="SCENARIO", help="scarcity-net: train on these as well")
+    add_scenario_flags(parser)
+    add_setting_flags(parser, Settings)
+    add_host_flags(parser)
+
+
+def run(args: Namespace) -> None:
+    """Train, and say where the result is."""
+    settings = given_settings(args, Settings)
+    device_per_core()
+    join_hosts(args)
+    from jaxeon.agents.trainer import train
+    from jaxeon.cli.console import progress_bar
+    from jaxeon.hosts import is_main_process
+    from jaxeon.scenario import load_scenario
+    from jaxeon.training.loop import stored_run
+
+    stored = stored_run(args.out, args.resume)
+    before = stored.run.get("scenario") if stored and stored.run["agent"] in AGENTS else None
+    scenario = load_scenario(scenario_from(args, args.scenario or before), training_load=args.load)
+    also = [scenario_from(args, name) for name in args.also or ()]
+    with progress_bar(f"training {args.agent}") as progress:
+        rows = train(
+            args.agent,
+            scenario,
+            args.out,
+            requests=args.requests,
+            seed=args.seed,
+            resume=args.resume,
+            also=also,
+            progress=progress,
+            **settings,
+        )
+    if is_main_process():
+        last, tail = rows[-1], rows[-max(len(rows) // 10, 1) :]
+        blocking = sum(row["blocking"] for row in tail) / len(tail)
+        print(describe(scenario))
+        print(f"{args.agent}: {last['requests']:,} requests in {last['seconds']:.0f} s")
+        print(f"blocking while exploring, at the end: {100 * blocking:.3f} %")
+        print(
+            f"evaluate it with: jaxeon eval --scenario {args.scenario or scenario.name} --policy {args.out}"
+        )

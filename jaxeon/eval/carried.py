@@ -1,0 +1,52 @@
+"""The load that a policy carries at a given blocking."""
+
+import math
+from collections.abc import Callable, Sequence
+
+from jaxeon.errors import InputError
+from jaxeon.eval.results import CarriedLoad, Result
+from jaxeon.scenario.model import MAX_LOAD, MIN_LOAD
+
+_WIDEST_BRACKET = 1.08  # over so short a span, log blocking is as good as straight in log load
+_FEWEST_BLOCKED = 10
+
+
+def carried_load(
+    known: Sequence[Result], measure: Callable[[float], Result], blocking: float
+) -> CarriedLoad:
+    """Bracket the target between two measured loads, and interpolate between them."""
+    points, policy, requests = list(known), known[0].policy, known[0].requests
+    if blocking * requests < _FEWEST_BLOCKED:
+        raise InputError(
+            f"at_blocking: {requests:,} requests cannot resolve a blocking of {blocking:g}; "
+            f"measure at least {math.ceil(_FEWEST_BLOCKED / blocking):,} over all replicas"
+        )
+    stride = 1.15
+    while True:
+        above = min((p for p in points if p.blocking >= blocking), key=_load, default=None)
+        below = max(
+            (p for p in points if not above or p.load < above.load), key=_load, default=None
+        )
+        if above and below:
+            if above.load <= below.load * _WIDEST_BRACKET:
+                break
+            load = math.sqrt(below.load * above.load)
+        else:
+            load = above.load / stride if above else max(map(_load, points)) * stride
+            stride *= stride
+        if not MIN_LOAD <= load <= MAX_LOAD:
+            raise InputError(f"at_blocking: {policy} blocks {blocking:g} at no load")
+        points.append(measure(load))
+
+    low = max(below.blocking, 0.5 / requests)
+    slope = math.log(above.blocking / low) / math.log(above.load / below.load)
+    load = above.load * (blocking / above.blocking) ** (1 / slope)
+    nearer = above if above.blocking / blocking < blocking / low else below
+    if nearer.blocking_ci is None:
+        return CarriedLoad(policy, blocking, load, None)
+    spread = nearer.blocking_ci / max(nearer.blocking, low)
+    return CarriedLoad(policy, blocking, load, load * spread / slope)
+
+
+def _load(result: Result) -> float:
+    return result.load

@@ -1,0 +1,100 @@
+"""Fragmentation measures, and the link orders of MFDRL-RSA (Jiang et al., Photonics 2025)."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxeon import spectrum
+from jaxeon.network import Network, candidate_paths
+from jaxeon.paths import link_of, links_of
+from jaxeon.scenario import Scenario
+from jaxeon.topology import Topology
+
+__all__ = [
+    "bfn_order",
+    "fragmentation_degree",
+    "high_frequency_links",
+    "link_matrix",
+    "shannon_entropy",
+    "tam_order",
+]
+
+
+def _counting_order(topology: Topology) -> list[int]:
+    """Node numbers in the order in which people count the names: 2 before 10."""
+
+    def parts(node: int) -> list[str | int]:
+        pieces = re.split(r"([0-9]+)", topology.nodes[node])
+        return [int(piece) if i % 2 else piece for i, piece in enumerate(pieces)]
+
+    return sorted(range(len(topology.nodes)), key=parts)
+
+
+def tam_order(topology: Topology) -> list[int]:
+    """Link numbers in the order of the adjacency matrix, row by row."""
+    rank = {node: i for i, node in enumerate(_counting_order(topology))}
+    return sorted(
+        range(len(topology.links)), key=lambda i: sorted(map(rank.__getitem__, topology.links[i]))
+    )
+
+
+def bfn_order(topology: Topology) -> list[int]:
+    """Link numbers in breadth-first numbering (algorithm 1), which keeps neighbours together.
+
+    From a node whose links are all numbered it goes back to the latest one reached that has more.
+    """
+    nodes, numbers = _counting_order(topology), {ends: i for i, ends in enumerate(topology.links)}
+    degree = Counter(node for ends in topology.links for node in ends)
+    order, reached = [], nodes[:1]
+    while numbers:
+        near = reached.pop()
+        for far in sorted(
+            (n for n in nodes if link_of(near, n) in numbers), key=degree.__getitem__
+        ):
+            order.append(numbers.pop(link_of(near, far)))
+            reached.append(far)
+    return order
+
+
+def high_frequency_links(scenario: Scenario) -> list[int]:
+    """The links on more of the k shortest paths than the mean link, in breadth-first order.
+
+    If all links are on equally many, it is all of them.
+    """
+    links, order = scenario.topology.links, bfn_order(scenario.topology)
+    paths = (path for row in candidate_paths(scenario).values() for path in row)
+    uses = Counter(link for path in paths for link in links_of(path))
+    return [link for link in order if uses[links[link]] * len(links) > uses.total()] or order
+
+
+def link_matrix(network: Network, used: Array, links: Sequence[int] | Array) -> Array:
+    """The links' rows in that order, a matrix per direction and core: [matrices, links, words]."""
+    by_link = used.reshape(len(network.scenario.topology.links), -1, network.words)
+    return by_link[jnp.asarray(links)].swapaxes(0, 1)
+
+
+def fragmentation_degree(matrix: Array, slots: int) -> Array:
+    """Equation 4: 1 - perimeter / (4 × area) of the used slots, so 1 is the most compact.
+
+    `matrix` is uint32[..., links, words]. Perimeter and area are summed over any leading axes. The
+    perimeter counts (used, free) neighbours inside the matrix. An empty matrix scores 1.
+    """
+    along = (matrix ^ spectrum.shift_down(matrix, 1)) & spectrum.below(slots - 1, matrix.shape[-1])
+    across = matrix[..., 1:, :] ^ matrix[..., :-1, :]
+    perimeter = spectrum.count(along).sum() + spectrum.count(across).sum()
+    return 1 - perimeter / (4 * jnp.maximum(spectrum.count(matrix).sum(), 1))
+
+
+def shannon_entropy(used: Array, slots: int) -> Array:
+    """-Σ (f / S) ln(f / S) over the free blocks of each row: uint32[..., words] → float32[...]."""
+    shares = np.arange(1, slots + 1) / slots
+    terms = jnp.asarray(np.append(0, -shares * np.log(shares)), jnp.float32)
+    return spectrum.fold_runs(
+        spectrum.complement(used, slots),
+        lambda total, _, length: total + terms[length],
+        jnp.zeros(used.shape[:-1], jnp.float32),
+    )

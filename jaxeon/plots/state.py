@@ -1,0 +1,24 @@
+"""A picture of the spectrum in one state of the simulator."""
+
+from pathlib import Path
+
+import numpy as np
+
+from jaxeon.network import Network, Router
+from jaxeon.plots.spectrum import plot_spectrum
+from jaxeon.simulator import State, time_left
+
+
+def plot_state(network: Network, state: State, path: str | Path, title: str = "") -> None:
+    """Save a row per fibre and core, a column per slot, coloured by lightpath."""
+    scenario, names = network.scenario, network.scenario.topology.nodes
+    left = np.asarray(time_left(network, state)).reshape(-1, scenario.slots)
+    ends = np.unique(left, return_inverse=True)[1].reshape(left.shape)  # one for each lightpath
+    joint = "→" if scenario.spectrum == "directed" else "–"
+    fibres: dict[int, str] = {}
+    for (near, far), fibre in Router(scenario).fibre.items():
+        note = " (failed)" if network.failed[fibre] else ""
+        fibres.setdefault(fibre, f"{names[near]}{joint}{names[far]}{note}")
+    cores = [f" core {core}" for core in range(scenario.cores)] if scenario.cores > 1 else [""]
+    labels = [fibres[fibre] + core for fibre in sorted(fibres) for core in cores]
+    plot_spectrum(np.where(left > 0, ends, -1), labels, path, title)

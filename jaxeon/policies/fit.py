@@ -1,0 +1,114 @@
+"""The classic heuristics: an order of paths, and a rule for the slot.
+
+Each takes the first path on which the request fits, on it the lowest such core, and in that core
+the slot that its rule picks.
+"""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxeon import spectrum
+from jaxeon.network import Network, Route
+from jaxeon.simulator import Placement, State
+from jaxeon.spectrum import NONE
+
+Rule = Callable[[Array, State], Array]
+"""From the starts that fit (uint32[..., words]) to one of them (int32[...]), or `NONE`."""
+
+
+def first_fit(starts: Array, state: State) -> Array:
+    """The lowest start."""
+    return spectrum.lowest(starts)
+
+
+def last_fit(starts: Array, state: State) -> Array:
+    """The highest start."""
+    slot = spectrum.highest(starts)
+    return jnp.where(slot < 0, NONE, slot)
+
+
+def best_fit(starts: Array, state: State) -> Array:
+    """The bottom of the smallest free block that is wide enough, the lowest on a tie."""
+
+    def keep_smaller(best: tuple[Array, Array], first: Array, length: Array) -> tuple[Array, Array]:
+        smaller = (length > 0) & (length < best[1])
+        return jnp.where(smaller, first, best[0]), jnp.where(smaller, length, best[1])
+
+    none = jnp.full(starts.shape[:-1], NONE, jnp.int32)
+    return spectrum.fold_runs(starts, keep_smaller, (none, none))[0]
+
+
+def exact_fit(starts: Array, state: State) -> Array:
+    """The lowest free block that the request fills exactly, or else the lowest start."""
+    exact = spectrum.lowest(spectrum.run_starts(starts) & spectrum.run_ends(starts))
+    return jnp.where(exact < NONE, exact, spectrum.lowest(starts))
+
+
+def random_fit(starts: Array, state: State) -> Array:
+    """Any start, with equal chances."""
+    choices = jnp.maximum(spectrum.count(starts), 1).astype(jnp.uint32)
+    return spectrum.nth(starts, (state.request.noise % choices).astype(jnp.int32))
+
+
+def fit(
+    network: Network, state: State, route: Route, rule: Rule = first_fit
+) -> tuple[Array, Array]:
+    """The core and first slot on a route (or on each of a table), `NONE` if it has no room."""
+    slots = rule(network.starts(state.used, route, state.request.size), state)
+    cores = network.scenario.cores
+    if cores == 1:
+        return jnp.zeros_like(slots[..., 0]), slots[..., 0]
+    cell = jnp.where(slots < NONE, jnp.arange(cores) * NONE + slots, cores * NONE).min(-1)
+    return cell // NONE % cores, jnp.where(cell < cores * NONE, cell % NONE, NONE)
+
+
+def first_path(network: Network, state: State, routes: Route, rule: Rule) -> Placement:
+    """Try a table of routes [source, target, k] in order. The path is a number in that table."""
+    request, k = state.request, routes.hops.shape[-1]
+
+    def attempt(path: Array) -> tuple[Array, Array, Array]:
+        return path, *fit(network, state, routes.at((request.source, request.target, path)), rule)
+
+    if state.batched:
+        _, cores, slots = jax.vmap(attempt)(jnp.arange(k))
+        path = jnp.argmax(slots < NONE)
+        return Placement(path, cores[path], slots[path])
+    return Placement(
+        *lax.while_loop(
+            lambda tried: (tried[2] == NONE) & (tried[0] < k - 1),
+            lambda tried: attempt(tried[0] + 1),
+            (jnp.int32(-1), jnp.int32(0), jnp.int32(NONE)),
+        )
+    )
+
+
+def ksp(rule: Rule, network: Network, state: State) -> Placement:
+    """The k paths in order, with a rule for the slot."""
+    return first_path(network, state, network.routes, rule)
+
+
+def sp_ff(network: Network, state: State) -> Placement:
+    """First fit on the first path alone."""
+    return Placement(0, *fit(network, state, network.route(state.request, 0)))
+
+
+def ff_ksp(network: Network, state: State) -> Placement:
+    """The lowest core and slot over all k paths, the earliest path on a tie."""
+    cores, slots = fit(network, state, network.candidates(state.request))
+    path = jnp.argmin(jnp.where(slots < NONE, cores, network.scenario.cores) * NONE + slots)
+    return Placement(path, cores[path], slots[path])
+
+
+def random_boundary(network: Network, state: State) -> Placement:
+    """Any bottom or top of a free block on any path and core, with equal chances."""
+    starts = network.starts(state.used, network.candidates(state.request), state.request.size)
+    edges = spectrum.run_edges(starts)
+    sizes = spectrum.count(edges).ravel()
+    pick = (state.request.noise % jnp.maximum(sizes.sum(), 1).astype(jnp.uint32)).astype(jnp.int32)
+    rows = jnp.arange(len(sizes))
+    slots = spectrum.nth(edges, (pick - sizes.cumsum() + sizes).reshape(edges.shape[:2])).ravel()
+    row = jnp.where(slots < NONE, rows, 0).max()
+    return Placement(*divmod(row, network.scenario.cores), slots[row])

@@ -1,0 +1,73 @@
+"""From whatever names a policy to the policy."""
+
+import inspect
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from jaxeon.agents.settings import AGENTS
+from jaxeon.errors import InputError, check_choice, unknown_name
+from jaxeon.network import Network
+from jaxeon.policies import HEURISTICS
+from jaxeon.policies.user import policy_from_file, policy_from_function
+from jaxeon.simulator import Policy
+from jaxeon.simulator.rollout import PolicyFunction
+
+PolicySource = str | Path | Policy | PolicyFunction
+
+
+def load_policy(source: PolicySource, network: Network) -> Policy:
+    """A policy for the network, from any of:
+
+    - a heuristic's name, with any settings: `"ksp-ff"`, `"lb:weight=0.3,period=500"`;
+    - the name of an agent whose weights ship for the scenario, or a checkpoint folder;
+    - `"file.py:function"`, or the function itself: `(network, state)` → `Placement`.
+    """
+    if isinstance(source, Policy):
+        return source
+    if callable(source):
+        return policy_from_function(source, network)
+    name, _, settings = str(source).partition(":")
+    if isinstance(source, str) and name in HEURISTICS:
+        return HEURISTICS[name](network, **_settings(name, settings))
+    if in_file := re.fullmatch(r"(.+\.py)(?::(.*))?", str(source)):
+        if not in_file[2]:
+            raise InputError(f"policy: name the function too, as in {in_file[1]}:my_policy")
+        return policy_from_file(in_file[1], in_file[2], network)
+
+    if source in AGENTS or Path(source).exists():
+        from jaxeon.agents import stored  # Flax and Orbax take seconds to import
+
+        if isinstance(source, str) and source in AGENTS:
+            return stored.shipped_policy(source, network)
+        return stored.load_checkpoint(source, network)
+    if len(Path(source).parts) > 1:
+        raise InputError(f"policy: there is no checkpoint folder {source}")
+    raise unknown_name("policy", name, [*HEURISTICS, *AGENTS])
+
+
+def policy_label(source: PolicySource) -> str:
+    """What results call a policy."""
+    return str(source) if isinstance(source, str | Path) else getattr(source, "__name__", "policy")
+
+
+def _settings(name: str, text: str) -> dict[str, Any]:
+    _, *parameters = inspect.signature(HEURISTICS[name]).parameters.values()
+    defaults, settings = {p.name: p.default for p in parameters}, {}
+    if text and not defaults:
+        raise InputError(f"policy {name} has no settings")
+    for item in filter(None, text.split(",")):
+        key, _, value = item.partition("=")
+        check_choice(f"setting of {name}", key, defaults)
+        try:
+            settings[key] = json.loads(value.lower())
+        except ValueError:
+            settings[key] = None
+        if settings[key] is None or isinstance(settings[key], bool) != isinstance(
+            defaults[key], bool
+        ):
+            raise InputError(
+                f"policy {name}: write {item!r} like {key}={json.dumps(defaults[key])}"
+            )
+    return settings

@@ -1,0 +1,47 @@
+"""The benchmark scenarios, as the settings that a scenario file would hold."""
+
+import math
+from typing import Any
+
+_A = ((625, 50), (1250, 37.5), (2500, 25), (math.inf, 12.5))
+_B = (*_A[:3], (5000, 12.5))
+_C = ((250, 150), (500, 125), (1000, 100), (2000, 75), (4000, 50), (8000, 25))
+
+_DEEPRMSA = {
+    "spectrum": "directed",
+    "cores": 1,
+    "slots": 100,
+    "guard": 1,
+    "demand": "25..100",
+    "formats": _A,
+    "k": 5,
+    "path_order": "km",
+    "holding": "truncated",
+}
+_MFDRL = _DEEPRMSA | {"spectrum": "shared", "slots": 320, "formats": _B, "holding": "exponential"}
+_MASK = _MFDRL | {"guard": 0, "demand": "1..8", "formats": ()}
+_CALA = _MFDRL | {
+    "spectrum": "directed",
+    "cores": 4,
+    "demand": "25,50,75,100,125,150",
+    "formats": _C,
+    "k": 3,
+}
+
+
+def _on(family: dict[str, Any], topology: str, training: int, *loads: int) -> dict[str, Any]:
+    return family | {"topology": topology, "loads": loads, "training_load": training}
+
+
+SCENARIOS = {
+    "deeprmsa-nsfnet": _on(_DEEPRMSA, "nsfnet", 250, 190, 210, 230, 250, 270),
+    "deeprmsa-cost239": _on(_DEEPRMSA, "cost239", 600, 500, 550, 600, 650),
+    "deeprmsa-usnet": _on(_DEEPRMSA, "usnet-gcnrnn", 450, 400, 450, 500),
+    "mfdrl-nsfnet": _on(_MFDRL, "nsfnet", 250, 200, 250, 300, 350, 400),
+    "mfdrl-cost239": _on(_MFDRL, "cost239", 600, 500, 550, 600, 650, 700),
+    "mask-jpn25": _on(_MASK, "jpn25", 120, 110, 120, 140, 160, 180, 200),
+    "mask-jpn48": _on(_MASK, "jpn48", 120, 110, 120, 140, 160, 180, 200),
+    "cala-europe": _on(_CALA, "europe", 28 * 140, *(28 * n for n in range(120, 221, 20))),
+    "cala-german": _on(_CALA, "german", 17 * 300, *(17 * n for n in range(250, 351, 25))),
+}
+DEFAULT_SCENARIO = "deeprmsa-nsfnet"

@@ -1,0 +1,148 @@
+"""Scenarios from a name, a TOML file or stored data, with overrides."""
+
+import math
+import re
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import MISSING, fields
+from pathlib import Path
+from typing import Any
+
+from jaxeon.errors import InputError, check_choice, check_integer, unknown_name
+from jaxeon.files.table import NoHeader, read_square, read_table
+from jaxeon.files.text import read_text
+from jaxeon.scenario.builtin import DEFAULT_SCENARIO, SCENARIOS
+from jaxeon.scenario.model import SCENARIO_FORMAT, Format, Scenario
+from jaxeon.topology import load_topology
+
+_FIELDS = [field.name for field in fields(Scenario)]
+_REQUIRED = [field.name for field in fields(Scenario) if field.default is MISSING]
+_KEYS = [*_FIELDS, "base", "format_version", "route_factor"]
+_MAX_DEMANDS = 100_000
+
+
+def load_scenario(
+    source: str | Path | Scenario | Mapping[str, Any] = DEFAULT_SCENARIO, **overrides: Any
+) -> Scenario:
+    """A built-in scenario, a TOML file, or the data of `Scenario.to_dict`, with overrides.
+
+    An override is any key of a scenario file, such as `k=12`, `demand="25..100"` or `topology=`
+    whatever `load_topology` takes. One that is None is ignored.
+    """
+    overrides = {key: value for key, value in overrides.items() if value is not None}
+    if isinstance(source, Scenario):
+        settings = {name: getattr(source, name) for name in _FIELDS}
+    elif isinstance(source, Mapping):
+        settings = dict(source)
+    elif source in SCENARIOS:
+        settings = {"name": source, "base": source}
+    elif Path(source).exists() or Path(source).suffix == ".toml":
+        settings = _read(Path(source))
+        try:
+            return _build(settings | overrides)
+        except InputError as error:
+            raise InputError(f"{source}: {error}") from None
+    else:
+        raise unknown_name("scenario", str(source), SCENARIOS)
+    return _build(settings | overrides)
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        written = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+    settings = {key.lower().replace("-", "_"): value for key, value in written.items()}
+    if len(settings) < len(written):
+        raise InputError(f"{path}: a key is given twice, in different spellings")
+    for key in ("topology", "traffic"):  # a file's paths start from its own folder
+        value = settings.get(key)
+        if isinstance(value, str) and ((path.parent / value).is_file() or Path(value).suffix):
+            settings[key] = path.parent / value
+    return {"name": path.stem} | settings
+
+
+def _build(settings: dict[str, Any]) -> Scenario:
+    check_integer("format_version", version := settings.pop("format_version", 1), 1)
+    if version > SCENARIO_FORMAT:
+        raise InputError(f"scenario format {version} needs a newer jaxeon")
+    for key in settings:
+        check_choice("key", key, _KEYS)
+    for key in ("base", "spectrum", "path_order", "holding"):
+        if isinstance(settings.get(key), str):
+            settings[key] = settings[key].lower()
+    if "base" in settings:
+        check_choice("base scenario", settings["base"], SCENARIOS)
+        settings = SCENARIOS[settings.pop("base")] | settings
+    settings.setdefault("name", "custom")
+    if "loads" in settings:
+        loads = settings["loads"] = _listed("loads", settings["loads"])
+        settings.setdefault("training_load", loads[len(loads) // 2] if loads else None)
+    if missing := [key for key in _REQUIRED if key not in settings]:
+        raise InputError(f"missing {', '.join(missing)}; or name a built-in scenario as `base`")
+    factor = settings.pop("route_factor", 1.0)
+    settings |= {
+        "name": str(settings["name"]),
+        "topology": load_topology(settings["topology"], route_factor=factor),
+        "demand": _demand(settings["demand"]),
+        "formats": tuple(map(_format, _listed("formats", settings["formats"]))),
+        "traffic": _traffic(settings.get("traffic", ())),
+        "failed_links": tuple(
+            (str(a), str(b)) for a, b in _rows("failed_links", settings.get("failed_links", ()), 2)
+        ),
+    }
+    return Scenario(**settings)
+
+
+def _listed(what: str, value: Any) -> tuple[Any, ...]:
+    if isinstance(value, int | float):
+        return (value,)
+    if isinstance(value, str) or not isinstance(value, Sequence):
+        raise InputError(f"{what} must be a list, not {value!r}")
+    return tuple(value)
+
+
+def _rows(what: str, value: Any, length: int) -> tuple[Any, ...]:
+    rows = _listed(what, value)
+    for row in rows:
+        if not isinstance(row, list | tuple) or len(row) != length:
+            raise InputError(f"{what}: each entry must be a list of {length} values, not {row!r}")
+    return rows
+
+
+def _demand(value: Any) -> tuple[float, ...]:
+    if not isinstance(value, str):
+        return _listed("demand", value)
+    if span := re.fullmatch(r"\s*(\d{1,9})\s*\.\.\s*(\d{1,9})\s*", value):
+        low, high = map(int, span.groups())
+        if not 0 <= high - low < _MAX_DEMANDS:
+            raise InputError(f"demand {value!r} must rise, by less than {_MAX_DEMANDS:,}")
+        return tuple(range(low, high + 1))
+    try:
+        numbers = [float(word) for word in value.split(",")]
+    except ValueError:
+        raise InputError(f"demand must be like 25..100 or 25,50,75, not {value!r}") from None
+    return tuple(int(number) if number.is_integer() else number for number in numbers)
+
+
+def _format(value: Any) -> Format:
+    if not isinstance(value, Mapping):
+        return Format(*_rows("formats", [value], 2)[0])
+    for key in value:
+        check_choice("key in formats", key, Format._fields)
+    if "gbps_per_slot" not in value:
+        raise InputError("formats: each needs gbps_per_slot")
+    return Format(value.get("reach_km", math.inf), value["gbps_per_slot"])
+
+
+def _traffic(value: Any) -> tuple[tuple[str, str, float], ...]:
+    if not isinstance(value, str | Path):
+        return tuple((str(a), str(b), weight) for a, b, weight in _rows("traffic", value, 3))
+    try:
+        table = read_table(value, ["source", "target", "weight"])
+    except NoHeader:
+        if (square := read_square(value)) is None:
+            raise
+        return tuple((*pair, weight) for pair, weight in square.items())
+    weights = table.numbers("weight").tolist()
+    return tuple(zip(table.text("source"), table.text("target"), weights, strict=True))

@@ -1,0 +1,135 @@
+"""What a scenario is, and what makes one valid."""
+
+import math
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
+
+from jaxeon.errors import InputError, check_choice, check_integer, check_number
+from jaxeon.topology import Topology
+
+SCENARIO_FORMAT = 1
+MAX_NODES = 300
+MAX_K = 200
+MAX_PATHS = 2_000_000
+MAX_SLOTS = 4096
+MAX_CORES = 64
+MAX_CELLS = 20_000_000
+MAX_TOTAL_KM = 2_000_000
+MAX_DEMAND = 1_000_000
+MIN_LOAD, MAX_LOAD = 0.001, 1_000_000
+
+
+class Format(NamedTuple):
+    """A modulation format. `reach_km` may be `math.inf`."""
+
+    reach_km: float
+    gbps_per_slot: float
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A network, its spectrum and its traffic. `docs/scenarios.md` explains each field.
+
+    With no `formats`, demands are in slots; otherwise they are in Gb/s. `traffic` holds
+    (source, target, weight) by node name; with none, all ordered pairs weigh the same.
+    """
+
+    name: str
+    topology: Topology
+    spectrum: str
+    cores: int
+    slots: int
+    guard: int
+    demand: tuple[float, ...]
+    formats: tuple[Format, ...]
+    k: int
+    path_order: str
+    holding: str
+    loads: tuple[float, ...]
+    training_load: float
+    holding_shape: float = 2.0
+    traffic: tuple[tuple[str, str, float], ...] = ()
+    failed_links: tuple[tuple[str, str], ...] = ()
+
+    def __post_init__(self) -> None:
+        check_choice("spectrum", self.spectrum, ("directed", "shared"))
+        check_choice("path_order", self.path_order, ("km", "hops", "resources"))
+        check_choice("holding", self.holding, ("exponential", "truncated", "gamma"))
+        check_number("holding_shape", self.holding_shape, 0.25, 1000)
+        check_integer("cores", self.cores, 1, MAX_CORES)
+        check_integer("slots", self.slots, 1, MAX_SLOTS)
+        check_integer("guard", self.guard, 0, self.slots - 1)
+        check_integer("k", self.k, 1, MAX_K)
+        if not self.loads:
+            raise InputError("loads must not be empty")
+        for load in self.loads:
+            check_load("loads", load)
+        check_load("training_load", self.training_load)
+        self._check_demand()
+        self._check_size()
+        self._check_names()
+
+    def _check_demand(self) -> None:
+        for reach, rate in self.formats:
+            if reach != math.inf:
+                check_number("formats: reach_km", reach, 0)
+            check_number("formats: gbps_per_slot", rate, 0.001, MAX_DEMAND)
+        if not self.demand:
+            raise InputError("demand must not be empty")
+        for size in self.demand:
+            if self.formats:
+                check_number("demand", size, 0.001, MAX_DEMAND)
+            else:
+                check_integer("demand (in slots: the scenario has no formats)", size, 1, MAX_DEMAND)
+
+    def _check_size(self) -> None:
+        nodes = len(self.topology.nodes)
+        for what, size, limit in (
+            ("topology: the number of nodes", nodes, MAX_NODES),
+            ("topology: the total length in km", round(sum(self.topology.km)), MAX_TOTAL_KM),
+            ("k × node pairs", self.k * nodes * (nodes - 1), MAX_PATHS),
+            ("slots × cores × fibres", self.slots * self.cores * self.fibres, MAX_CELLS),
+        ):
+            if size > limit:
+                raise InputError(f"{what} is {size:,}; the simulator's limit is {limit:,}")
+
+    def _check_names(self) -> None:
+        nodes, pairs = set(self.topology.nodes), set()
+        for source, target, weight in self.traffic:
+            for node in {source, target} - nodes:
+                check_choice("node in the traffic matrix", node, self.topology.nodes)
+            check_number(f"traffic: the weight from {source} to {target}", weight, 0)
+            if source == target and weight:
+                raise InputError(f"traffic: node {source} sends to itself")
+            if (source, target) in pairs:
+                raise InputError(f"traffic: {source} to {target} is listed twice")
+            pairs.add((source, target))
+        if self.traffic and not any(weight for *_, weight in self.traffic):
+            raise InputError("traffic: every weight is 0")
+        if len({self.topology.link_number(*e) for e in self.failed_links}) == len(self.topology.km):
+            raise InputError("failed_links: no link is left in service")
+
+    @property
+    def fibres(self) -> int:
+        """Rows of spectrum: one per link if it is shared, two if it is directed."""
+        return len(self.topology.links) * (2 if self.spectrum == "directed" else 1)
+
+    @property
+    def true_load_factor(self) -> float:
+        """The true mean holding time over the nominal one."""
+        return 1 - 2 / math.expm1(2) if self.holding == "truncated" else 1.0
+
+    def to_dict(self) -> dict[str, Any]:
+        """All of the scenario as JSON data, which `load_scenario` reads back."""
+        data = {field.name: getattr(self, field.name) for field in fields(self)}
+        data["topology"] = self.topology.to_dict()
+        data["formats"] = [
+            {"gbps_per_slot": rate} | ({} if reach == math.inf else {"reach_km": reach})
+            for reach, rate in self.formats
+        ]
+        return {"format_version": SCENARIO_FORMAT, **data}
+
+
+def check_load(what: str, load: object) -> None:
+    """Refuse a load, in Erlang, that the simulator's clock cannot represent."""
+    check_number(what, load, MIN_LOAD, MAX_LOAD)

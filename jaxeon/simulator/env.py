@@ -1,0 +1,117 @@
+"""The rules: `reset` and `step`, as pure functions on a fixed-shape state."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxeon import spectrum
+from jaxeon.network import Network, Route
+from jaxeon.simulator.expiry import Expiry
+from jaxeon.simulator.heap import Heap
+from jaxeon.traffic import Request, Stream, peek
+
+
+class State(NamedTuple):
+    """A network at the instant when `request` arrives, all earlier departures done."""
+
+    used: Array  # uint32[fibres, cores, words]: occupied slots; a failed fibre is full
+    request: Request
+    now: Array  # int32: the arrival in ticks; it wraps round
+    departures: Expiry | Heap
+    stream: Stream
+    memory: Any = None  # what the policy keeps between requests, if anything
+
+    @property
+    def batched(self) -> bool:
+        """Whether the state is laid out for `vmap`, under which data-dependent loops are dear."""
+        return isinstance(self.departures, Expiry)
+
+
+class Placement(NamedTuple):
+    """Where a policy puts a request. One that is not feasible blocks the request."""
+
+    path: ArrayLike | Route  # the number of one of the request's k paths, or a route
+    core: ArrayLike
+    first_slot: ArrayLike
+
+
+class Outcome(NamedTuple):
+    """What became of a request. A blocked one has a route of no hops and 0 slots."""
+
+    accepted: Array  # bool
+    route: Route
+    core: Array  # int32
+    first_slot: Array  # int32
+    slots: Array  # int32: guard included
+
+
+def upcoming(network: Network, stream: Stream, count: int) -> Request:
+    """The next `count` requests of a stream."""
+    return peek(network.traffic, len(network.scenario.topology.nodes), stream, count)
+
+
+def reset(
+    network: Network, key: Array, load: ArrayLike | None = None, *, batched: bool = True
+) -> State:
+    """An empty network and its first request. The traffic depends on `key` and `load` alone.
+
+    `load` is in Erlang, by default the training load, and may be traced. `batched=False` lays the
+    state out for one replica on a CPU, where it steps much faster; the decisions are the same.
+    """
+    scenario = network.scenario
+    load = jnp.asarray(scenario.training_load if load is None else load, jnp.float32)
+    stream = Stream(jax.random.key_data(key), jnp.zeros(2, jnp.uint32), load)
+    full = spectrum.below(scenario.slots * network.failed[:, None], network.words)
+    return State(
+        used=jnp.broadcast_to(full, (scenario.fibres, scenario.cores, network.words)),
+        request=jax.tree.map(lambda field: field[0], upcoming(network, stream, 1)),
+        now=jnp.int32(0),
+        departures=(Expiry if batched else Heap).empty(network),
+        stream=stream.skip(1),
+    )
+
+
+def allocate(network: Network, state: State, placement: Placement) -> tuple[State, Outcome]:
+    """Serve the waiting request, if the placement is feasible."""
+    request, route = state.request, placement.path
+    if not isinstance(route, Route):
+        route = network.route(request, route)
+    core, first = jnp.int32(placement.core), jnp.int32(placement.first_slot)
+    width = network.width(route, request.size)
+    taken = spectrum.union(state.used[route.fibres, core], 0)
+    accepted = (
+        (route.hops > 0)
+        & (core >= 0)
+        & (core < network.scenario.cores)
+        & (first >= 0)
+        & (first <= network.scenario.slots - width)
+        & (spectrum.union(taken & spectrum.block(first, width, network.words), 0) == 0)
+    )
+    route = route._replace(hops=route.hops * accepted)
+    end = state.now + request.duration
+    departures, used = state.departures.hold(state.used, route, core, first, width, end)
+    outcome = Outcome(accepted, route, core, first, width * accepted)
+    return state._replace(used=used, departures=departures), outcome
+
+
+def advance(network: Network, state: State, request: Request) -> State:
+    """Move on to the arrival of `request`, releasing what ends at or before it."""
+    now = state.now + request.gap
+    departures, used = state.departures.release(network, state.used, now)
+    return state._replace(used=used, request=request, now=now, departures=departures)
+
+
+def step(network: Network, state: State, placement: Placement) -> tuple[State, Outcome]:
+    """Serve or block the waiting request, and move on to the next."""
+    state, outcome = allocate(network, state, placement)
+    request = jax.tree.map(lambda field: field[0], upcoming(network, state.stream, 1))
+    return advance(network, state._replace(stream=state.stream.skip(1)), request), outcome
+
+
+def time_left(network: Network, state: State) -> Array:
+    """Ticks until each slot falls free, 0 if no lightpath is on it: int32[fibres, cores, slots]."""
+    lit = spectrum.unpack(state.used, network.scenario.slots) & ~network.failed[:, None, None]
+    return jnp.where(lit, state.departures.slot_ends(network, state.used) - state.now, 0)

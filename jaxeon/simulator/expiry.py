@@ -1,0 +1,42 @@
+"""Departures for batches: an end time on every slot, so a step has no data-dependent loop."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxeon import spectrum
+from jaxeon.loops import native
+from jaxeon.network import Network, Route
+
+
+class Expiry(NamedTuple):
+    """When each slot falls free. The entry of a slot that is free means nothing."""
+
+    ends: Array  # int32[fibres, cores, 32 × words], in ticks; whole words pack faster
+
+    @classmethod
+    def empty(cls, network: Network) -> "Expiry":
+        """No lightpath."""
+        scenario = network.scenario
+        return cls(
+            jnp.zeros((scenario.fibres, scenario.cores, network.words * spectrum.WORD), jnp.int32)
+        )
+
+    def hold(
+        self, used: Array, route: Route, core: Array, first: Array, width: Array, end: Array
+    ) -> tuple["Expiry", Array]:
+        """Light the slots until `end`. A route of no hops changes nothing."""
+        rows, slots = route.rows(used, core), jnp.arange(self.ends.shape[-1])
+        inside = (first <= slots) & (slots < first + width)
+        block = spectrum.block(first, width, used.shape[-1])
+        return Expiry(jnp.where(rows & inside, end, self.ends)), jnp.where(rows, used | block, used)
+
+    def release(self, network: Network, used: Array, now: Array) -> tuple["Expiry", Array]:
+        """Free the slots of every lightpath that ends at or before `now`."""
+        lit = used & native(lambda: spectrum.pack(self.ends - now > 0))()
+        return self, jnp.where(network.failed[:, None, None], used, lit)
+
+    def slot_ends(self, network: Network, used: Array) -> Array:
+        """The end of the lightpath on each used slot: int32[fibres, cores, slots]."""
+        return self.ends[..., : network.scenario.slots]

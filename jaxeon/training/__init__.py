@@ -1,0 +1,1 @@
+"""What every agent's training shares: the run loop, checkpoints, metrics and settings."""

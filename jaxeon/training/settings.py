@@ -1,0 +1,65 @@
+"""Hyperparameters, as frozen dataclasses that flags, files and checkpoints can all fill."""
+
+import tomllib
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
+from collections.abc import Mapping
+from dataclasses import field, fields, replace
+from math import inf
+from pathlib import Path
+from typing import Any, TypeVar
+
+from jaxeon.errors import InputError, check_choice, check_integer, check_number
+from jaxeon.files.text import read_text
+
+Settings = TypeVar("Settings", bound=Any)
+
+
+def setting(
+    default: Any, meaning: str, low: float = 0, high: float = inf, *, choices: Any = ()
+) -> Any:
+    """A dataclass field with its help text and its range or choices."""
+    about = {"help": meaning, "range": (low, high), "choices": tuple(choices)}
+    return field(default=default, metadata=about)
+
+
+def changed(settings: Settings, changes: Mapping[str, Any]) -> Settings:
+    """The settings with those changes, each checked against its field."""
+    known = {f.name: f for f in fields(settings)}
+    for name, value in changes.items():
+        check_choice("setting", name, known)
+        kind, about = type(known[name].default), known[name].metadata
+        if kind is str:
+            check_choice(name, value, about["choices"])
+        elif kind is not bool:
+            (check_integer if kind is int else check_number)(name, value, *about["range"])
+        elif not isinstance(value, bool):
+            raise InputError(f"{name} must be true or false, not {value!r}")
+    return replace(settings, **{k: type(known[k].default)(v) for k, v in changes.items()})
+
+
+def add_setting_flags(parser: ArgumentParser, settings: Any) -> None:
+    """Add `--config`, and a flag for each field of a settings class."""
+    group = parser.add_argument_group("hyperparameters (each agent has its own defaults)")
+    group.add_argument("--config", metavar="FILE", help="a TOML file of those below; flags win")
+    for f in fields(settings):
+        options: dict[str, Any] = {
+            "type": type(f.default),
+            "choices": f.metadata["choices"] or None,
+        }
+        if isinstance(f.default, bool):
+            options = {"action": BooleanOptionalAction}
+        group.add_argument(f"--{f.name.replace('_', '-')}", help=f.metadata["help"], **options)
+
+
+def given_settings(args: Namespace, settings: Any) -> dict[str, Any]:
+    """The settings that `--config` and the flags give."""
+    given: dict[str, Any] = {}
+    if args.config:
+        text = read_text(Path(args.config))
+        try:
+            given = {key.replace("-", "_"): value for key, value in tomllib.loads(text).items()}
+            changed(settings(), given)
+        except (tomllib.TOMLDecodeError, InputError) as error:
+            raise InputError(f"{args.config}: {error}") from None
+    flags = {f.name: getattr(args, f.name) for f in fields(settings)}
+    return given | {name: value for name, value in flags.items() if value is not None}
