@@ -15,6 +15,7 @@ from numpy.dtypes import StringDType
 from jaxeon.errors import InputError
 from jaxeon.files.headers import find_column
 from jaxeon.files.numbers import parse_numbers
+from jaxeon.files.output import FORMULA
 from jaxeon.files.text import MEGABYTE, read_text
 
 MAX_TABLE_BYTES = 512 * MEGABYTE
@@ -22,7 +23,10 @@ MAX_TABLE_BYTES = 512 * MEGABYTE
 _DELIMITERS = ",;\t| "
 _HEADER_LINES = 100  # how far down the header is looked for
 _BLOCK_ROWS = 512  # rows held as Python objects at a time
-_ESCAPED_FORMULA = re.compile(r"'+[=+\-@\t\r]")
+
+
+class NoHeader(InputError):
+    """No row names all the columns asked for, so the file may be laid out another way."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +67,7 @@ class Table:
         shared: dict[str, str] = {}  # a name that recurs is held once
         texts = [shared.setdefault(cell, cell) for cell in cells]
         for row in np.flatnonzero(np.strings.startswith(cells, "'")):
-            if _ESCAPED_FORMULA.match(texts[row]):
+            if FORMULA.match(texts[row]):
                 texts[row] = texts[row][1:]
         return texts
 
@@ -113,9 +117,40 @@ def parse_table(
     stream = io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8")  # a quarter of StringIO's memory
     del text
     header = _find_header(list(itertools.islice(stream, _HEADER_LINES)), path, columns)
-    places = _places(header, path, [*columns, *optional])
     stream.seek(0)
-    rows = _rows(itertools.islice(stream, header.line, None), header, path)
+    return _collect(stream, header, _places(header, path, [*columns, *optional]), path)
+
+
+def read_square(path: str | Path) -> dict[tuple[str, str], float] | None:
+    """A matrix with the same names across its top and down its side, or None if it is not one.
+
+    Keys are (row, column). Cells that hold 0, a dash or nothing are left out.
+    """
+    lines = read_text(path).splitlines(keepends=True)
+    for header in _possible_headers(lines[:_HEADER_LINES]):
+        names, delimiter = header.names[1:], header.delimiter
+        below = (_split(line, delimiter) for line in lines[header.line :])
+        side = [cells[0] for cells in itertools.islice(filter(None, below), len(names) + 1)]
+        if len(set(side)) == len(names) > 1 and sorted(side) == sorted(names):
+            break
+    else:
+        return None
+    grid = _collect(iter(lines), header, {str(i): i for i in range(len(names) + 1)}, path)
+    side, *columns = grid.cells.values()
+    # As one long column, all cells share their evidence of the decimal mark.
+    cells = np.concatenate(columns)
+    cells = np.where((cells == "-") | (cells == "–"), "", cells)
+    long = Table(path, {"value": cells}, np.tile(grid.lines, len(names)), grid.decimal_mark)
+    values = long.numbers("value", blank=0).reshape(len(names), -1)
+    rows = grid.text("0")
+    across = [rows[list(side).index(name)] for name in names]
+    return {(rows[i], across[j]): float(values[j, i]) for i, j in np.argwhere(values.T)}
+
+
+def _collect(
+    text: Iterator[str], header: _Header, places: dict[str, int], path: str | Path
+) -> Table:
+    rows = _rows(itertools.islice(text, header.line, None), header, path)
     blocks: dict[str, list[np.ndarray]] = {name: [] for name in places}
     lines = []
     while block := list(itertools.islice(rows, _BLOCK_ROWS)):
@@ -129,26 +164,35 @@ def parse_table(
     return Table(path, joined, np.concatenate(lines), "," if header.delimiter == ";" else ".")
 
 
-def _find_header(lines: list[str], path: str | Path, columns: Sequence[str]) -> _Header:
-    nearest, missing = None, list(columns)
+def _split(line: str, delimiter: str) -> list[str]:
+    cells = next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True))
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _possible_headers(lines: list[str]) -> Iterator[_Header]:
     for number, line in enumerate(lines, 1):
         for delimiter in _DELIMITERS:
-            cells = next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True))
-            names = [cell.strip() for cell in cells]
-            while names and not names[-1]:
-                names.pop()
-            absent = [column for column in columns if not find_column(column, names)]
-            # A title or a comment may well name the columns among its words.
-            prose = delimiter == " " and any(mark in line for mark in ",;")
-            if len(absent) < len(missing) and not prose:
-                nearest, missing = _Header(number, delimiter, names), absent
-            if nearest and not missing:
-                return nearest
+            # A title may well name the columns among its words.
+            if delimiter != " " or not re.search("[,;]", line):
+                yield _Header(number, delimiter, _split(line, delimiter))
+
+
+def _find_header(lines: list[str], path: str | Path, columns: Sequence[str]) -> _Header:
+    nearest, missing = None, list(columns)
+    for header in _possible_headers(lines):
+        absent = [column for column in columns if not find_column(column, header.names)]
+        if not absent:
+            return header
+        if len(absent) < len(missing):
+            nearest, missing = header, absent
     if not any(line.strip() for line in lines):
         raise InputError(f"{path}: the file is empty")
     if nearest is None:
-        raise InputError(f"{path}: no header row; the first line should be {','.join(columns)}")
-    raise InputError(
+        raise NoHeader(f"{path}: no header row; the first line should be {','.join(columns)}")
+    raise NoHeader(
         f"{path}, line {nearest.line}: no column {' or '.join(missing)} among "
         f"{', '.join(nearest.names)[:200]}; the header should have {','.join(columns)}"
     )

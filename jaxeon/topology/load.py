@@ -9,6 +9,7 @@ from jaxeon.errors import InputError, check_number, unknown_name
 from jaxeon.topology.draft import finish
 from jaxeon.topology.formats import read_draft
 from jaxeon.topology.formats.attributes import from_attributes
+from jaxeon.topology.formats.hub import is_topohub_name, read_topohub
 from jaxeon.topology.graph import Topology
 
 
@@ -43,6 +44,8 @@ def load_topology(source: str | Path | nx.Graph | Topology, route_factor: float 
     if isinstance(source, str) and not os.path.isfile(source):
         if source.lower() in builtin:
             path = builtin[source.lower()]
+        elif is_topohub_name(source):
+            return finish(read_topohub(source), source, source, route_factor)
         elif not path.suffix and not os.path.exists(source):
             raise unknown_name("topology", source, builtin)
     return finish(read_draft(path), path.stem, str(source), route_factor)

@@ -8,7 +8,7 @@ from typing import Any
 from jaxeon.errors import InputError
 from jaxeon.files.headers import find_column
 from jaxeon.topology.draft import Draft
-from jaxeon.topology.geography import Point
+from jaxeon.topology.geography import Point, is_degrees
 from jaxeon.topology.links import warn_about
 
 Attributes = Mapping[Any, Any]
@@ -29,13 +29,18 @@ def from_attributes(
         raise InputError(f"{origin}: two nodes are called {twice[0]!r}")
     names = _names(nodes, name_key, origin)
     draft = Draft(
-        [], {names[node]: position(data, f"node {node!r}", origin) for node, data in nodes}
+        [], {names[node]: _position(data, f"node {node!r}", origin) for node, data in nodes}
     )
-    if not any(draft.nodes.values()) and any("x" in d or "graphics" in d for _, d in nodes):
+    points = [point for point in draft.nodes.values() if point]
+    if not points and any("x" in data or "graphics" in data for _, data in nodes):
         draft.not_degrees = "x and y are positions in a drawing"
+    elif points and max(abs(x) for p in points for x in p) <= 1 and "pos" in nodes[0][1]:
+        draft.not_degrees = "pos lies between -1 and 1, as in a drawing"
     # `weight` is where NetworkX keeps a length, but other tools put costs and capacities there.
-    weighted = not any(_find("length_km", data) is not None for *_, data in links)
-    weighted &= not any(draft.nodes.values()) and all("weight" in data for *_, data in links)
+    located = points and not draft.not_degrees and all(map(is_degrees, points))
+    weighted = not located and all(
+        "weight" in data and _find("length_km", data) is None for *_, data in links
+    )
     if weighted and links:
         warn_about(origin, "links have no length, so this is taken for km", ["weight"])
     for a, b, data in links:
@@ -43,12 +48,12 @@ def from_attributes(
         if unknown := [end for end in (str(a), str(b)) if end not in names]:
             raise InputError(f"{origin}: {what}: {unknown[0]!r} is not among the nodes")
         length = data["weight"] if weighted else _find("length_km", data)
-        km = math.nan if length is None else number(length, f"{what}: the length", origin)
+        km = math.nan if length is None else _number(length, f"{what}: the length", origin)
         draft.links.append((names[str(a)], names[str(b)], km))
     return draft
 
 
-def number(value: Any, what: str, origin: str) -> float:
+def _number(value: Any, what: str, origin: str) -> float:
     """A finite number, which a file may have written as text."""
     try:
         if not isinstance(value, bool) and math.isfinite(float(value)):
@@ -58,14 +63,14 @@ def number(value: Any, what: str, origin: str) -> float:
     raise InputError(f"{origin}: {what} must be a finite number, not {value!r:.40}")
 
 
-def position(data: Attributes, what: str, origin: str) -> Point | None:
+def _position(data: Attributes, what: str, origin: str) -> Point | None:
     """A node's `longitude` and `latitude`, or else its `pos`, if it has them."""
     pair = _find("longitude", data), _find("latitude", data)
     if any(value is None for value in pair):
         pair = data.get("pos")  # type: ignore[assignment]
         if not hasattr(pair, "__len__") or isinstance(pair, str | Mapping) or len(pair) != 2:
             return None
-    x, y = (number(value, f"{what}: a coordinate", origin) for value in pair)
+    x, y = (_number(value, f"{what}: a coordinate", origin) for value in pair)
     return x, y
 
 
@@ -76,11 +81,14 @@ def _find(name: str, data: Attributes) -> Any:
 
 
 def _is_blank(value: Any) -> bool:
+    if isinstance(value, float):
+        return math.isnan(value)
     return value is None or (isinstance(value, str) and not value.strip())
 
 
 def _names(nodes: list[tuple[str, Attributes]], key: str | None, origin: str) -> dict[str, str]:
     labels = {n: n if _is_blank(d.get(key)) else str(d[key]).strip() for n, d in nodes}
+    labels = {node: node if ">" in label else label for node, label in labels.items()}
     shared = {label for label, count in Counter(labels.values()).items() if count > 1}
     warn_about(origin, "nodes share a label, so their ids were added to it", sorted(shared))
     names = {n: f"{label} ({n})" if label in shared else label for n, label in labels.items()}

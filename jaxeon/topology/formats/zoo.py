@@ -1,0 +1,45 @@
+"""GML and GraphML, as the Internet Topology Zoo and NetworkX write them."""
+
+import re
+from xml.etree.ElementTree import Element
+
+import networkx as nx
+
+from jaxeon.topology.draft import Draft
+from jaxeon.topology.formats.attributes import Attributes, from_attributes
+
+GML_START = re.compile(r"^[ \t]*graph\s*\[", re.MULTILINE)
+
+
+def read_gml(text: str, origin: str) -> Draft:
+    """Nodes are named by their labels."""
+    # The Zoo has parallel links without declaring them, which NetworkX would refuse.
+    text = GML_START.sub("graph [ multigraph 1 ", text, count=1)
+    graph = nx.parse_gml(text, label=None)
+    return from_attributes(graph.nodes(data=True), graph.edges(data=True), origin, "label")
+
+
+def read_graphml(root: Element, origin: str) -> Draft:
+    """Nodes are named by their labels, or else by their ids."""
+    keys = root.findall("{*}key")
+    names = {key.attrib["id"]: key.get("attr.name", key.attrib["id"]) for key in keys}
+    defaults = {
+        kind: {
+            names[key.attrib["id"]]: key.findtext("{*}default")
+            for key in keys
+            if key.get("for", "all") in (kind, "all") and key.findtext("{*}default")
+        }
+        for kind in ("node", "edge")
+    }
+
+    def data(element: Element, kind: str) -> Attributes:
+        given = ((item.attrib["key"], item.text) for item in element.iterfind("{*}data"))
+        return defaults[kind] | {names.get(key, key): value for key, value in given}
+
+    graphs = root.findall(".//{*}graph")
+    if len(graphs) != 1:
+        raise ValueError(f"it holds {len(graphs)} graphs, not one")
+    nodes = ((node.attrib["id"], data(node, "node")) for node in graphs[0].iterfind("{*}node"))
+    edges = graphs[0].iterfind("{*}edge")
+    links = ((edge.attrib["source"], edge.attrib["target"], data(edge, "edge")) for edge in edges)
+    return from_attributes(nodes, links, origin, "label")
