@@ -1,4 +1,4 @@
-"""Root mean square fragmentation, as Johari et al. (IEEE TNSM 2023) use it."""
+"""Root mean square fragmentation (Johari et al., IEEE TNSM 2023, equations 1 and 2)."""
 
 import jax.numpy as jnp
 from jax import Array
@@ -8,23 +8,36 @@ from jaxeon import spectrum
 __all__ = ["link_rmsf", "network_rmsf"]
 
 
-def free_blocks(used: Array, slots: int) -> tuple[Array, Array]:
-    """The number of free blocks in each row, and the sum of their squared lengths: int32[...]."""
-    free, zero = spectrum.complement(used, slots), jnp.zeros(used.shape[:-1], jnp.int32)
-    squares = spectrum.fold_runs(free, lambda total, _, length: total + length * length, zero)
-    return spectrum.count(spectrum.run_starts(free)), squares
+def free_run_counts(used: Array, slots: int) -> tuple[Array, Array, Array]:
+    """All that RMSF needs to know of each row: uint32[..., words] → three of int32[...].
+
+    They are the number of maximal free runs, the sum of their squared lengths, and the highest
+    used slot counted from 1.
+    """
+    free = spectrum.complement(used, slots)
+    squares = spectrum.fold_runs(
+        free, lambda total, _, length: total + length**2, jnp.zeros(used.shape[:-1], jnp.int32)
+    )
+    return spectrum.count(spectrum.run_starts(free)), squares, spectrum.highest(used) + 1
 
 
-def rmsf(top: Array, blocks: Array, squares: Array) -> Array:
-    """Equation 2 from the highest used slot, counted from 1, and the figures of `free_blocks`."""
-    return top * blocks * jnp.sqrt(blocks / jnp.maximum(squares, 1))
+def rmsf_of_counts(runs: Array, squares: Array, top: Array) -> Array:
+    """Equation 2 from what `free_run_counts` gives."""
+    return top * runs * jnp.sqrt(runs / jnp.maximum(squares, 1))
 
 
 def link_rmsf(used: Array, slots: int) -> Array:
-    """Equation 2: uint32[..., words] → float32[...]. An empty or a full link scores 0."""
-    return rmsf(spectrum.highest(used) + 1, *free_blocks(used, slots))
+    """Equation 2: highest used slot × free runs / their root mean square length.
+
+    uint32[..., words] → float32[...]. An empty link and a full one score 0.
+    """
+    return rmsf_of_counts(*free_run_counts(used, slots))
 
 
 def network_rmsf(used: Array, slots: int) -> Array:
-    """Equation 1: the links' mean, times the highest used slot's share of the band."""
-    return link_rmsf(used, slots).mean(-1) * (spectrum.highest(used).max(-1) + 1) / slots
+    """Equation 1: the links' mean RMSF × the highest slot used on any / `slots`.
+
+    uint32[links, words] → a float32 scalar.
+    """
+    runs, squares, top = free_run_counts(used, slots)
+    return rmsf_of_counts(runs, squares, top).mean() * top.max() / slots
