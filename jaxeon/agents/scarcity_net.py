@@ -3,7 +3,8 @@
 No feature depends on the topology's size or names, so one set of weights runs on any scenario.
 """
 
-from functools import lru_cache
+from functools import lru_cache, partial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,6 +18,7 @@ from jaxeon.agents.settings import Settings
 from jaxeon.network import Network, Route, build_network
 from jaxeon.policies.scarcity import (
     Market,
+    Supply,
     build_market,
     cheapest,
     occupancy,
@@ -29,6 +31,15 @@ from jaxeon.simulator import Placement, State, time_left
 
 _TEMPERATURE = 0.15  # the difference in price that at first makes a placement e times less likely
 _SOON = 0.25  # the share of the request's holding time after which the spectrum is looked at again
+
+
+class Block(NamedTuple):
+    """The slots that a placement would take."""
+
+    route: Route
+    core: Array
+    first: Array
+    width: Array
 
 
 class Repricer(nnx.Module):
@@ -81,71 +92,95 @@ def _neighbours(
     return [jnp.where(touching, term.clip(max=3), 0).sum() / 2 for term in terms]
 
 
+def _losses(
+    market: Market, network: Network, stock: Supply, blocks: Block, prices: list[Array]
+) -> list[Array]:
+    """For each table of prices and each of the two widths, what the blocks take: float32[offers]."""
+
+    def losses(block: Block) -> list[Array]:
+        positions = positions_taken(market, network, stock.starts, *block[1:])
+        positions = jnp.where(market.wanted.meeting(block.route), positions, 0)
+        return [market.unit * (table[i] * positions[i]).sum() for table in prices for i in (0, 1)]
+
+    return lax.map(losses, blocks)
+
+
+def _loads(blocks: Block, shares: list[Array]) -> list[Array]:
+    """For each table of a share per fibre, its sum over the blocks' slots."""
+    route = blocks.route
+    return [blocks.width * jnp.where(route.real, x[route.fibres], 0).sum(-1) / 4 for x in shares]
+
+
+def _as_it_stands(
+    market: Market, network: Network, state: State, stock: Supply, blocks: Block
+) -> list[Array]:
+    scenario, fullness = network.scenario, occupancy(network, state.used)
+    route, core, first, width = blocks
+    first_route = jnp.arange(stock.prices.shape[1]) < stock.left.shape[1]
+    dire = jnp.tile(1024 // (4 + stock.left), market.weights.shape[1])
+    prices = [stock.prices * first_route, stock.prices * ~first_route, (stock.prices >> 7) * dire]
+    return [
+        *_losses(market, network, stock, blocks, prices),
+        *_loads(blocks, [fullness**power for power in (0, 1, 3, 8)]),
+        route.hops / 2,
+        jax.vmap(partial(open_edges, network, state.used))(*blocks) / 4,
+        ((first == 0) | (first + width == scenario.slots)) * route.hops / 2,
+        2 * (core * scenario.slots + first) / (scenario.cores * scenario.slots),
+        *jax.vmap(partial(_gaps, network, state))(*blocks),
+    ]
+
+
+def _over_time(
+    market: Market, network: Network, state: State, stock: Supply, blocks: Block
+) -> list[Array]:
+    """The same for the lightpaths that will still be there soon, and their neighbours' lives."""
+    left = time_left(network, state)
+    staying = spectrum.pack(left > (_SOON * state.request.duration).astype(jnp.int32))
+    soon = staying | jnp.where(network.failed[:, None, None], state.used, 0)
+    stock_soon, fullness = supply(market, network, soon), occupancy(network, soon)
+    losses = _losses(market, network, stock_soon, blocks, [stock_soon.prices, stock.prices >> 4])
+    return [
+        *losses[:2],
+        *(4 * loss for loss in losses[2:]),
+        *_loads(blocks, [fullness, fullness**3]),
+        *jax.vmap(partial(_neighbours, state, left))(*blocks),
+    ]
+
+
+def _summary(market: Market, stock: Supply, fullness: Array) -> Array:
+    shares = market.wanted.shares / market.wanted.shares.sum()
+    starved = (10 * (shares / (1 + stock.left / scale) ** 2).sum(-1) for scale in (0.5, 3, 15))
+    return jnp.concatenate(
+        [*starved, jnp.stack([4 * fullness.mean() - 2, 4 * (fullness**4).mean()])]
+    )
+
+
 def scarcity_net(settings: Settings) -> Design:
     """The agent. Without `holding_times` it sees neither its request's nor any lightpath's."""
 
     def view(network: Network, state: State) -> View:
-        scenario, request, market = network.scenario, state.request, _market(network.scenario)
+        request, market = state.request, _market(network.scenario)
         stock, fullness = supply(market, network, state.used), occupancy(network, state.used)
         offers = cheapest(market, network, state, stock, settings.candidates)
-        first_route = jnp.arange(stock.prices.shape[1]) < stock.left.shape[1]
-        dire = jnp.tile(1024 // (4 + stock.left), market.weights.shape[1])
-        if settings.holding_times:
-            left = time_left(network, state)
-            staying = left > (_SOON * request.duration).astype(jnp.int32)
-            soon = spectrum.pack(staying) | jnp.where(network.failed[:, None, None], state.used, 0)
-            stock_soon, fullness_soon = supply(market, network, soon), occupancy(network, soon)
-
-        def describe(offer: tuple[Array, ...]) -> Array:
-            price, path, core, first = offer
-            route = network.route(request, path)
-            block = core, first, (width := network.width(route, request.size))
-            meeting = market.wanted.meeting(route)
-
-            def loss(prices: Array, taken: Array) -> Array:
-                return market.unit * jnp.where(meeting, prices * taken, 0).sum(-1)
-
-            def load(shares: Array) -> Array:
-                return width * jnp.where(route.real, shares[route.fibres], 0).sum() / 4
-
-            taken = positions_taken(market, network, stock.starts, *block)
-            features = [
-                price,
-                *loss(stock.prices, taken * first_route),
-                *loss(stock.prices, taken * ~first_route) * 4,
-                *loss(stock.prices >> 7, taken * dire) * 2,
-                *(load(fullness**power) for power in (0, 1, 3, 8)),
-                route.hops / 2,
-                open_edges(network, state.used, route, *block) / 4,
-                ((first == 0) | (first + width == scenario.slots)) * route.hops / 2,
-                2 * (core * scenario.slots + first) / (scenario.cores * scenario.slots),
-                *_gaps(network, state, route, *block),
-            ]
-            if settings.holding_times:
-                taken = positions_taken(market, network, stock_soon.starts, *block)
-                features += [*loss(stock_soon.prices, taken), *loss(stock.prices >> 4, taken) * 4]
-                features += [load(fullness_soon), load(fullness_soon**3)]
-                features += _neighbours(state, left, route, *block)
-            return jnp.stack(features, dtype=jnp.float32)
-
         mask, best = jnp.isfinite(offers.price), jnp.argmin(offers.price)
-        features = lax.map(describe, tuple(offers))
-        features = jnp.where(mask[:, None], features - features[best], 0)
+        routes = network.route(request, offers.path)
+        blocks = Block(routes, offers.core, offers.first_slot, network.width(routes, request.size))
+        columns = [offers.price, *_as_it_stands(market, network, state, stock, blocks)]
+        if settings.holding_times:
+            columns += _over_time(market, network, state, stock, blocks)
         context = [
             squash(request.holding, 0.6) * settings.holding_times,
             2 * request.size / network.traffic.sizes.max() - 1,
             4 * fullness.mean() - 2,
             squash(jnp.where(mask.any(), offers.price[best], 0), 4),
         ]
-        context = jnp.broadcast_to(jnp.stack(context).clip(-2, 2), (len(mask), len(context)))
-        shares = market.wanted.shares / market.wanted.shares.sum()
-        summary = [
-            *(10 * (shares / (1 + stock.left / scale) ** 2).sum(-1) for scale in (0.5, 3, 15)),
-            jnp.stack([4 * fullness.mean() - 2, 4 * (fullness**4).mean()]),
-        ]
+        # As differences from the cheapest offer, features keep their scale on any network.
+        features = jnp.stack(columns, -1, dtype=jnp.float32)
+        features = jnp.where(mask[:, None], features - features[best], 0)
+        shared = jnp.broadcast_to(jnp.stack(context).clip(-2, 2), (len(mask), len(context)))
         return View(
-            jnp.concatenate([features, context], -1),
-            jnp.concatenate(summary),
+            jnp.concatenate([features, shared], -1),
+            _summary(market, stock, fullness),
             mask | ~mask.any(),
             Placement(offers.path, offers.core, offers.first_slot),
         )

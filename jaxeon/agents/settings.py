@@ -59,8 +59,8 @@ AGENTS = {
     "deepsf-pce": Settings(reward="entropy"),
     "mfdrl": Settings(),
     "mfdrl-all-links": Settings(reward="fragmentation-all-links"),
-    "mask-rsa": replace(_PPO, width=16, learning_rate=1e-2, decay_over=3_000_000),
+    "mask-rsa": replace(_PPO, width=16, learning_rate=1e-2, decay_over=1_500_000),
     "scarcity-net": replace(
-        _PPO, width=32, candidates=8, learning_rate=3e-3, decay_over=30_000_000
+        _PPO, width=32, candidates=8, learning_rate=3e-3, entropy=0.003, decay_over=10_000_000
     ),
 }

@@ -22,7 +22,7 @@ from jaxeon.training.settings import changed
 WEIGHTS = Path(__file__).parents[1] / "weights"
 
 _OWN_DESIGNS = {"mask-rsa": mask_rsa, "scarcity-net": scarcity_net}
-_MUST_MATCH = ("topology.nodes", "topology.links", "k", "path_order", "spectrum", "cores", "slots")
+_MUST_MATCH = ("topology.links", "k", "path_order", "spectrum", "cores", "slots")
 _SHOULD_MATCH = ("guard", "demand", "formats")
 
 

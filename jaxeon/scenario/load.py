@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from jaxeon.errors import InputError, check_choice, check_integer, unknown_name
-from jaxeon.files.table import NoHeader, read_square, read_table
+from jaxeon.files.table import read_table
 from jaxeon.files.text import read_text
 from jaxeon.scenario.builtin import DEFAULT_SCENARIO, SCENARIOS
 from jaxeon.scenario.model import SCENARIO_FORMAT, Format, Scenario
-from jaxeon.topology import load_topology
+from jaxeon.topology import Topology, load_topology
 
 _FIELDS = [field.name for field in fields(Scenario)]
 _REQUIRED = [field.name for field in fields(Scenario) if field.default is MISSING]
@@ -81,6 +81,8 @@ def _build(settings: dict[str, Any]) -> Scenario:
     if missing := [key for key in _REQUIRED if key not in settings]:
         raise InputError(f"missing {', '.join(missing)}; or name a built-in scenario as `base`")
     factor = settings.pop("route_factor", 1.0)
+    if isinstance(settings["topology"], Mapping):
+        settings["topology"] = Topology.from_dict(settings["topology"])
     settings |= {
         "name": str(settings["name"]),
         "topology": load_topology(settings["topology"], route_factor=factor),
@@ -138,11 +140,6 @@ def _format(value: Any) -> Format:
 def _traffic(value: Any) -> tuple[tuple[str, str, float], ...]:
     if not isinstance(value, str | Path):
         return tuple((str(a), str(b), weight) for a, b, weight in _rows("traffic", value, 3))
-    try:
-        table = read_table(value, ["source", "target", "weight"])
-    except NoHeader:
-        if (square := read_square(value)) is None:
-            raise
-        return tuple((*pair, weight) for pair, weight in square.items())
+    table = read_table(value, ["source", "target", "weight"])
     weights = table.numbers("weight").tolist()
     return tuple(zip(table.text("source"), table.text("target"), weights, strict=True))
