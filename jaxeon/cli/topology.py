@@ -2,19 +2,24 @@
 
 from argparse import ArgumentParser, Namespace
 
-from jaxeon.errors import InputError
+from jaxeon.errors import check_number
 from jaxeon.files.output import check_writable, write_json
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     """Add the command's flags."""
     add = parser.add_argument
-    add("topology", metavar="NAME|FILE", help="a built-in name, a file, or a TopoHub key")
+    add(
+        "topology",
+        metavar="NAME|FILE",
+        help="a built-in name such as nsfnet, a file, or a TopoHub name such as sndlib/polska",
+    )
     add(
         "--route-factor",
         type=float,
         default=1.0,
-        help="length over great circle, where none is given",
+        metavar="X",
+        help="fibre length over great-circle distance, for links with no length (default: 1)",
     )
     add("--json", metavar="FILE", help="write the figures and the network")
     add("--plot", metavar="FILE", help="draw a map, coloured by link betweenness")
@@ -23,20 +28,21 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     """Print the network's figures."""
     from jaxeon.cli.console import print_table
-    from jaxeon.topology import load_topology
-    from jaxeon.topology.summary import summarise
+    from jaxeon.topology import load_topology, summarise
+    from jaxeon.topology.load import ROUTE_FACTORS
 
+    check_number("--route-factor", args.route_factor, *ROUTE_FACTORS)
     check_writable("--json", args.json)
+    if args.plot:
+        from jaxeon.plots.figure import check_plot_file
+
+        check_plot_file("--plot", args.plot)
     topology = load_topology(args.topology, route_factor=args.route_factor)
     summary = summarise(topology)
     if args.plot:
-        from jaxeon.plots.figure import check_plot_file
         from jaxeon.plots.map import plot_map
 
-        check_plot_file("--plot", args.plot)
-        if not summary["betweenness"]:
-            raise InputError("--plot: the network is too large to draw")
-        plot_map(topology, args.plot, summary["betweenness"], "Link betweenness")
+        plot_map(topology, args.plot, summary["betweenness"])
     if args.json:
         write_json(args.json, summary)
     print(
@@ -46,6 +52,6 @@ def run(args: Namespace) -> None:
     if summary["betweenness"]:
         print(f"standard deviation of link betweenness {summary['betweenness_std']:.4f}\n")
         links = zip(summary["betweenness"], summary["topology"]["links"], strict=True)
-        central = sorted(links, key=lambda link: -link[0])[:5]
+        central = sorted(links, key=lambda link: -round(link[0], 12))[:5]
         rows = ((f"{a} – {b}", f"{km:.1f}", f"{share:.4f}") for share, (a, b, km) in central)
         print_table(["most central links", "km", "betweenness"], rows)

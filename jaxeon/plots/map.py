@@ -3,35 +3,102 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-import networkx
+import matplotlib
+import networkx as nx
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap
+from matplotlib.patheffects import withStroke
 
+from jaxeon.errors import InputError
 from jaxeon.plots.figure import figure
-from jaxeon.topology import Topology
+from jaxeon.topology import Topology, link_betweenness
+
+_MOST_NAMES = 100
+_MOST_FOR_KAMADA_KAWAI = 300
 
 
 def plot_map(
-    topology: Topology, path: str | Path, link_values: Sequence[float], label: str
+    topology: Topology,
+    path: str | Path,
+    link_values: Sequence[float] | np.ndarray | None = None,
+    label: str = "Link betweenness",
 ) -> None:
-    """Save the map. Without coordinates the nodes are laid out by their distances in hops."""
-    if topology.coordinates:
-        places = np.array(topology.coordinates)
-        places[:, 0] *= np.cos(np.radians(places[:, 1].mean()))
-    else:
-        layout = networkx.kamada_kawai_layout(networkx.Graph(topology.links))
-        places = np.array([layout[node] for node in range(len(topology.nodes))])
-    with figure(path, width=6.4, height=5) as drawing:
+    """Save a map whose links are coloured by `link_values`, by default their betweenness.
+
+    The values are in the order of `topology.links`, and `label` says what they are.
+    """
+    values = np.asarray(link_betweenness(topology) if link_values is None else link_values, float)
+    if values.shape != (len(topology.links),) or not np.isfinite(values).all():
+        raise InputError(f"a map needs a finite value for each of the {len(topology.links)} links")
+    places = _layout(topology)
+    across, up = np.ptp(places, axis=0)
+    height = float(np.clip(5.6 * up / max(across, 1e-9) + 0.5, 2.6, 6.5))
+    thickness = min(1.0, (60 / len(places)) ** 0.4)
+    with figure(path, width=6.8, height=height) as drawing:
         axes = drawing.subplots()
+        order = np.argsort(values)  # the busiest links lie on top
+        # Plasma's palest yellow would vanish on white.
+        colours = ListedColormap(matplotlib.colormaps["plasma_r"](np.linspace(0.08, 1, 256)))
         links = LineCollection(
-            list(places[np.array(topology.links)]), cmap="plasma_r", linewidth=2.5
+            list(places[np.array(topology.links)[order]]),
+            array=values[order],
+            cmap=colours,
+            linewidth=2.5 * thickness,
         )
-        links.set_array(np.asarray(link_values))
-        links.set_clim(0, None)
+        links.set_clim(min(values.min(), 0), max(values.max(), 0) or 1)
         axes.add_collection(links)
-        axes.scatter(*places.T, s=18, color="black", zorder=3)
-        for name, place in zip(topology.nodes, places, strict=True) if len(places) <= 100 else ():
-            axes.annotate(name, place, xytext=(3, 3), textcoords="offset points", size=7)
-        axes.set(aspect="equal", title=topology.name)
+        axes.scatter(*places.T, s=16 * thickness**2, color="black", linewidths=0, zorder=3)
+        axes.set_aspect("equal", adjustable="datalim")
+        axes.margins(0.08)
+        axes.set_title(topology.name)
         axes.axis("off")
-        drawing.colorbar(links, ax=axes, label=label, shrink=0.7)
+        drawing.colorbar(links, ax=axes, label=label, shrink=0.8, aspect=25)
+        if len(places) <= _MOST_NAMES:
+            drawing.draw_without_rendering()
+            _name_nodes(axes, topology, places)
+
+
+def _layout(topology: Topology) -> np.ndarray:
+    """Where each node is drawn: float[nodes, 2]."""
+    if topology.coordinates:
+        longitude, latitude = np.array(topology.coordinates).T
+        if np.ptp(longitude % 360) < np.ptp(longitude) - 1e-6:  # it straddles the date line
+            longitude = longitude % 360
+        return np.stack([longitude * np.cos(np.radians(latitude.mean())), latitude], axis=1)
+    graph = nx.Graph(topology.links)
+    if len(graph) <= _MOST_FOR_KAMADA_KAWAI:
+        layout = nx.kamada_kawai_layout(graph)
+    else:
+        layout = nx.spring_layout(graph, seed=0)
+    places = np.array([layout[node] for node in range(len(graph))])
+    return places @ np.linalg.svd(places, full_matrices=False)[2].T  # its long axis lies flat
+
+
+def _name_nodes(axes: Axes, topology: Topology, places: np.ndarray) -> None:
+    """Put each name on that side of its node where it covers least of what is drawn."""
+    points = axes.transData.transform(places) * 72 / axes.figure.dpi
+    size = float(np.clip(36 / len(places) ** 0.5, 4, 7.5))
+    along_links = np.linspace(*points[np.array(topology.links).T], 24).reshape(-1, 2)
+    taken = np.block(  # boxes: left, bottom, right, top
+        [[points - 2.5, points + 2.5], [along_links - 0.5, along_links + 0.5]]
+    )
+    sides = np.array([(1, 1), (-1, 1), (1, -1), (-1, -1), (1, 0), (-1, 0), (0, 1), (0, -1)])
+    for name, place, point in zip(topology.nodes, places, points, strict=True):
+        half = np.array([0.3 * len(name), 0.55]) * size
+        offsets = sides * (half + 2.6)
+        low, high = (point + offsets - half)[:, None], (point + offsets + half)[:, None]
+        overlap = np.minimum(high, taken[:, 2:]) - np.maximum(low, taken[:, :2])
+        side = overlap.clip(0).prod(-1).sum(-1).argmin()
+        taken = np.vstack([taken, np.append(low[side], high[side])])
+        axes.annotate(
+            name,
+            place,
+            xytext=offsets[side],
+            textcoords="offset points",
+            ha="center",
+            va="center",
+            size=size,
+            path_effects=[withStroke(linewidth=1.5, foreground="white")],
+        )

@@ -12,6 +12,8 @@ from jaxeon.topology.formats.attributes import from_attributes
 from jaxeon.topology.formats.hub import is_topohub_name, read_topohub
 from jaxeon.topology.graph import Topology
 
+ROUTE_FACTORS = (1, 100)  # no fibre is shorter than the great circle
+
 
 def builtin_files() -> dict[str, Path]:
     """The link list of each built-in network, by name."""
@@ -31,7 +33,7 @@ def load_topology(source: str | Path | nx.Graph | Topology, route_factor: float 
     Raises:
         InputError: If it cannot be read, is disconnected, or has a self loop or a bad length.
     """
-    check_number("route factor", route_factor, 1, 100)
+    check_number("route factor", route_factor, *ROUTE_FACTORS)
     if isinstance(source, Topology):
         return source
     if isinstance(source, nx.Graph):

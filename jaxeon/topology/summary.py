@@ -1,29 +1,38 @@
-"""A network's figures, as CALA-RMCSA (Heera et al.) gives them."""
+"""A network's figures, as the CALA-RMCSA paper gives them."""
 
 import statistics
 from typing import Any
 
-import networkx
+import networkx as nx
 
+from jaxeon.errors import InputError
 from jaxeon.topology.graph import Topology
 
 SUMMARY_FORMAT = 1
-_MAX_NODES_FOR_BETWEENNESS = 2000
+MAX_NODES_FOR_BETWEENNESS = 2000
 
 
 def link_betweenness(topology: Topology) -> list[float]:
-    """For each link, the share of node pairs whose shortest path by km, then hops, crosses it."""
-    graph, count = networkx.Graph(), len(topology.nodes)
+    """For each link, the share of all node pairs whose shortest path crosses it.
+
+    Paths are compared by length and then by hops. Those that still tie share their pair equally.
+    """
+    graph, count = nx.Graph(), len(topology.nodes)
+    if count > MAX_NODES_FOR_BETWEENNESS:
+        raise InputError(
+            f"{topology.name} has {count:,} nodes; "
+            f"link betweenness is limited to {MAX_NODES_FOR_BETWEENNESS:,}"
+        )
     for ends, km in zip(topology.links, topology.km, strict=True):
-        graph.add_edge(*ends, cost=round(km * 1000) * count + 1)
-    shares = networkx.edge_betweenness_centrality(graph, weight="cost")
+        graph.add_edge(*ends, cost=round(km * 1000) * count + 1)  # whole numbers tie exactly
+    shares = nx.edge_betweenness_centrality(graph, weight="cost")
     return [shares.get((a, b), shares.get((b, a))) for a, b in topology.links]
 
 
 def summarise(topology: Topology) -> dict[str, Any]:
     """The content of `jaxeon topology --json`. Betweenness is None above 2000 nodes."""
     nodes, links = len(topology.nodes), len(topology.links)
-    shares = link_betweenness(topology) if nodes <= _MAX_NODES_FOR_BETWEENNESS else None
+    shares = link_betweenness(topology) if nodes <= MAX_NODES_FOR_BETWEENNESS else None
     return {
         "format_version": SUMMARY_FORMAT,
         "name": topology.name,

@@ -39,7 +39,7 @@ def from_attributes(
     # `weight` is where NetworkX keeps a length, but other tools put costs and capacities there.
     located = points and not draft.not_degrees and all(map(is_degrees, points))
     weighted = not located and all(
-        "weight" in data and _find("length_km", data) is None for *_, data in links
+        "weight" in data and _find("length_km", data, origin) is None for *_, data in links
     )
     if weighted and links:
         warn_about(origin, "links have no length, so this is taken for km", ["weight"])
@@ -47,7 +47,7 @@ def from_attributes(
         what = f"link {str(a)!r} to {str(b)!r}"
         if unknown := [end for end in (str(a), str(b)) if end not in names]:
             raise InputError(f"{origin}: {what}: {unknown[0]!r} is not among the nodes")
-        length = data["weight"] if weighted else _find("length_km", data)
+        length = data["weight"] if weighted else _find("length_km", data, origin)
         km = math.nan if length is None else _number(length, f"{what}: the length", origin)
         draft.links.append((names[str(a)], names[str(b)], km))
     return draft
@@ -65,7 +65,7 @@ def _number(value: Any, what: str, origin: str) -> float:
 
 def _position(data: Attributes, what: str, origin: str) -> Point | None:
     """A node's `longitude` and `latitude`, or else its `pos`, if it has them."""
-    pair = _find("longitude", data), _find("latitude", data)
+    pair = _find("longitude", data, origin), _find("latitude", data, origin)
     if any(value is None for value in pair):
         pair = data.get("pos")  # type: ignore[assignment]
         if not hasattr(pair, "__len__") or isinstance(pair, str | Mapping) or len(pair) != 2:
@@ -74,10 +74,13 @@ def _position(data: Attributes, what: str, origin: str) -> Point | None:
     return x, y
 
 
-def _find(name: str, data: Attributes) -> Any:
+def _find(name: str, data: Attributes, origin: str) -> Any:
     given = {str(key): value for key, value in data.items() if not _is_blank(value)}
-    found = find_column(name, list(given))
-    return list(given.values())[found[0]] if found else None
+    keys = list(given)
+    found = [keys[place] for place in find_column(name, keys)]
+    if len(found) > 1 and given[found[0]] != given[found[1]]:
+        raise InputError(f"{origin}: both {found[0]!r} and {found[1]!r} may be {name}; drop one")
+    return given[found[0]] if found else None
 
 
 def _is_blank(value: Any) -> bool:
