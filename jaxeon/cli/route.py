@@ -1,0 +1,59 @@
+"""`jaxeon route`."""
+
+import time
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from jaxeon.errors import InputError, check_integer, check_seed
+from jaxeon.files.output import check_writable
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """Add the command's flags."""
+    add = parser.add_argument
+    add("--topology", required=True, metavar="NAME|FILE", help="such as source,target,length_km")
+    add("--domains", metavar="FILE", help="node,domain (default: a single domain)")
+    add("--demands", required=True, metavar="FILE", help="source,target,slots, served in order")
+    add("--slots", type=int, default=320, metavar="N", help="slots on each link (default: 320)")
+    algorithms = ["bbr-lgsa", "dijkstra-rf", "dfs-ff", "enumeration"]
+    add("--algorithm", choices=algorithms, default="bbr-lgsa", help="default: bbr-lgsa")
+    add("--seed", type=int, default=0, help="for the random fit of dijkstra-rf")
+    add("--out", metavar="FILE", help="write a route per demand as CSV")
+
+
+def run(args: Namespace) -> None:
+    """Route the demands, write the routes and print a summary."""
+    check_integer("--slots", args.slots, 1)
+    check_seed(args.seed)
+    check_writable("--out", args.out)
+    for flag in ("topology", "domains", "demands"):
+        given = getattr(args, flag)
+        if args.out and given and Path(given).resolve() == Path(args.out).resolve():
+            raise InputError(f"--out: {args.out} is also the input --{flag}")
+
+    import numpy as np
+
+    from jaxeon.cli.console import progress_bar
+    from jaxeon.multidomain import Router, load_network, read_demands, serve
+
+    with progress_bar(args.algorithm) as progress:
+        began = time.perf_counter()
+        progress(0, 1, "loading")
+        network = load_network(args.topology, args.domains)
+        demands = read_demands(args.demands, network)
+        loaded = time.perf_counter()
+        progress(0, 1, "preparing (the first run also compiles)")
+        router = Router(network, args.slots, args.algorithm, args.seed)
+        prepared = time.perf_counter()
+        served = serve(router, demands, progress)
+    if args.out:
+        served.write_csv(args.out)
+    ms, blocked = 1000 * served.seconds, len(demands) - served.accepted
+    print(
+        f"network           {network}\n"
+        f"ready in          {loaded - began:.2f} s to load, {prepared - loaded:.2f} s to prepare\n"
+        f"accepted          {served.accepted:,} of {len(demands):,} ({blocked:,} blocked)\n"
+        f"slots used        {router.slots_used:,}, summed over links\n"
+        f"time per request  mean {ms.mean():.3f} ms, median {np.median(ms):.3f} ms, "
+        f"longest {ms.max():.3f} ms"
+    )

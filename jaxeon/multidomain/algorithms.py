@@ -1,0 +1,85 @@
+"""Each algorithm's preparation, behind one interface."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from jaxeon.errors import InputError
+from jaxeon.multidomain.baselines import depth_first, shortest_path
+from jaxeon.multidomain.bbr import shortest_feasible
+from jaxeon.multidomain.graph import walk
+from jaxeon.multidomain.network import MultiDomainNetwork
+from jaxeon.multidomain.overlay import build_overlay
+from jaxeon.multidomain.search import OutOfRoom, workspace
+
+# From (source, target, width) to a path's links, or to none. It reads the spectrum as it is then.
+Finder = Callable[[int, int, int], np.ndarray]
+
+MAX_PATHS = 50_000_000  # for one request of the enumeration, partial paths included
+FIRST_ROWS = 4096
+
+
+def _without_loops(ends: np.ndarray, source: int, links: np.ndarray) -> np.ndarray:
+    nodes = walk(ends, source, links).tolist()
+    last_visit = {node: hop for hop, node in enumerate(nodes)}
+    kept, hop = [], last_visit[source]
+    while hop < len(links):
+        kept.append(hop)
+        hop = last_visit[nodes[hop + 1]]
+    return links[kept]
+
+
+def _bbr_lgsa(network: MultiDomainNetwork, free: np.ndarray) -> Finder:
+    overlay, band, may_loop = build_overlay(network), free[0].copy(), not network._mm.all()
+    shape = len(network.nodes) + 2, len(overlay.length), len(band)
+    work = workspace(*shape, FIRST_ROWS)
+
+    def find(source: int, target: int, width: int) -> np.ndarray:
+        nonlocal work
+        while True:
+            try:
+                links = shortest_feasible(overlay, free, band, work, source, target, width)
+            except OutOfRoom:
+                work = workspace(*shape, 4 * len(work.labels))
+            else:
+                return _without_loops(network.ends, source, links) if may_loop else links
+
+    return find
+
+
+def _dijkstra(network: MultiDomainNetwork, free: np.ndarray) -> Finder:
+    graph, length, ends = network._graph, network._mm, network.ends
+    return lambda source, target, width: shortest_path(graph, length, ends, source, target)
+
+
+def _dfs(network: MultiDomainNetwork, free: np.ndarray) -> Finder:
+    graph, length = network._graph, network._mm
+
+    def find(source: int, target: int, width: int) -> np.ndarray:
+        return depth_first(graph, length, free, source, target, width, 0)[0]
+
+    return find
+
+
+def _enumeration(network: MultiDomainNetwork, free: np.ndarray) -> Finder:
+    graph, length = network._graph, network._mm
+
+    def find(source: int, target: int, width: int) -> np.ndarray:
+        links, finished = depth_first(graph, length, free, source, target, width, MAX_PATHS)
+        if not finished:
+            raise InputError(
+                f"the network is too large for enumeration: over {MAX_PATHS:,} paths start at "
+                f"{network.nodes[source]!r}; bbr-lgsa finds routes of the same length"
+            )
+        return links
+
+    find(int(network.ends[0, 0]), -1, 1)  # to refuse most such networks before the first request
+    return find
+
+
+ALGORITHMS = {
+    "bbr-lgsa": _bbr_lgsa,
+    "dijkstra-rf": _dijkstra,
+    "dfs-ff": _dfs,
+    "enumeration": _enumeration,
+}

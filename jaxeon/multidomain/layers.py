@@ -1,0 +1,67 @@
+"""Sets of slots as 64-bit words, on the host.
+
+Layer s of the layered graph holds the links on which a request fits from slot s on, so a set of
+layers is a set of first slots. `free` is uint64[links, words], with zeros beyond the band.
+"""
+
+import numpy as np
+from numba import njit
+
+_ONE = np.uint64(1)
+
+
+def empty_band(slots: int) -> np.ndarray:
+    """The words of a link on which all `slots` are free."""
+    return np.frombuffer((2**slots - 1).to_bytes(8 * -(-slots // 64), "little"), "<u8").copy()
+
+
+@njit(cache=True)
+def keep_starts(slots: np.ndarray, width: int) -> None:
+    """Reduce a set of free slots, in place, to those that start `width` adjacent ones."""
+    words, run = len(slots), 1
+    while run < width:
+        step = min(run, width - run, 63)
+        down, up = np.uint64(step), np.uint64(64 - step)
+        for word in range(words - 1):
+            slots[word] &= slots[word] >> down | slots[word + 1] << up
+        slots[words - 1] &= slots[words - 1] >> down
+        run += step
+
+
+@njit(cache=True)
+def starts_on(free: np.ndarray, links: np.ndarray, width: int) -> np.ndarray:
+    """The first slots of the windows of `width` that are free on all `links`."""
+    starts = free[links[0]].copy()
+    for link in links:
+        for word in range(len(starts)):
+            starts[word] &= free[link, word]
+    keep_starts(starts, width)
+    return starts
+
+
+@njit(cache=True)
+def members(slots: np.ndarray) -> np.ndarray:
+    """The slots of a set, in rising order."""
+    found, count = np.empty(64 * len(slots), np.int64), 0
+    for slot in range(len(found)):
+        if slots[slot >> 6] >> np.uint64(slot & 63) & _ONE:
+            found[count] = slot
+            count += 1
+    return found[:count]
+
+
+@njit(cache=True)
+def is_empty(slots: np.ndarray) -> bool:
+    """Whether a set has no member."""
+    union = np.uint64(0)
+    for word in slots:
+        union |= word
+    return bool(union == 0)
+
+
+@njit(cache=True)
+def flip(free: np.ndarray, links: np.ndarray, first_slot: int, width: int) -> None:
+    """Take a free window on all `links`, or give back a taken one."""
+    for link in links:
+        for slot in range(first_slot, first_slot + width):
+            free[link, slot >> 6] ^= _ONE << np.uint64(slot & 63)
