@@ -4,6 +4,7 @@ import csv
 import io
 import itertools
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -36,7 +37,7 @@ class Table:
     Attributes:
         path: The file, for messages.
         cells: Each column as a NumPy array of trimmed strings.
-        lines: The line of the file on which each row ends, from 1.
+        lines: The line of the file on which each row starts, from 1.
         decimal_mark: What `1,050` or `1.050` is taken to hold if its column does not tell.
     """
 
@@ -133,29 +134,33 @@ def read_square(path: str | Path) -> dict[tuple[str, str], float] | None:
         side = [cells[0] for cells in itertools.islice(filter(None, below), len(names) + 1)]
         if len(set(side)) == len(names) > 1 and sorted(side) == sorted(names):
             break
+        if 2 * len(set(side) & set(names)) > len(names) > 2:
+            odd = (Counter(side) - Counter(set(names))) + (Counter(names) - Counter(set(side)))
+            raise InputError(
+                f"{path}, line {header.line}: a matrix needs each name once across its top and "
+                f"once down its side, which does not hold for {next(iter(odd))!r}"
+            )
     else:
         return None
     grid = _collect(iter(lines), header, {str(i): i for i in range(len(names) + 1)}, path)
-    side, *columns = grid.cells.values()
+    labels, *columns = grid.cells.values()
     # As one long column, all cells share their evidence of the decimal mark.
     cells = np.concatenate(columns)
     cells = np.where((cells == "-") | (cells == "–"), "", cells)
     long = Table(path, {"value": cells}, np.tile(grid.lines, len(names)), grid.decimal_mark)
     values = long.numbers("value", blank=0).reshape(len(names), -1)
     rows = grid.text("0")
-    across = [rows[list(side).index(name)] for name in names]
+    across = [rows[list(labels).index(name)] for name in names]
     return {(rows[i], across[j]): float(values[j, i]) for i, j in np.argwhere(values.T)}
 
 
 def _collect(
     text: Iterator[str], header: _Header, places: dict[str, int], path: str | Path
 ) -> Table:
-    rows = _rows(itertools.islice(text, header.line, None), header, path)
     blocks: dict[str, list[np.ndarray]] = {name: [] for name in places}
     lines = []
-    while block := list(itertools.islice(rows, _BLOCK_ROWS)):
-        *cells, numbers = zip(*block, strict=True)
-        lines.append(np.array(numbers, np.int32))
+    for cells, numbers in _blocks(itertools.islice(text, header.line, None), header, path):
+        lines.append(numbers)
         for name, place in places.items():
             blocks[name].append(np.array(list(map(str.strip, cells[place])), StringDType()))
     if not lines:
@@ -213,23 +218,49 @@ def _places(header: _Header, path: str | Path, columns: Sequence[str]) -> dict[s
     return places
 
 
-def _rows(lines: Iterator[str], header: _Header, path: str | Path) -> Iterator[list]:
-    """Each row of data: a cell for each of the header's names, and then its line number."""
-    reader = csv.reader(lines, delimiter=header.delimiter, skipinitialspace=True, strict=True)
-    names, width, line = header.names, len(header.names), header.line
-    try:
-        for cells in reader:
-            line = header.line + reader.line_num
-            if len(cells) != width or not cells[0].strip():
-                if not "".join(cells).strip() or (len(cells) < width and cells[0][:1] == "#"):
-                    continue
-                if "".join(cells[width:]).strip():
-                    raise InputError(
-                        f"{path}, line {line}: {len(cells)} values under {width} headers; "
-                        f"put quotes around a value that holds {header.delimiter!r}"
-                    )
-                cells = (cells + [""] * width)[:width]
-            if cells != names:  # files joined end to end repeat their header
-                yield [*cells, line]
-    except csv.Error as error:
-        raise InputError(f"{path}, line {line + 1}: a quote is out of place ({error})") from None
+def _blocks(
+    text: Iterator[str], header: _Header, path: str | Path
+) -> Iterator[tuple[list[tuple[str, ...]], np.ndarray]]:
+    """The data, some rows at a time: the cells of each column, and the line of each row."""
+    reader = csv.reader(text, delimiter=header.delimiter, skipinitialspace=True, strict=True)
+    line = header.line + 1
+    while True:
+        rows: list[list[str]] = []
+        try:
+            rows.extend(itertools.islice(reader, _BLOCK_ROWS))
+        except csv.Error as error:
+            line += sum(map(_height, rows))
+            raise InputError(f"{path}, line {line}: a quote is out of place ({error})") from None
+        if not rows:
+            return
+        following = header.line + reader.line_num + 1
+        lines = np.arange(line, following)
+        if len(lines) > len(rows):
+            lines = np.cumsum([line, *map(_height, rows[:-1])])
+        line = following
+        if set(map(len, rows)) == {len(header.names)} and header.names not in rows:
+            columns = list(zip(*rows, strict=True))
+            if all(map(str.strip, columns[0])):  # nothing to tidy, which is the rule in large files
+                yield columns, lines
+                continue
+        kept = [_is_data(row, header, path, n) for row, n in zip(rows, lines.tolist(), strict=True)]
+        if any(kept):
+            width = len(header.names)
+            padded = ((row + [""] * width)[:width] for row in itertools.compress(rows, kept))
+            yield list(zip(*padded, strict=True)), lines[kept]
+
+
+def _height(row: list[str]) -> int:
+    return 1 + "".join(row).count("\n")
+
+
+def _is_data(row: list[str], header: _Header, path: str | Path, line: int) -> bool:
+    width = len(header.names)
+    if not "".join(row).strip() or (len(row) < width and row[0].startswith("#")):
+        return False
+    if "".join(row[width:]).strip():
+        raise InputError(
+            f"{path}, line {line}: {len(row)} values under {width} headers; "
+            f"put quotes around a value that holds {header.delimiter!r}"
+        )
+    return row != header.names  # files joined end to end repeat their header

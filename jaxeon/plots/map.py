@@ -49,7 +49,7 @@ def plot_map(
         )
         links.set_clim(min(values.min(), 0), max(values.max(), 0) or 1)
         axes.add_collection(links)
-        axes.scatter(*places.T, s=16 * thickness**2, color="black", linewidths=0, zorder=3)
+        axes.plot(*places.T, "ko", markersize=4 * thickness, markeredgewidth=0, zorder=3)
         axes.set_aspect("equal", adjustable="datalim")
         axes.margins(0.08)
         axes.set_title(topology.name)
@@ -80,7 +80,8 @@ def _name_nodes(axes: Axes, topology: Topology, places: np.ndarray) -> None:
     """Put each name on that side of its node where it covers least of what is drawn."""
     points = axes.transData.transform(places) * 72 / axes.figure.dpi
     size = float(np.clip(36 / len(places) ** 0.5, 4, 7.5))
-    along_links = np.linspace(*points[np.array(topology.links).T], 24).reshape(-1, 2)
+    starts, ends = points[np.array(topology.links).T]
+    along_links = np.linspace(starts, ends, 24).reshape(-1, 2)
     taken = np.block(  # boxes: left, bottom, right, top
         [[points - 2.5, points + 2.5], [along_links - 0.5, along_links + 0.5]]
     )

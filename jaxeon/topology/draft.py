@@ -1,6 +1,8 @@
 """A network as a file gives it, and the repairs that make a `Topology` of it."""
 
 import math
+import unicodedata
+from collections import defaultdict
 from dataclasses import dataclass, field
 
 import networkx as nx
@@ -50,17 +52,27 @@ def finish(draft: Draft, name: str, origin: str, route_factor: float) -> Topolog
         raise draft.error(unmeasured[0], cause) if draft.error else InputError(f"{origin}: {cause}")
 
     places = {} if not_degrees else _all_places(draft, places, origin)
-    source, target = ([link[end] for link in draft.links] for end in (0, 1))
+    source, target = [link[0] for link in draft.links], [link[1] for link in draft.links]
     km = [link[2] for link in draft.links]
     for row in unmeasured:
         km[row] = route_factor * great_circle_km(places[source[row]], places[target[row]])
     if len(unmeasured) < len(km):
         derived = [f"{source[row]}–{target[row]}" for row in unmeasured]
         warn_about(origin, "no length is given, so it comes from the coordinates", derived)
-    links = merge_links(source, target, km, origin, draft.error, draft.nodes)  # type: ignore[arg-type]
+    links = merge_links(source, target, km, origin, draft.error, draft.nodes)
+    _warn_of_lookalikes(links.nodes, origin)
     if route_factor != 1 and not unmeasured:
         warn_about(origin, "every link has a length, so this is unused", ["the route factor"])
     return assemble(name, links, places, origin)
+
+
+def _warn_of_lookalikes(nodes: list[str], origin: str) -> None:
+    """`Bonn` and `bonn`, or `7` and `7.0`, are two nodes, which the user may not have meant."""
+    alike = defaultdict(list)
+    for node in nodes:
+        alike[unicodedata.normalize("NFKC", node).casefold().removesuffix(".0")].append(node)
+    groups = [" and ".join(map(repr, group)) for group in alike.values() if len(group) > 1]
+    warn_about(origin, "these look alike, but are read as different nodes", groups)
 
 
 def _all_places(draft: Draft, places: dict[str, Point], origin: str) -> dict[str, Point]:

@@ -148,3 +148,7 @@ def test_square_matrices(tmp_path, text):
 def test_a_matrix_with_other_names_down_its_side_is_not_square(tmp_path):
     (path := tmp_path / "m.csv").write_text(",x,y\nx,0,1\nz,1,0\n")
     assert read_square(path) is None
+    for last, odd in (("Z,1,1,0", "Z"), ("y,1,1,0", "y"), ("", "z")):
+        path.write_text(f",x,y,z\nx,0,1,1\ny,1,0,1\n{last}")
+        with pytest.raises(InputError, match=f"does not hold for '{odd}'"):
+            read_square(path)

@@ -24,9 +24,9 @@ def draw(tmp_path, monkeypatch):
 
 def test_without_coordinates_it_is_laid_out_and_coloured_by_betweenness(draw):
     axes = draw({"links": LINKS})
-    links, nodes = axes.collections
+    (links,), (nodes,) = axes.collections, axes.lines
     assert sorted(links.get_array()) == pytest.approx([3 / 6, 3 / 6, 4 / 6])
-    assert len(np.unique(nodes.get_offsets().round(2), axis=0)) == 4
+    assert len(np.unique(nodes.get_xydata().round(2), axis=0)) == 4
     assert [text.get_text() for text in axes.texts] == ["$\\oops$", "x", "y", "z"]
 
 

@@ -135,6 +135,12 @@ def test_parallel_links_merge_with_a_warning(listed, twin):
         assert load_topology(listed("x,y,1", "y,z,2", twin)).km == (1, 2)
 
 
+@pytest.mark.parametrize("twins", [("Bonn", "bonn"), ("7", "7.0"), ("Köln", "Ko\u0308ln")])
+def test_names_that_look_alike_get_a_warning(listed, twins):
+    with pytest.warns(InputWarning, match="look alike"):
+        assert len(load_topology(listed(*(f"x,{name},1" for name in twins))).nodes) == 3
+
+
 def test_a_length_of_zero_gets_a_warning(listed):
     with pytest.warns(InputWarning, match="0 km: x–y"):
         assert load_topology(listed("x,y,0")).km == (0,)

@@ -12,11 +12,12 @@ from jaxeon.topology.geography import Point, is_degrees
 from jaxeon.topology.links import warn_about
 
 Attributes = Mapping[Any, Any]
+Links = Iterable[tuple[Any, Any, Attributes]]
 
 
 def from_attributes(
     nodes: Iterable[tuple[Any, Attributes]],
-    links: Iterable[tuple[Any, Any, Attributes]],
+    links: Links,
     origin: str,
     name_key: str | None = None,
 ) -> Draft:

@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element
 
 from jaxeon.errors import InputError
 from jaxeon.topology.draft import Draft
-from jaxeon.topology.formats.attributes import from_attributes
+from jaxeon.topology.formats.attributes import Links, from_attributes
 
 NATIVE_START = re.compile(r"^[ \t]*(\?SNDlib|NODES[ \t]*\([ \t]*$)", re.MULTILINE)
 
@@ -19,7 +19,7 @@ _ENTRIES = {
 def read_native(text: str, origin: str) -> Draft:
     """Read the NODES and LINKS sections."""
     nodes = ((n, {"longitude": x, "latitude": y}) for n, x, y in _section("NODES", text, origin))
-    links = ((a, b, {}) for a, b in _section("LINKS", text, origin))
+    links: Links = ((a, b, {}) for a, b in _section("LINKS", text, origin))
     return from_attributes(nodes, links, origin)
 
 
@@ -44,7 +44,7 @@ def read_xml(root: Element, origin: str) -> Draft:
         (n.attrib["id"], {"longitude": n.findtext("*/{*}x"), "latitude": n.findtext("*/{*}y")})
         for n in root.iterfind("{*}networkStructure/{*}nodes/{*}node")
     )
-    links = (
+    links: Links = (
         (link.findtext("{*}source", "").strip(), link.findtext("{*}target", "").strip(), {})
         for link in root.iterfind("{*}networkStructure/{*}links/{*}link")
     )
