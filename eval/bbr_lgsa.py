@@ -41,14 +41,14 @@ class Sweep(NamedTuple):
     title: str
     varied: str
     values: Sequence[int]
-    setting: dict[str, int]
+    setting: dict[str, Any]
     algorithms: Sequence[str] = ALGORITHMS[:3]
 
 
 def sweeps(quick: bool) -> list[Sweep]:
     """Figures 7 to 11."""
     large = {"domains": 10, "nodes": 30 if quick else 1000, "degree": 3, "demands": 50}
-    small = large | {"domains": 3, "nodes": 8 if quick else 20}
+    small = large | {"domains": 3, "nodes": 8 if quick else 20, "degree": 2.5}
     sizes = [20, 40] if quick else [100, 300, 1000, 3000]
     return [
         Sweep("7: small network", "demands", [3, 6, 9, 12, 15], small, ALGORITHMS),
@@ -82,11 +82,11 @@ def run_sweep(sweep: Sweep, seeds: Sequence[int]) -> list[Row]:
 
 
 def plot(rows: list[Row], path: Path) -> None:
-    """A column per figure: time, slots used and demands accepted, with 95 % intervals."""
+    """A column per figure: time and slots used, with 95 % intervals."""
     titles = list(dict.fromkeys(row["figure"] for row in rows))
-    labels = {"ms": "ms per request", "slots_used": "Slots used", "accepted": "Accepted"}
-    with figure(path, 1.2 + 1.9 * len(titles), 5.2) as drawing:
-        panels = drawing.subplots(3, len(titles), squeeze=False, sharex="col")
+    labels = {"ms": "ms per request", "slots_used": "Slots used"}
+    with figure(path, 1.2 + 1.9 * len(titles), 4) as drawing:
+        panels = drawing.subplots(2, len(titles), squeeze=False, sharex="col")
         for column, title in zip(panels.T, titles, strict=True):
             for number, algorithm in enumerate(ALGORITHMS):
                 curve = [r for r in rows if (r["figure"], r["algorithm"]) == (title, algorithm)]
@@ -97,9 +97,12 @@ def plot(rows: list[Row], path: Path) -> None:
                     mean, spread = np.array([mean_interval(r[measure]) for r in curve], float).T
                     x, bars = [r[varied] for r in curve], [np.minimum(spread, 0.9 * mean), spread]
                     axes.errorbar(x, mean, bars, marker=MARKERS[number], label=algorithm)
-            column[0].set(title=f"Fig. {title}", yscale="log")
-            column[1].set(yscale="log")
-            column[2].set(xlabel="nodes per domain" if varied == "nodes" else varied)
+            for axes in column:
+                axes.set_yscale("log")
+                axes.yaxis.set_major_formatter("{x:,.9g}")
+                axes.yaxis.set_minor_formatter("")
+            column[0].set(title=f"Fig. {title}")
+            column[1].set(xlabel="nodes per domain" if varied == "nodes" else varied)
         for axes, label in zip(panels[:, 0], labels.values(), strict=True):
             axes.set_ylabel(label)
         handles = panels[0, 0].get_legend_handles_labels()

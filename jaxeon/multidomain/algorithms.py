@@ -15,7 +15,9 @@ from jaxeon.multidomain.search import OutOfRoom, workspace
 # From (source, target, width) to a path's links, or to none. It reads the spectrum as it is then.
 Finder = Callable[[int, int, int], np.ndarray]
 
-MAX_PATHS = 50_000_000  # for one request of the enumeration, partial paths included
+# Enumeration's limits. Paths grow exponentially with the links that a spanning tree leaves out.
+MAX_SPARE_LINKS = 50
+MAX_PATHS = 30_000_000  # for one request, partial paths included
 FIRST_ROWS = 4096
 
 
@@ -62,6 +64,11 @@ def _dfs(network: MultiDomainNetwork, free: np.ndarray) -> Finder:
 
 
 def _enumeration(network: MultiDomainNetwork, free: np.ndarray) -> Finder:
+    if len(network.km) - len(network.nodes) > MAX_SPARE_LINKS:
+        raise InputError(
+            f"the network ({network}) is too large for enumeration, which takes at most "
+            f"{MAX_SPARE_LINKS} more links than nodes; bbr-lgsa finds routes of the same length"
+        )
     graph, length = network._graph, network._mm
 
     def find(source: int, target: int, width: int) -> np.ndarray:
@@ -73,7 +80,6 @@ def _enumeration(network: MultiDomainNetwork, free: np.ndarray) -> Finder:
             )
         return links
 
-    find(int(network.ends[0, 0]), -1, 1)  # to refuse most such networks before the first request
     return find
 
 

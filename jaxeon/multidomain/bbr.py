@@ -13,21 +13,26 @@ from jaxeon.multidomain.layers import is_empty, keep_starts
 from jaxeon.multidomain.overlay import BASE, SIZE, TABLE, VERTEX_NODE, Overlay
 from jaxeon.multidomain.search import (
     DISTANCE,
-    EXACT,
+    LABELS,
     LENGTH,
     NEXT,
     PIECES,
+    PROOF,
     REQUEST,
+    SEARCH,
     WIDTH,
+    OutOfRoom,
     Workspace,
-    new_piece,
+    flood,
+    open_edge,
     search,
     trace,
 )
 
 # Numba compiles a function anew for each literal argument, but only once for these.
-_ZERO, _ONE, _TWO, _NO_LIMIT, _FAR = (np.int64(value) for value in (0, 1, 2, FAR, FAR))
-_FIRST_PROBE = np.int64(12)
+_ZERO, _ONE, _TWO, _UNPROVEN, _FAR = (np.int64(value) for value in (0, 1, 2, -1, FAR))
+_KEEP, _DISCARD = np.bool_(True), np.bool_(False)
+_FIRST_PROBE = np.int64(16)
 
 
 @njit(cache=True)
@@ -75,60 +80,121 @@ def _open_request(overlay: Overlay, source: int, target: int) -> tuple[int, int]
 
 
 @njit(cache=True)
-def _raise_bound(work: Workspace, edge: int, layers: np.ndarray, length: int, exact: bool) -> None:
-    """Record that in `layers` an edge is at least, or exactly, `length` long."""
-    if is_empty(layers):
-        return
-    pieces, piece_layers, piece = work.pieces, work.piece_layers, work.heads[edge, 1]
-    raised = new_piece(work.counters, pieces, length, exact, piece)
-    piece_layers[raised] = 0
+def _raise_bound(work: Workspace, edge: int, layers: np.ndarray, length: int, proof: int) -> None:
+    """Record that in `layers` an opened leg is at least `length` long; with a `proof`, exactly."""
+    counters, _, _, pieces, piece_layers, heads, _, _ = work
+    raised, moved, piece = counters[PIECES], np.uint64(0), heads[edge, 1]
+    if raised == len(pieces):
+        raise OutOfRoom
+    for word in range(len(layers)):
+        piece_layers[raised, word] = 0
+    heads[edge, 1] = -1  # the list is built anew, of the pieces that keep a layer
     while piece >= 0:
-        if pieces[piece, LENGTH] <= length:
-            for word in range(len(layers)):
+        following, kept = pieces[piece, NEXT], np.uint64(0)
+        for word in range(len(layers)):
+            if pieces[piece, LENGTH] <= length:
                 piece_layers[raised, word] |= piece_layers[piece, word] & layers[word]
                 piece_layers[piece, word] &= ~layers[word]
-        piece = pieces[piece, NEXT]
-    if length < FAR:
-        work.heads[edge, 1] = raised
+            kept |= piece_layers[piece, word]
+            moved |= piece_layers[raised, word]
+        if kept:
+            pieces[piece, NEXT], heads[edge, 1] = heads[edge, 1], piece
+        piece = following
+    if moved and length < FAR:
+        counters[PIECES] += 1
+        pieces[raised, LENGTH], pieces[raised, PROOF] = length, proof
+        pieces[raised, NEXT], heads[edge, 1] = heads[edge, 1], raised
+
+
+@njit(cache=True)
+def _cut_off(
+    overlay: Overlay,
+    free: np.ndarray,
+    work: Workspace,
+    vertex: int,
+    layers: np.ndarray,
+    alive: np.ndarray,
+) -> None:
+    """Learn from the last search, from `vertex` in `layers`, which died in all but `alive`.
+
+    There it has covered all that the vertex can reach, so every leg out of that part is cut.
+    """
+    dead = layers & ~alive
+    if is_empty(dead):
+        return
+    first, neighbour, edges = overlay.graph
+    length, vertices = overlay.length, overlay.vertices
+    counters, _, _, pieces, piece_layers, heads, visited, settled = work
+    stamp, cut, members = counters[SEARCH], np.empty_like(dead), [vertex]
+    for arc in range(first[vertex], first[vertex + 1]):
+        if edges[arc] >= len(free) and length[edges[arc]] < FAR:
+            members.append(np.int64(neighbour[arc]))
+    for member in members:
+        inside = vertices[member, VERTEX_NODE]
+        if visited[inside] != stamp:
+            continue
+        for arc in range(first[member], first[member + 1]):
+            edge, other = np.int64(edges[arc]), vertices[neighbour[arc], VERTEX_NODE]
+            if edge >= len(free) and length[edge] < FAR:
+                for word in range(len(cut)):
+                    cut[word] = dead[word] & settled[inside, word]
+                    if visited[other] == stamp:
+                        cut[word] &= ~settled[other, word]
+                if is_empty(cut):
+                    continue
+                if heads[edge, 0] != counters[REQUEST]:
+                    if counters[PIECES] == len(pieces):
+                        raise OutOfRoom
+                    open_edge(counters, pieces, piece_layers, heads, free, edge, length[edge])
+                _raise_bound(work, edge, cut, _FAR, _UNPROVEN)
 
 
 @njit(cache=True)
 def _tighten(
-    overlay: Overlay, free: np.ndarray, work: Workspace, edge: int, layers: np.ndarray, hoped: int
+    overlay: Overlay,
+    free: np.ndarray,
+    work: Workspace,
+    edge: int,
+    layers: np.ndarray,
+    every: np.ndarray,
+    hoped: int,
+    limit: int,
 ) -> np.ndarray:
     """Search a leg until its length is known in one of `layers`, or it is cut in all of them.
 
-    Returns the layers in which it turned out to be as short as `hoped`.
+    `every` holds the layers that the request may still use, and `limit` is the size of the first
+    look around the goal. Returns the layers in which the leg turned out to be as short as `hoped`.
     """
-    start, goal, table, base = _leg(overlay, edge - len(free))
+    leg = edge - len(free)
+    start, goal, table, base = _leg(overlay, leg)
     inner, length = overlay.inner, overlay.length
-    met, cut, limit = np.zeros_like(layers), layers.copy(), _FIRST_PROBE
+    met = np.zeros_like(layers)
     while True:
         # Traffic converges on relays, so that is where layers are cut. A short look around the
         # goal finds those, each of which would make the search from afar flood the domain.
-        arrivals, layers, _ = search(
-            inner, length, free, work, goal, start, table[:0], base, layers, limit, _ONE
+        alive = flood(inner, length, free, work, goal, every, limit)
+        for word in range(len(layers)):
+            if work.visited[start] == work.counters[SEARCH]:
+                layers[word] &= alive[word] | work.settled[start, word]
+            else:
+                layers[word] &= alive[word]
+        _cut_off(overlay, free, work, overlay.legs[leg, 0], every, alive)
+        if is_empty(layers):
+            return met
+        arrivals, undecided, least = search(
+            inner, length, free, work, start, goal, table, base, layers, 12 * limit, _TWO, _KEEP
         )
-        for label in arrivals:
-            for word in range(len(layers)):
-                layers[word] |= work.label_layers[label, word]
-        arrivals, layers, least = search(
-            inner, length, free, work, start, goal, table, base, layers, 16 * limit, _TWO
-        )
+        _cut_off(overlay, free, work, overlay.legs[leg, 1], layers, undecided | work.settled[goal])
+        layers = undecided
         if arrivals or is_empty(layers):
             break
         limit *= 4
     for label in arrivals:
         arrived, distance = work.label_layers[label], work.labels[label, DISTANCE]
-        _raise_bound(work, edge, arrived, distance, np.bool_(True))
-        for word in range(len(layers)):
-            cut[word] &= ~arrived[word]
-            if distance == hoped:
-                met[word] |= arrived[word]
-    for word in range(len(layers)):
-        cut[word] &= ~layers[word]
-    _raise_bound(work, edge, layers, least, np.bool_(False))
-    _raise_bound(work, edge, cut, _FAR, np.bool_(False))
+        _raise_bound(work, edge, arrived, distance, label)
+        if distance == hoped:
+            met |= arrived
+    _raise_bound(work, edge, layers, least, _UNPROVEN)
     return met
 
 
@@ -141,23 +207,18 @@ def _unfold(
     layers: np.ndarray,
 ) -> np.ndarray:
     """The links of a route in the overlay, from its source, in the lowest of `layers`."""
-    layer = np.zeros_like(layers)
-    for word in range(len(layers)):
-        if layers[word]:
-            layer[word] = layers[word] & ~(layers[word] - np.uint64(1))
-            break
+    word = np.flatnonzero(layers)[0]
+    layer = layers[word] & ~(layers[word] - np.uint64(1))
     links = []
     for edge, _, vertex in hops:
         if edge < len(free):
             links.append(edge)
             continue
-        start, goal, table, base = _leg(overlay, edge - len(free))
-        inner, length = overlay.inner, overlay.length
-        arrivals, _, _ = search(
-            inner, length, free, work, start, goal, table, base, layer, _NO_LIMIT, _ONE
-        )
-        steps = trace(work.labels, arrivals[0])
-        if overlay.vertices[vertex, VERTEX_NODE] != goal:
+        piece = work.heads[edge, 1]
+        while not work.piece_layers[piece, word] & layer:
+            piece = work.pieces[piece, NEXT]
+        steps = trace(work.labels, work.pieces[piece, PROOF])
+        if vertex != overlay.legs[edge - len(free), 0]:
             steps.reverse()
         for link, _, _ in steps:
             links.append(link)
@@ -180,15 +241,16 @@ def shortest_feasible(
     The walk can pass a node twice only by a loop of length zero.
     """
     work.counters[REQUEST] += 1
-    work.counters[PIECES], work.counters[WIDTH] = 0, width
+    work.counters[LABELS], work.counters[PIECES], work.counters[WIDTH] = 0, 0, width
     start, goal = _open_request(overlay, source, target)
     graph, length = overlay.graph, overlay.length
     bound, every = np.empty(len(overlay.vertices), np.int64), band.copy()
     dijkstra(graph, length, goal, -_ONE, _ZERO, bound)
-    keep_starts(every, width)
+    keep_starts(every.reshape(1, -1), 0, width)
+    limit = _FIRST_PROBE
     while True:
         arrivals, undecided, _ = search(
-            graph, length, free, work, start, goal, bound, _ZERO, every, _NO_LIMIT, _ONE
+            graph, length, free, work, start, goal, bound, _ZERO, every, _FAR, _ONE, _DISCARD
         )
         if not arrivals:
             return np.empty(0, np.int64)
@@ -197,9 +259,11 @@ def shortest_feasible(
             every[word] = undecided[word] | layers[word]
         confirmed = layers.copy()
         for edge, piece, _ in hops:
-            if not work.pieces[piece, EXACT] and not is_empty(confirmed):
-                met = _tighten(overlay, free, work, edge, layers, work.pieces[piece, LENGTH])
+            if edge >= len(free) and work.pieces[piece, PROOF] < 0 and not is_empty(confirmed):
+                hoped = work.pieces[piece, LENGTH]
+                met = _tighten(overlay, free, work, edge, layers.copy(), every, hoped, limit)
                 for word in range(len(layers)):
                     confirmed[word] &= met[word]
         if not is_empty(confirmed):
             return _unfold(overlay, free, work, hops, confirmed)
+        limit += _FIRST_PROBE  # each failure makes it likelier that wider cuts are the cause

@@ -15,28 +15,28 @@ def empty_band(slots: int) -> np.ndarray:
     return np.frombuffer((2**slots - 1).to_bytes(8 * -(-slots // 64), "little"), "<u8").copy()
 
 
-@njit(cache=True)
-def keep_starts(slots: np.ndarray, width: int) -> None:
-    """Reduce a set of free slots, in place, to those that start `width` adjacent ones."""
-    words, run = len(slots), 1
+@njit(cache=True, inline="always")
+def keep_starts(sets: np.ndarray, row: int, width: int) -> None:
+    """Reduce the free slots `sets[row]`, in place, to those that start `width` adjacent ones."""
+    last, run = sets.shape[1] - 1, 1
     while run < width:
         step = min(run, width - run, 63)
         down, up = np.uint64(step), np.uint64(64 - step)
-        for word in range(words - 1):
-            slots[word] &= slots[word] >> down | slots[word + 1] << up
-        slots[words - 1] &= slots[words - 1] >> down
+        for word in range(last):
+            sets[row, word] &= sets[row, word] >> down | sets[row, word + 1] << up
+        sets[row, last] &= sets[row, last] >> down
         run += step
 
 
 @njit(cache=True)
 def starts_on(free: np.ndarray, links: np.ndarray, width: int) -> np.ndarray:
     """The first slots of the windows of `width` that are free on all `links`."""
-    starts = free[links[0]].copy()
+    starts = np.full((1, free.shape[1]), ~np.uint64(0))
     for link in links:
-        for word in range(len(starts)):
-            starts[word] &= free[link, word]
-    keep_starts(starts, width)
-    return starts
+        for word in range(free.shape[1]):
+            starts[0, word] &= free[link, word]
+    keep_starts(starts, 0, width)
+    return starts[0]
 
 
 @njit(cache=True)
@@ -44,9 +44,8 @@ def members(slots: np.ndarray) -> np.ndarray:
     """The slots of a set, in rising order."""
     found, count = np.empty(64 * len(slots), np.int64), 0
     for slot in range(len(found)):
-        if slots[slot >> 6] >> np.uint64(slot & 63) & _ONE:
-            found[count] = slot
-            count += 1
+        found[count] = slot
+        count += int(slots[slot >> 6] >> np.uint64(slot & 63) & _ONE == _ONE)
     return found[:count]
 
 

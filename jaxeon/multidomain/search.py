@@ -4,7 +4,7 @@ A label is a path with the set of layers in which it exists. A node keeps the la
 is settled, and a later label goes on only in the others, so each layer sees a plain A*.
 
 An edge may have different lengths in different layers. It is a list of pieces: a set of layers,
-their length, and whether that is exact or only a lower bound. A link is a single exact piece.
+and their length, which is a lower bound until a path proves it. A link is a single piece.
 """
 
 import heapq
@@ -17,8 +17,8 @@ from jaxeon.multidomain.graph import FAR, Graph
 from jaxeon.multidomain.layers import keep_starts
 
 NODE, DISTANCE, PARENT, EDGE, PIECE = range(5)  # the columns of a label
-LENGTH, EXACT, NEXT = range(3)  # of a piece
-REQUEST, SEARCH, PIECES, WIDTH = range(4)  # the counters
+LENGTH, PROOF, NEXT = range(3)  # of a piece; PROOF is the label of a path that short, or -1
+REQUEST, SEARCH, LABELS, PIECES, WIDTH = range(5)  # the counters
 
 
 class OutOfRoom(Exception):
@@ -28,7 +28,7 @@ class OutOfRoom(Exception):
 class Workspace(NamedTuple):
     """Scratch arrays. Entries carry the number of their request or search, to spare clearing."""
 
-    counters: np.ndarray  # [4]
+    counters: np.ndarray  # [5]
     labels: np.ndarray  # [rows, 5]
     label_layers: np.ndarray  # [rows, words]
     pieces: np.ndarray  # [rows, 3]
@@ -41,7 +41,7 @@ class Workspace(NamedTuple):
 def workspace(nodes: int, edges: int, words: int, rows: int) -> Workspace:
     """A workspace with room for `rows` labels and as many pieces."""
     return Workspace(
-        np.zeros(4, np.int64),
+        np.zeros(5, np.int64),
         np.zeros((rows, 5), np.int64),
         np.zeros((rows, words), np.uint64),
         np.zeros((rows, 3), np.int64),
@@ -53,14 +53,23 @@ def workspace(nodes: int, edges: int, words: int, rows: int) -> Workspace:
 
 
 @njit(cache=True, inline="always")
-def new_piece(counters: np.ndarray, pieces: np.ndarray, length: int, exact: bool, rest: int) -> int:
-    """Put a piece before the list `rest`, leaving its layers to the caller."""
-    piece = counters[PIECES]
-    if piece == len(pieces):
-        raise OutOfRoom
+def open_edge(
+    counters: np.ndarray,
+    pieces: np.ndarray,
+    piece_layers: np.ndarray,
+    heads: np.ndarray,
+    free: np.ndarray,
+    edge: int,
+    length: int,
+) -> None:
+    """Give an edge its first piece, when a request first meets it. There must be room for it."""
+    is_link, piece = edge < len(free), counters[PIECES]
     counters[PIECES] += 1
-    pieces[piece, LENGTH], pieces[piece, EXACT], pieces[piece, NEXT] = length, exact, rest
-    return piece
+    pieces[piece, LENGTH], pieces[piece, PROOF], pieces[piece, NEXT] = length, -1, -1
+    heads[edge, 0], heads[edge, 1] = counters[REQUEST], piece
+    for word in range(free.shape[1]):
+        piece_layers[piece, word] = free[edge, word] if is_link else ~np.uint64(0)
+    keep_starts(piece_layers, piece, counters[WIDTH] if is_link else 1)
 
 
 @njit(cache=True)
@@ -76,14 +85,16 @@ def search(
     layers: np.ndarray,
     limit: int,
     patience: int,
+    keep: bool,
 ) -> tuple[list[int], np.ndarray, int]:
     """Search from `start` to `goal` in `layers`.
 
     Args:
         length: Of each edge, in the empty network. Those past the rows of `free` are not links.
-        bound: `bound[v - base]` is a consistent lower bound from v to the goal. Empty for none.
+        bound: `bound[v - base]` is a consistent lower bound from v to the goal.
         limit: How many labels to expand before giving up, if none arrives.
         patience: Once one arrives, stop at this multiple of the expansions it took.
+        keep: Whether the paths that arrive must outlast the next search.
 
     Returns:
         The labels that arrived, shortest first; the layers that are still undecided; and a lower
@@ -92,15 +103,19 @@ def search(
     first, neighbour, edges = graph
     counters, labels, label_layers, pieces, piece_layers, heads, visited, settled = work
     counters[SEARCH] += 1
-    request, stamp, words, guided = counters[REQUEST], counters[SEARCH], len(layers), len(bound) > 0
-    labels[0, NODE], labels[0, DISTANCE], labels[0, PARENT] = start, 0, -1
+    request, stamp, words = counters[REQUEST], counters[SEARCH], len(layers)
+    root = counters[LABELS]
+    if root == len(labels):
+        raise OutOfRoom
+    labels[root, NODE], labels[root, DISTANCE] = start, 0
+    labels[root, PARENT] = labels[root, EDGE] = -1
     visited[start] = visited[goal] = stamp
     for word in range(words):
-        label_layers[0, word] = layers[word]
+        label_layers[root, word] = layers[word]
         settled[start, word] = settled[goal, word] = 0
     arrivals = [0][:0]
-    heap = [(0, 0)]  # labels are negated, so that the newest wins a tie and the search dives
-    count, expanded = 1, 0
+    heap = [(0, -root)]  # labels are negated, so that the newest wins a tie and the search dives
+    count, expanded = root + 1, 0
     while heap and expanded < limit:
         label = -heapq.heappop(heap)[1]
         node, alive = labels[label, NODE], np.uint64(0)
@@ -119,21 +134,17 @@ def search(
             continue
         for arc in range(first[node], first[node + 1]):
             onward, edge = neighbour[arc], edges[arc]
-            ahead = bound[onward - base] if guided else 0
-            if ahead >= FAR or length[edge] >= FAR or (label and edge == labels[label, EDGE]):
+            ahead = bound[onward - base]
+            if ahead >= FAR or length[edge] >= FAR or edge == labels[label, EDGE]:
                 continue
             if visited[onward] != stamp:
                 visited[onward] = stamp
                 for word in range(words):
                     settled[onward, word] = 0
             if heads[edge, 0] != request:
-                is_link = edge < len(free)
-                piece = new_piece(counters, pieces, length[edge], is_link, -1)
-                heads[edge, 0], heads[edge, 1] = request, piece
-                for word in range(words):
-                    piece_layers[piece, word] = free[edge, word] if is_link else ~np.uint64(0)
-                if is_link:
-                    keep_starts(piece_layers[piece], counters[WIDTH])
+                if counters[PIECES] == len(pieces):
+                    raise OutOfRoom
+                open_edge(counters, pieces, piece_layers, heads, free, edge, length[edge])
             piece = heads[edge, 1]
             while piece >= 0:
                 if count == len(labels):
@@ -157,7 +168,64 @@ def search(
         for word in range(words):
             done = settled[node, word] | settled[goal, word]
             undecided[word] |= label_layers[-negated, word] & ~done
+    work.counters[LABELS] = count if keep and arrivals else root
     return arrivals, undecided, heap[0][0] if heap else FAR
+
+
+@njit(cache=True)
+def flood(
+    graph: Graph,
+    length: np.ndarray,
+    free: np.ndarray,
+    work: Workspace,
+    start: int,
+    layers: np.ndarray,
+    limit: int,
+) -> np.ndarray:
+    """Spread from `start` along links, breadth first, for `limit` nodes. Lengths play no part.
+
+    Returns the layers that are still spreading. `work.settled` has those that reached each node.
+    """
+    first, neighbour, edges = graph
+    counters, _, _, pieces, piece_layers, heads, visited, settled = work
+    counters[SEARCH] += 1
+    request, stamp, words = counters[REQUEST], counters[SEARCH], len(layers)
+    queue, waiting = work.labels[counters[LABELS] :], work.label_layers[counters[LABELS] :]
+    if not len(queue):
+        raise OutOfRoom
+    queue[0, NODE], visited[start] = start, stamp
+    for word in range(words):
+        waiting[0, word] = settled[start, word] = layers[word]
+    done, count = 0, 1
+    while done < min(count, limit):
+        node = queue[done, NODE]
+        for arc in range(first[node], first[node + 1]):
+            onward, edge = neighbour[arc], edges[arc]
+            if visited[onward] != stamp:
+                visited[onward] = stamp
+                for word in range(words):
+                    settled[onward, word] = 0
+            if heads[edge, 0] != request:
+                if counters[PIECES] == len(pieces):
+                    raise OutOfRoom
+                open_edge(counters, pieces, piece_layers, heads, free, edge, length[edge])
+            if count == len(queue):
+                raise OutOfRoom
+            piece, alive = heads[edge, 1], np.uint64(0)
+            for word in range(words):
+                fresh = waiting[done, word] & piece_layers[piece, word] & ~settled[onward, word]
+                waiting[count, word] = fresh
+                settled[onward, word] |= fresh
+                alive |= fresh
+            if alive:
+                queue[count, NODE] = onward
+                count += 1
+        done += 1
+    spreading = np.zeros(words, np.uint64)
+    for entry in range(done, count):
+        for word in range(words):
+            spreading[word] |= waiting[entry, word]
+    return spreading
 
 
 @njit(cache=True)

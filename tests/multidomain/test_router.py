@@ -228,9 +228,12 @@ def test_refused_calls_change_nothing():
 
 
 def test_enumeration_refuses_a_large_network(monkeypatch):
-    monkeypatch.setattr(algorithms, "MAX_PATHS", 10_000)
-    with pytest.raises(InputError, match="too large for enumeration"):
+    with pytest.raises(InputError, match="too large for enumeration, which takes at most"):
         Router(generate_network(3, 100), 8, "enumeration")
+    router = Router(generate_network(3, 8), 8, "enumeration")
+    monkeypatch.setattr(algorithms, "MAX_PATHS", 10)
+    with pytest.raises(InputError, match="too large for enumeration: over 10 paths"):
+        router.route("d0n0", "d2n0", 1)
 
 
 def test_a_drained_network_serves_as_a_new_one():
@@ -249,6 +252,6 @@ def test_window_starts_against_a_loop(width):
     for _ in range(20):
         free = rng.random(256) > 0.5 / width
         words = np.packbits(free, bitorder="little").view("<u8").copy()
-        keep_starts(words, width)
+        keep_starts(words[None], 0, width)
         expected = [s for s in range(257 - width) if free[s : s + width].all()]
         assert members(words).tolist() == expected
