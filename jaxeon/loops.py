@@ -87,8 +87,8 @@ def native(function: Callable[..., Result]) -> Callable[..., Result]:
 
 
 def _marked(run: Callable[[list[Any]], list[Any]]) -> Any:
-    # JAX 0.10 aborts on a native routine with a parameter that it does not read. So constants,
-    # which XLA would move inside, are no parameters, and an extra output reads all that are.
+    # JAX 0.10 aborts on a native routine with a parameter that it does not read. So an extra output
+    # reads each of them, and a barrier stops XLA from replacing any with a constant.
     def witnessed(inputs: list[Any]) -> tuple[list[Any], list[Any]]:
         return run(inputs), [jnp.tile(value.ravel()[:1], 2) for value in inputs]
 
@@ -101,7 +101,7 @@ def _marked(run: Callable[[list[Any]], list[Any]]) -> Any:
         outputs = jax.vmap(witnessed, [axes], axis_size=size)(inputs)
         return outputs, jax.tree.map(lambda _: True, outputs)
 
-    return lambda inputs: marked(inputs)[0]
+    return lambda inputs: marked(lax.optimization_barrier(inputs))[0]
 
 
 def native_jit(function: Callable[..., Any], **options: Any) -> Any:

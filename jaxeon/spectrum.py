@@ -154,11 +154,6 @@ def run_lengths(words: Array, slots: int) -> Array:
     return lax.cummin(gaps, gaps.ndim - 1, reverse=True) - index
 
 
-def contains(words: Array, slot: ArrayLike) -> Array:
-    """Whether `slot` (int[...]) is in the set: bool[...]."""
-    return union(words & block(slot, 1, words.shape[-1]), -1) != 0
-
-
 def nth(words: Array, n: ArrayLike) -> Array:
     """The slot of the set that has `n` (int[...]) others under it, or `NONE`: int32[...]."""
     sizes = lax.population_count(words).astype(jnp.int32)

@@ -31,6 +31,7 @@ class TrainState(NamedTuple):
 
     params: Any
     moments: Any  # the optimizer's
+    seed: Array
     updates: Array
     environments: list[State]  # for each scenario, stacked
     pending: Batch | None  # a3c: the last N steps, whose returns wait for the next N - 1
@@ -51,7 +52,7 @@ class AgentLearner:
         batched: bool,
     ) -> None:
         self._agent, self._networks, self._settings = agent, networks, settings
-        self._reward, self._seed, self._batched = native(reward), np.uint32(seed), batched
+        self._reward, self._batched = native(reward), batched
         count = settings.environments
         self.requests_per_update = count * settings.steps * len(networks)
         self._numbers = np.arange(count * len(networks), dtype=np.int32).reshape(-1, count)
@@ -66,8 +67,8 @@ class AgentLearner:
         whole, split = (
             NamedSharding(self._mesh, PartitionSpec(*s)) for s in ((), ("environments",))
         )
-        layout = TrainState(whole, whole, whole, split, split)  # type: ignore[arg-type]
-        self.init = jax.jit(self._init, out_shardings=layout)
+        layout = TrainState(whole, whole, whole, whole, split, split)  # type: ignore[arg-type]
+        self.init = partial(jax.jit(self._init, out_shardings=layout), np.uint32(seed))
         self.update = jax.jit(self._update, out_shardings=(layout, whole), donate_argnums=0)
         self._check_size(used)
 
@@ -80,7 +81,7 @@ class AgentLearner:
         return lambda step: rate * (jnp.maximum(1 - step / steps, 0.02) if steps else 1.0)
 
     def _check_size(self, devices: int) -> None:
-        state = jax.eval_shape(self._init)
+        state = jax.eval_shape(self.init)
         shapes = state.environments, jax.eval_shape(self._collect, state)[1]
         size = sum(leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves(shapes))
         size += 8 * self.requests_per_update * self._settings.width * self._settings.depth
@@ -89,27 +90,30 @@ class AgentLearner:
                 f"a batch would need {size / 2**30:.0f} GB; lower environments, steps or candidates"
             )
 
-    def _init(self) -> TrainState:
-        params = self._agent.init(replica_key(self._seed, 0, _WEIGHTS))
+    def _init(self, seed: Array) -> TrainState:
+        params = self._agent.init(replica_key(seed, 0, _WEIGHTS))
 
         def start(network: Network, group: Array) -> State:
-            key = replica_key(self._seed, group, TRAINING)
+            key = replica_key(seed, group, TRAINING)
             return reset(network, key, batched=self._batched or self._agent.reads_ends)
 
         pairs = zip(self._networks, self._groups, strict=True)
         environments = [jax.vmap(partial(start, network))(groups) for network, groups in pairs]
-        state = TrainState(params, self._optimizer.init(params), jnp.int32(0), environments, None)
+        state = TrainState(
+            params, self._optimizer.init(params), seed, jnp.int32(0), environments, None
+        )
         if self._settings.algorithm == "ppo":
             return state
         shapes = jax.eval_shape(self._collect, state)[1]
         return state._replace(pending=jax.tree.map(jnp.zeros_like, shapes))
 
     def _play(
-        self, network: Network, params: Any, updates: Array, environment: tuple[State, Array]
+        self, network: Network, shared: tuple[Any, Array, Array], environment: tuple[State, Array]
     ) -> tuple[State, Batch, Array]:
         """One environment's steps, and the critic's view of where they end."""
-        agent, settings, (state, number) = self._agent, self._settings, environment
-        key = jax.random.fold_in(replica_key(self._seed, number, _ACTIONS), updates)
+        agent, settings = self._agent, self._settings
+        (params, seed, updates), (state, number) = shared, environment
+        key = jax.random.fold_in(replica_key(seed, number, _ACTIONS), updates)
         epsilon = 1.0
         if settings.algorithm == "a3c":
             windows = updates * float(self._numbers.size)
@@ -130,21 +134,21 @@ class AgentLearner:
         return state._replace(memory=None), batch, agent.view(network, state).summary
 
     def _collect(self, state: TrainState) -> tuple[list[State], Batch, Array]:
-        def play_all(network: Network, params: Any, updates: Array, environments: Any) -> Any:
-            play = partial(self._play, network, params, updates)
+        def play_all(network: Network, shared: Any, environments: Any) -> Any:
+            play = partial(self._play, network, shared)
             return jax.vmap(play)(environments) if self._batched else lax.map(play, environments)
 
         whole, split = PartitionSpec(), PartitionSpec("environments")
         sharded = partial(
             jax.shard_map,
             mesh=self._mesh,
-            in_specs=(whole, whole, split),
+            in_specs=(whole, split),
             out_specs=split,
             check_vma=False,
         )
         played = [
             sharded(partial(play_all, network))(
-                state.params, state.updates, (environments, numbers)
+                (state.params, state.seed, state.updates), (environments, numbers)
             )
             for network, environments, numbers in zip(
                 self._networks, state.environments, self._numbers, strict=True
@@ -157,7 +161,7 @@ class AgentLearner:
         agent, settings, learned = self._agent, self._settings, (state.params, state.moments)
         environments, batch, last_summary = self._collect(state)
         if state.pending is None:
-            key, groups = replica_key(self._seed, state.updates, _ORDER), _interleave(*self._groups)
+            key, groups = replica_key(state.seed, state.updates, _ORDER), _interleave(*self._groups)
             learned, metrics = ppo_update(
                 agent, settings, self._optimizer, learned, batch, last_summary, groups, key
             )
@@ -170,7 +174,7 @@ class AgentLearner:
             learned = jax.tree.map(partial(jnp.where, state.updates > 0), stepped, learned)
         pending = None if state.pending is None else batch
         metrics = {"blocking": 1 - batch.accepted.mean(), "reward": batch.reward.mean(), **metrics}
-        return TrainState(*learned, state.updates + 1, environments, pending), metrics
+        return TrainState(*learned, state.seed, state.updates + 1, environments, pending), metrics
 
 
 def _sample(log_policy: Array, draw: Array) -> Array:

@@ -1,0 +1,67 @@
+import itertools
+
+import jax
+import numpy as np
+import pytest
+
+import jaxeon
+from jaxeon.policies.scarcity import build_market, cheapest, supply
+from tests.support.networks import mesh, random_state
+from tests.support.plain import Plain, hops, runs
+
+
+def plain_prices(plain, source, target, demand, weights):
+    """The price of every boundary placement, from the manual's words."""
+    scenario = plain.scenario
+    wanted = [
+        (size_weight * share, size, plain.candidates(*pair)[:3])
+        for pair, share in weights.items()
+        for size, size_weight in ((50, 3.4), (100, 1))
+    ]
+
+    def positions():
+        return [[len(plain.starts(path, size)) for path in paths] for _, size, paths in wanted]
+
+    before, prices = positions(), {}
+    for number, path in enumerate(plain.candidates(source, target)):
+        width = plain.width(path, demand)
+        for core, row in enumerate(plain.free(path)):
+            for first in {s for f, n in runs(row) if n >= width for s in (f, f + n - width)}:
+                price = 0.0
+                for lit in (plain.lit[hop] for hop in hops(path)):
+                    beside = [s for s in (first - 1, first + width) if 0 <= s < scenario.slots]
+                    price += (
+                        width * (0.22 + 0.55 * lit.mean() ** 3) + 0.16 * (~lit[core, beside]).sum()
+                    )
+                plain.mark(path, core, first, width, lit=True)
+                for (weight, *_), was, left in zip(wanted, before, positions(), strict=True):
+                    lost = np.dot(np.subtract(was, left), [1, 0.1, 0.1][: len(was)])
+                    price += weight * lost * ((sum(was) + 10) / 20) ** -1.5 / 20
+                plain.mark(path, core, first, width, lit=False)
+                prices[number, core, first] = price
+    return prices
+
+
+@pytest.mark.parametrize(
+    "changes", [{}, {"spectrum": "shared", "cores": 2, "traffic": [("2", "5", 3), ("8", "11", 1)]}]
+)
+def test_the_cheapest_offers_are_those_of_the_plain_formula(changes):
+    scenario = jaxeon.load_scenario(topology=mesh(4, 5, 7), slots=70, k=4, **changes)
+    network, names = jaxeon.build_network(scenario), scenario.topology.nodes
+    weights = {(a, b): 20 * w / 4 for a, b, w in scenario.traffic}
+    weights = weights or dict.fromkeys(itertools.permutations(names, 2), 1)
+    market = build_market(network)
+    shop = jax.jit(lambda m, n, s: cheapest(m, n, s, supply(m, n, s.used), 4))
+    for seed in range(3):
+        (state, lit), plain = random_state(network, seed, 0.25), Plain(scenario)
+        for link, (a, b) in enumerate(scenario.topology.links):
+            plain.lit[names[a], names[b]][:] = lit[link * network.fibres_per_link]
+            plain.lit[names[b], names[a]][:] = lit[(link + 1) * network.fibres_per_link - 1]
+        request = state.request
+        prices = plain_prices(
+            plain, names[request.source], names[request.target], int(request.size) / 1000, weights
+        )
+        offers = jax.device_get(shop(market, network, state))
+        assert sorted(offers.price) == pytest.approx(sorted(prices.values())[:4], rel=1e-4)
+        for price, *placement in zip(*offers, strict=True):
+            assert price == pytest.approx(prices[tuple(placement)], rel=1e-4)

@@ -1,0 +1,97 @@
+import json
+import math
+
+import pytest
+
+import jaxeon
+from jaxeon.scenario.builtin import SCENARIOS
+from tests.support.networks import graph
+
+WHOLE = """
+topology = "links.csv"
+traffic = "traffic.csv"
+spectrum = "shared"
+cores = 2
+slots = 48
+guard = 0
+demand = [12.5, 400]
+k = 2
+path_order = "hops"
+holding = "gamma"
+holding_shape = 3
+loads = [5, 10, 15]
+failed_links = [["Köln", "01"]]
+formats = [{ reach_km = 80, gbps_per_slot = 100 }, { gbps_per_slot = 25 }]
+"""
+
+
+@pytest.fixture
+def folder(tmp_path):
+    (tmp_path / "links.csv").write_text(
+        "source,target,length_km\nKöln,01,50\n01,NA,60\nNA,Köln,70\n", "utf-8"
+    )
+    (tmp_path / "traffic.csv").write_text("from;to;weight\nKöln;NA;1,5\n", "utf-8")
+    return tmp_path
+
+
+def through_json(scenario):
+    return jaxeon.load_scenario(json.loads(json.dumps(scenario.to_dict(), allow_nan=False)))
+
+
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_builtin_scenarios_survive_saving(name):
+    scenario = jaxeon.load_scenario(name)
+    assert through_json(scenario) == scenario
+    assert scenario.training_load in scenario.loads
+
+
+@pytest.mark.filterwarnings("ignore::jaxeon.InputWarning")
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_a_file_sets_everything_in_any_encoding(folder, encoding):
+    (folder / "mine.toml").write_text(WHOLE.replace("cores", "Cores"), encoding, newline="\r\n")
+    scenario = jaxeon.load_scenario(folder / "mine.toml", k=3)
+    assert (scenario.name, scenario.cores, scenario.k, scenario.training_load) == ("mine", 2, 3, 10)
+    assert scenario.formats == ((80, 100), (math.inf, 25))
+    assert scenario.traffic == (("Köln", "NA", 1.5),)
+    assert through_json(scenario) == scenario
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("slot = 3", "unknown key 'slot'; did you mean slots"),
+        ("slots = 0", "slots must be from 1 to 4,096"),
+        ('slots = "many"', "slots must be a whole number"),
+        ("guard = 100", "guard must be from 0 to 99"),
+        ("k = 201", "k must be from 1 to 200"),
+        ("loads = []", "loads must not be empty"),
+        ("loads = [-1]", "loads must be from"),
+        ('demand = "100..25"', "must rise"),
+        ("formats = []\ndemand = [1.5]", "in slots"),
+        ("formats = [{ reach = 5, gbps_per_slot = 1 }]", "did you mean reach_km"),
+        ('traffic = [["1", "99", 1]]', "unknown node"),
+        ('traffic = [["1", "2", 1], ["1", "2", 2]]', "listed twice"),
+        ('traffic = [["1", "2", 0]]', "every weight is 0"),
+        ('failed_links = [["1", "14"]]', "no link"),
+        ('holding = "gama"', "did you mean gamma"),
+        ("format_version = 2", "newer jaxeon"),
+        ("slots = = 3", "line 2"),
+    ],
+)
+def test_a_bad_file_is_named_with_the_cause(tmp_path, line, message):
+    (tmp_path / "bad.toml").write_text(f'base = "deeprmsa-nsfnet"\n{line}\n')
+    with pytest.raises(jaxeon.InputError, match=rf"bad\.toml.*{message}"):
+        jaxeon.load_scenario(tmp_path / "bad.toml")
+
+
+@pytest.mark.parametrize(
+    ("nodes", "changes", "message"),
+    [
+        (301, {}, "nodes"),
+        (200, {"k": 100}, "k × node pairs"),
+        (99, {"cores": 64, "slots": 4096}, "fibres"),
+    ],
+)
+def test_sizes_past_the_limits_are_refused_before_anything_is_built(nodes, changes, message):
+    with pytest.raises(jaxeon.InputError, match=f"{message}.*limit"):
+        jaxeon.load_scenario(topology=graph(*((n, n + 1, 1) for n in range(nodes - 1))), **changes)

@@ -1,0 +1,84 @@
+import jax
+import numpy as np
+import pytest
+
+from jaxeon import spectrum
+from tests.support.plain import runs
+
+BANDS = [1, 31, 32, 64, 100, 320]
+
+
+def rows(slots):
+    rng = np.random.default_rng(slots)
+    return rng.random((40, slots)) < np.linspace(0, 1.02, 40)[:, None] ** 0.3
+
+
+@pytest.mark.parametrize("slots", BANDS)
+def test_kernels_equal_plain_loops(slots):
+    flags = rows(slots)
+
+    @jax.jit
+    def kernels(flags):
+        words = spectrum.pack(flags)
+        sets = [words, spectrum.complement(words, slots), spectrum.run_edges(words)]
+        sets.append(spectrum.without_lowest(words))
+        squares = spectrum.fold_runs(
+            words, lambda total, _, n: total + n * n, np.zeros(40, np.int32)
+        )
+        ends = spectrum.lowest(words), spectrum.highest(words)
+        ranked = spectrum.nth(words[:, None], np.arange(slots + 1))
+        return (
+            [spectrum.unpack(s, slots) for s in sets],
+            spectrum.count(words),
+            *ends,
+            squares,
+            ranked,
+        )
+
+    found = jax.device_get(kernels(flags))
+    for number, row in enumerate(flags):
+        (same, others, edges, rest), size, lowest, highest, squares, ranked = jax.tree.map(
+            lambda x, n=number: x[n].tolist(), found
+        )
+        members = np.flatnonzero(row).tolist()
+        assert (same, others) == (row.tolist(), (~row).tolist())
+        assert set(np.flatnonzero(edges)) == {s for f, n in runs(row) for s in (f, f + n - 1)}
+        assert np.flatnonzero(rest).tolist() == members[1:]
+        assert (size, lowest, highest) == (
+            len(members),
+            min(members, default=spectrum.NONE),
+            max(members, default=-1),
+        )
+        assert squares == sum(length**2 for _, length in runs(row))
+        assert ranked == members + [spectrum.NONE] * (slots + 1 - len(members))
+
+
+@pytest.mark.parametrize("slots", BANDS)
+@pytest.mark.parametrize("widest", [9, 32, None])
+def test_fitting_starts_equal_brute_force(slots, widest):
+    flags = rows(slots)
+    widths = np.array(
+        [w for w in (1, 2, 3, 7, 9, 31, 32, 33, 64, 65, 100, 320, 321) if w <= (widest or w)]
+    )
+    found = jax.jit(
+        lambda flags: spectrum.unpack(
+            spectrum.fitting_starts(spectrum.pack(flags), widths[:, None], widest), slots
+        )
+    )(flags)
+    expected = [
+        [[row[s : s + w].sum() == w for s in range(slots)] for row in flags] for w in widths
+    ]
+    np.testing.assert_array_equal(found, expected)
+
+
+@pytest.mark.parametrize("longest", [17, 70])
+def test_column_counts_equal_brute_force(longest):
+    flags, lengths = rows(100), np.random.default_rng(0).integers(0, longest + 1, 40)
+    columns = spectrum.pack(flags).T
+    near = jax.jit(jax.vmap(lambda top: spectrum.column_count_near(columns, top, lengths, longest)))
+    expected = [
+        [row[max(top - n, 0) : top].sum() for row, n in zip(flags, lengths, strict=True)]
+        for top in range(101)
+    ]
+    np.testing.assert_array_equal(near(np.arange(101)), expected)
+    np.testing.assert_array_equal(spectrum.column_count(columns), flags.sum(1))

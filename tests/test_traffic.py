@@ -1,0 +1,63 @@
+import jax
+import numpy as np
+import pytest
+from scipy import stats
+
+import jaxeon
+from jaxeon.simulator.env import upcoming
+from tests.support.networks import mesh
+
+COUNT = 200_000
+
+
+def requests(load=10.0, **changes):
+    network = jaxeon.build_network(jaxeon.load_scenario(topology=mesh(0, 4, 5), **changes))
+    draw = jax.jit(lambda n: upcoming(n, jaxeon.reset(n, jax.random.key(1), load).stream, COUNT))
+    return jax.device_get(draw(network))
+
+
+@pytest.mark.parametrize(
+    ("changes", "law"),
+    [
+        ({"holding": "exponential"}, stats.expon()),
+        ({"holding": "truncated"}, stats.truncexpon(2)),
+        ({"holding": "gamma", "holding_shape": 0.5}, stats.gamma(0.5, scale=2)),
+        ({"holding": "gamma", "holding_shape": 50}, stats.gamma(50, scale=0.02)),
+    ],
+)
+def test_holding_times_follow_their_law(changes, law):
+    assert stats.kstest(requests(**changes).holding, law.cdf).pvalue > 0.001
+
+
+@pytest.mark.parametrize("load", [0.01, 250, 20_000])
+def test_arrivals_are_poisson_at_the_load(load):
+    drawn = requests(load, holding="exponential")
+    assert drawn.duration.mean() / drawn.gap.mean() == pytest.approx(load, rel=0.01)
+    assert drawn.gap.std() / drawn.gap.mean() == pytest.approx(1, rel=0.015)
+    assert abs(np.corrcoef(drawn.gap, drawn.duration)[0, 1]) < 0.01
+
+
+def test_pairs_and_demands_are_uniform():
+    drawn = requests()
+    pairs = np.bincount(4 * drawn.source + drawn.target, minlength=16).reshape(4, 4)
+    assert not pairs.diagonal().any()
+    assert stats.chisquare(pairs[~np.eye(4, dtype=bool)]).pvalue > 0.001
+    sizes, counts = np.unique(drawn.size, return_counts=True)
+    assert sizes.tolist() == list(range(25_000, 100_001, 1000))
+    assert stats.chisquare(counts).pvalue > 0.001
+
+
+def test_a_traffic_matrix_sets_the_pairs():
+    drawn = requests(traffic=[("11", "2", 3), ("8", "5", 1), ("2", "5", 0)])  # nodes 11, 2, 5, 8
+    pairs, counts = np.unique(4 * drawn.source + drawn.target, return_counts=True)
+    assert pairs.tolist() == [1, 14]
+    assert counts[0] / COUNT == pytest.approx(0.75, abs=0.004)
+
+
+def test_a_stream_goes_on_past_four_billion_requests():
+    network = jaxeon.build_network(jaxeon.load_scenario())
+    stream = jaxeon.reset(network, jax.random.key(0)).stream
+    late = stream.skip(np.uint32(2**32 - 3))
+    across = upcoming(network, late, 8).gap
+    np.testing.assert_array_equal(across[4:], upcoming(network, late.skip(4), 8).gap[:4])
+    assert not set(across.tolist()) & set(upcoming(network, stream, 8).gap.tolist())
