@@ -5,6 +5,8 @@ the legs of the best route are then searched, and only in the layers that the ro
 If they meet their bounds, no route is shorter. If not, the bounds rise and the search repeats.
 """
 
+from typing import Any
+
 import numpy as np
 from numba import njit
 
@@ -30,9 +32,11 @@ from jaxeon.multidomain.search import (
 )
 
 # Numba compiles a function anew for each literal argument, but only once for these.
-_ZERO, _ONE, _TWO, _UNPROVEN, _FAR = (np.int64(value) for value in (0, 1, 2, -1, FAR))
-_KEEP, _DISCARD = np.bool_(True), np.bool_(False)
-_FIRST_PROBE = np.int64(16)
+_int64: Any = np.int64
+_bool: Any = np.bool_
+_ZERO, _ONE, _TWO, _UNPROVEN, _FAR = map(_int64, (0, 1, 2, -1, FAR))
+_KEEP, _DISCARD = _bool(True), _bool(False)
+_FIRST_PROBE = _int64(16)
 
 
 @njit(cache=True)
@@ -128,13 +132,13 @@ def _cut_off(
     stamp, cut, members = counters[SEARCH], np.empty_like(dead), [vertex]
     for arc in range(first[vertex], first[vertex + 1]):
         if edges[arc] >= len(free) and length[edges[arc]] < FAR:
-            members.append(np.int64(neighbour[arc]))
+            members.append(_int64(neighbour[arc]))
     for member in members:
         inside = vertices[member, VERTEX_NODE]
         if visited[inside] != stamp:
             continue
         for arc in range(first[member], first[member + 1]):
-            edge, other = np.int64(edges[arc]), vertices[neighbour[arc], VERTEX_NODE]
+            edge, other = _int64(edges[arc]), vertices[neighbour[arc], VERTEX_NODE]
             if edge >= len(free) and length[edge] < FAR:
                 for word in range(len(cut)):
                     cut[word] = dead[word] & settled[inside, word]

@@ -61,7 +61,8 @@ class Router:
         self._lit: dict[Route, np.ndarray] = {}
         self._random = random.Random(int(seed)) if algorithm == "dijkstra-rf" else None
         # Compile now, or load the compiled code, so that the first request is as quick as any.
-        self.route(*(network.nodes[end] for end in network.ends[0]), 1)
+        source, target = network.ends[0]
+        self.route(network.nodes[source], network.nodes[target], 1)
         self.release(self.routes[0])
 
     @property
