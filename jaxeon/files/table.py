@@ -21,6 +21,7 @@ from jaxeon.files.text import MEGABYTE, read_text
 
 MAX_TABLE_BYTES = 512 * MEGABYTE
 
+_MATRIX_COLUMNS = ["source", "target", "weight"]
 _DELIMITERS = ",;\t| "
 _HEADER_LINES = 100  # how far down the header is looked for
 _BLOCK_ROWS = 512  # rows held as Python objects at a time
@@ -72,7 +73,7 @@ class Table:
                 texts[row] = texts[row][1:]
         return texts
 
-    def numbers(self, column: str, blank: float | None = None, finite: bool = True) -> np.ndarray:
+    def numbers(self, column: str, blank: float | None = None) -> np.ndarray:
         """A column as float64. An empty cell gives `blank`, or an error if that is None."""
         cells = self.cells[column]
         empty = cells == ""
@@ -84,7 +85,7 @@ class Table:
             lambda row, cause: self.error(row, f"{column} {cause}"),
         )
         self.refuse(np.isnan(values), f"{column} is not a number")
-        self.refuse(np.isinf(values) & finite, f"{column} must be finite")
+        self.refuse(np.isinf(values), f"{column} must be finite")
         values[empty] = blank
         return values
 
@@ -107,6 +108,7 @@ def read_table(path: str | Path, columns: Sequence[str], optional: Sequence[str]
 
     The header may come below a title, name the columns in any order, case or usual alias, and
     be split by commas, semicolons, tabs, bars or spaces. There is at least one row.
+    `source,target,weight` may also be written as a square matrix, with a row for each source.
     """
     return parse_table(read_text(path, MAX_TABLE_BYTES), path, columns, optional)
 
@@ -117,17 +119,19 @@ def parse_table(
     """As `read_table`, for text that has been read from `path` already."""
     stream = io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8")  # a quarter of StringIO's memory
     del text
-    header = _find_header(list(itertools.islice(stream, _HEADER_LINES)), path, columns)
+    top = list(itertools.islice(stream, _HEADER_LINES))
+    try:
+        header = _find_header(top, path, columns)
+    except NoHeader:
+        if list(columns) == _MATRIX_COLUMNS and (square := _square([*top, *stream], path)):
+            return square
+        raise
     stream.seek(0)
     return _collect(stream, header, _places(header, path, [*columns, *optional]), path)
 
 
-def read_square(path: str | Path) -> dict[tuple[str, str], float] | None:
-    """A matrix with the same names across its top and down its side, or None if it is not one.
-
-    Keys are (row, column). Cells that hold 0, a dash or nothing are left out.
-    """
-    lines = read_text(path).splitlines(keepends=True)
+def _square(lines: list[str], path: str | Path) -> Table | None:
+    """A row for each cell of a matrix with the same names across and down, if it is one."""
     for header in _possible_headers(lines[:_HEADER_LINES]):
         names, delimiter = header.names[1:], header.delimiter
         below = (_split(line, delimiter) for line in lines[header.line :])
@@ -144,14 +148,13 @@ def read_square(path: str | Path) -> dict[tuple[str, str], float] | None:
         return None
     grid = _collect(iter(lines), header, {str(i): i for i in range(len(names) + 1)}, path)
     labels, *columns = grid.cells.values()
-    # As one long column, all cells share their evidence of the decimal mark.
-    cells = np.concatenate(columns)
-    cells = np.where((cells == "-") | (cells == "–"), "", cells)
-    long = Table(path, {"value": cells}, np.tile(grid.lines, len(names)), grid.decimal_mark)
-    values = long.numbers("value", blank=0).reshape(len(names), -1)
-    rows = grid.text("0")
-    across = [rows[list(labels).index(name)] for name in names]
-    return {(rows[i], across[j]): float(values[j, i]) for i, j in np.argwhere(values.T)}
+    weights = np.stack(columns, axis=1).ravel()
+    cells = {
+        "source": labels.repeat(len(names)),
+        "target": np.array(names * len(names), StringDType()),
+        "weight": np.where((weights == "") | (weights == "-") | (weights == "–"), "0", weights),
+    }
+    return Table(path, cells, grid.lines.repeat(len(names)), grid.decimal_mark)
 
 
 def _collect(

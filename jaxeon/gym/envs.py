@@ -15,6 +15,7 @@ from jax import lax
 
 from jaxeon.errors import InputError, check_choice, check_integer, check_seed
 from jaxeon.gym.task import Sight, Task
+from jaxeon.loops import native
 from jaxeon.simulator.rollout import EVALUATION, TRAINING
 
 Info = dict[str, Any]
@@ -37,7 +38,7 @@ class _Episodes:
             return lambda *lanes: lax.map(lambda lane: function(*lane), lanes)
 
         self._start = jax.jit(spread(partial(task.start, batched=batched)))
-        self._step = jax.jit(spread(task.step), donate_argnums=0)
+        self._step = jax.jit(spread(native(task.step)), donate_argnums=0)
         self._state: Any = None
         self._mask: np.ndarray | None = None
         self._requests, self._blocked = 0, np.zeros(shape, np.int64)

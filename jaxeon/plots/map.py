@@ -79,6 +79,7 @@ def _layout(topology: Topology) -> np.ndarray:
 def _name_nodes(axes: Axes, topology: Topology, places: np.ndarray) -> None:
     """Put each name on that side of its node where it covers least of what is drawn."""
     points = axes.transData.transform(places) * 72 / axes.figure.dpi
+    frame = axes.bbox.get_points() * 72 / axes.figure.dpi
     size = float(np.clip(36 / len(places) ** 0.5, 4, 7.5))
     starts, ends = points[np.array(topology.links).T]
     along_links = np.linspace(starts, ends, 24).reshape(-1, 2)
@@ -91,7 +92,8 @@ def _name_nodes(axes: Axes, topology: Topology, places: np.ndarray) -> None:
         offsets = sides * (half + 2.6)
         low, high = (point + offsets - half)[:, None], (point + offsets + half)[:, None]
         overlap = np.minimum(high, taken[:, 2:]) - np.maximum(low, taken[:, :2])
-        side = overlap.clip(0).prod(-1).sum(-1).argmin()
+        outside = ((low < frame[0]) | (high > frame[1])).any(axis=(1, 2))
+        side = (overlap.clip(0).prod(-1).sum(-1) + 1e6 * outside).argmin()
         taken = np.vstack([taken, np.append(low[side], high[side])])
         axes.annotate(
             name,

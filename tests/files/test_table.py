@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 from jaxeon.errors import InputError
 from jaxeon.files.output import write_csv
-from jaxeon.files.table import NoHeader, parse_table, read_square, read_table
+from jaxeon.files.table import NoHeader, parse_table, read_table
+from jaxeon.scenario import load_scenario
 
 COLUMNS = ["source", "target", "length_km"]
 HEADER = "source,target,length_km\n"
@@ -138,17 +139,18 @@ def test_written_names_are_read_back(tmp_path_factory, names):
         "\t01\tx\ty\n01\t\t1.5\t2\nx\t3\ny\t0\t4\n",
     ],
 )
-def test_square_matrices(tmp_path, text):
-    (path := tmp_path / "m.csv").write_text(text)
+def test_a_traffic_matrix_may_be_square(tmp_path, text):
+    (tmp_path / "m.csv").write_text(text)
+    topology = {"links": [["01", "x", 1], ["x", "y", 1]]}
+    traffic = load_scenario(topology=topology, traffic=tmp_path / "m.csv").traffic
+    weights = {(source, target): weight for source, target, weight in traffic if weight}
+    assert weights == {("01", "x"): 1.5, ("01", "y"): 2, ("x", "01"): 3, ("y", "x"): 4}
+
+
+def test_a_matrix_with_other_names_down_its_side_is_refused():
+    columns = ["source", "target", "weight"]
     with pytest.raises(NoHeader):
-        read_table(path, ["source", "target", "weight"])
-    assert read_square(path) == {("01", "x"): 1.5, ("01", "y"): 2, ("x", "01"): 3, ("y", "x"): 4}
-
-
-def test_a_matrix_with_other_names_down_its_side_is_not_square(tmp_path):
-    (path := tmp_path / "m.csv").write_text(",x,y\nx,0,1\nz,1,0\n")
-    assert read_square(path) is None
+        parse_table(",x,y\nx,0,1\nz,1,0\n", "m.csv", columns)
     for last, odd in (("Z,1,1,0", "Z"), ("y,1,1,0", "y"), ("", "z")):
-        path.write_text(f",x,y,z\nx,0,1,1\ny,1,0,1\n{last}")
         with pytest.raises(InputError, match=f"does not hold for '{odd}'"):
-            read_square(path)
+            parse_table(f",x,y,z\nx,0,1,1\ny,1,0,1\n{last}", "m.csv", columns)
