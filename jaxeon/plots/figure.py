@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import matplotlib
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
 from jaxeon.errors import InputError
@@ -20,6 +21,14 @@ def check_plot_file(flag: str, path: str | Path | None) -> None:
     check_writable(flag, path)
     if path is not None and Path(path).suffix.lower() not in _SUFFIXES:
         raise InputError(f"{flag}: {path} must end in one of {', '.join(_SUFFIXES)}")
+
+
+def _label_plainly(axis: Axis) -> None:
+    """Matplotlib's own labels on a log axis are math text, which is switched off."""
+    low, high = sorted(axis.get_view_interval())
+    labelled = "123456789" if high < 3 * low else "25" if high < 300 * low else ""
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(lambda x, _: f"{x:g}" if f"{x:e}"[0] in labelled else "")
 
 
 @contextmanager
@@ -41,5 +50,8 @@ def figure(path: str | Path, width: float = 5.0, height: float = 3.6) -> Iterato
     ):
         drawing = Figure(figsize=(width, height), layout="constrained")
         yield drawing
+        for axis in (axis for axes in drawing.axes for axis in (axes.xaxis, axes.yaxis)):
+            if axis.get_scale() == "log":
+                _label_plainly(axis)
         with atomic(path) as scratch:
             drawing.savefig(scratch, dpi=160)
