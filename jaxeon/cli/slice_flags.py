@@ -1,0 +1,58 @@
+"""The flags that `defrag`, `slices` and `train sqn` share."""
+
+from argparse import ArgumentParser, Namespace
+from dataclasses import fields
+from typing import Any
+
+from jaxeon.errors import InputError
+from jaxeon.training.settings import changed
+
+_MODEL = ("topology", "slots", "k", "max_splits", "reach_table", "demands", "lifetime")
+
+
+def add_model_flags(parser: ArgumentParser) -> None:
+    """Add the flags for the arguments of `slice_model`."""
+    add = parser.add_argument_group("the network and its slices").add_argument
+    add("--topology", metavar="NAME|FILE", help="default: nobel-germany")
+    add("--slots", type=int, help="per link, shared by both directions (default: 160)")
+    add("--k", type=int, help="candidate paths per node pair (default: 5)")
+    add("--max-splits", type=int, metavar="Q", help="per virtual link (default: 4)")
+    add("--reach-table", metavar="FILE", help="a CSV of gbps,slots,reach_km[,baud,modulation,fec]")
+    add("--demands", type=float, nargs="+", metavar="GBPS", help="default: 100 200 … 1100")
+    add("--lifetime", help="exponential:MEAN or gamma:SHAPE:SCALE (default: exponential:500)")
+
+
+def model_changes(args: Namespace) -> dict[str, Any]:
+    """Those arguments of `slice_model` that the flags give."""
+    return {name: getattr(args, name) for name in _MODEL if getattr(args, name) is not None}
+
+
+def add_flags(
+    parser: ArgumentParser, title: str, settings: Any, skip: tuple[str, ...] = ()
+) -> None:
+    """Add a flag for each field of a settings class."""
+    group = parser.add_argument_group(title)
+    for field in fields(settings):
+        kind = type(field.default)
+        options: dict[str, Any] = {"type": kind, "metavar": "N" if kind is int else "X"}
+        if kind is bool:
+            options = {"action": "store_true", "default": None}
+        if field.name not in skip:
+            group.add_argument(flag_of(field.name), help=field.metadata["help"], **options)
+
+
+def flag_of(name: str) -> str:
+    """The flag for a setting."""
+    return "--" + name.replace("_", "-")
+
+
+def flag_values(args: Namespace, settings: Any) -> dict[str, Any]:
+    """The fields of a settings class that the flags give, checked."""
+    values = {field.name: getattr(args, field.name, None) for field in fields(settings)}
+    given = {name: value for name, value in values.items() if value is not None}
+    for name, value in given.items():
+        try:
+            changed(settings(), {name: value})
+        except InputError as error:
+            raise InputError(str(error).replace(name, flag_of(name), 1)) from None
+    return given

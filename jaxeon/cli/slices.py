@@ -1,0 +1,81 @@
+"""`jaxeon slices`."""
+
+from argparse import ArgumentParser, Namespace
+from importlib.metadata import version
+from typing import Any
+
+from jaxeon.cli.slice_flags import add_flags, add_model_flags, flag_values, model_changes
+from jaxeon.files.output import check_writable, write_json
+from jaxeon.slices.settings import TRIGGERS, Search, Timing
+
+_FORMAT = 1
+_ANNEALING = ("neighbourhood_limit", "temperature", "cooling")
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """Add the command's flags."""
+    add, many = parser.add_argument, {"nargs": "+", "action": "extend"}
+    add("--trigger", choices=TRIGGERS, help="default: all", **many)  # type: ignore[arg-type]
+    add("--rate", type=float, metavar="VNR", help="slices per 100 time units (12)", **many)  # type: ignore[arg-type]
+    add("--agent", metavar="FOLDER", help="for sqn: a run of yours, in place of the shipped agent")
+    add("--seed", type=int, default=0, help="default: 0")
+    add("--json", metavar="FILE", help="write the results")
+    add("--plot", metavar="FILE", help="draw acceptance, gain and operations")
+    add_flags(parser, "episodes and triggers", Timing)
+    add_flags(parser, "the greedy search of an operation", Search, skip=_ANNEALING)
+    add_model_flags(parser)
+
+
+def _percent(row: dict[str, Any], name: str, digits: int) -> str:
+    if name not in row:
+        return "-"
+    interval = row[f"{name}_ci95"]
+    return f"{100 * row[name]:.{digits}f}" + (f" ± {100 * interval:.{digits}f}" if interval else "")
+
+
+def print_results(rows: list[dict[str, Any]]) -> None:
+    """Print what `compare_triggers` gives."""
+    from jaxeon.cli.console import print_table
+
+    header = ["trigger", "rate", "acceptance %", "gain, points", "% of always's gain", "operations"]
+    columns = (("acceptance", 2), ("gain", 2), ("gain_share", 0))
+    cells = (
+        [
+            r["trigger"],
+            f"{r['rate']:g}",
+            *(_percent(r, *c) for c in columns),
+            f"{r['operations']:.2f}",
+        ]
+        for r in rows
+    )
+    print_table(header, cells)
+
+
+def run(args: Namespace) -> None:
+    """Compare the triggers, and print a table."""
+    from jaxeon.cli.console import progress_bar
+    from jaxeon.plots.figure import check_plot_file
+    from jaxeon.plots.slices import plot_triggers
+    from jaxeon.slices import compare_triggers, slice_model
+
+    timing, search = flag_values(args, Timing), flag_values(args, Search)
+    check_writable("--json", args.json)
+    check_plot_file("--plot", args.plot)
+    model = slice_model(**model_changes(args))
+    triggers, rates = args.trigger or TRIGGERS, args.rate or [12]
+    with progress_bar("episodes of") as progress:
+        rows = compare_triggers(
+            triggers, rates, model, args.seed, args.agent, search, progress, **timing
+        )
+    if args.json:
+        versions = {name: version(name) for name in ("jaxeon", "jax", "numpy")}
+        about = {"seed": args.seed, "agent": args.agent, "timing": timing, "search": search}
+        made = about | {"versions": versions, "model": model.to_dict()}
+        write_json(args.json, {"format_version": _FORMAT, "results": rows} | made)
+    if args.plot:
+        plot_triggers(rows, args.plot)
+    print(
+        f"{model.topology.name}, {model.slots} slots, lifetime {model.lifetime}; "
+        f"{rows[0]['episodes']:,} episodes each, 95 % intervals"
+    )
+    print_results(rows)

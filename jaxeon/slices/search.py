@@ -1,0 +1,266 @@
+"""The compiled searches: simulated annealing (algorithm 2) and the greedy one (algorithm 3)."""
+
+import functools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxeon import spectrum
+from jaxeon.loops import native
+from jaxeon.parallel import in_threads
+from jaxeon.slices import neighbours, selection
+from jaxeon.slices.neighbours import ACTION_SIZE, DIVIDE, KIND, MERGE, VLINK, Choice
+from jaxeon.slices.routes import Routes, padded
+from jaxeon.slices.scoring import Tally, resummed, take_tally, tally_rmsf
+from jaxeon.slices.settings import Search
+from jaxeon.slices.state import Embedding, at, put
+
+UNBOUNDED = 10**9
+_TEMPERATURES = 1000
+_ITERATIONS = {"greedy": 50_000, "sa": 100_000, "sa-soa": 100_000}
+_BETTER = 1 - 1e-5  # a smaller gain may be a rounding error
+
+
+class Rules(NamedTuple):
+    """`Search` as traced values, so that no change of a limit compiles anything."""
+
+    max_actions: Any
+    iterations: Any
+    slot_limit: Any
+    max_slot_ratio: Any
+    neighbourhood_limit: Any
+    disruption_limit: Any
+    temperature: Any
+    cooling: Any
+    may_regroup: Any
+    budgets: Any  # int32[rows]: the actions that each virtual link may undergo
+    may_disrupt: Any  # bool[rows]
+
+
+class Found(NamedTuple):
+    """The best state met, which the first `count` of the `actions` lead to."""
+
+    embedding: Embedding
+    actions: Array  # int32[room, ACTION_SIZE]
+    rmsf: Array  # float32[room]: after each action
+    count: Array
+    best_rmsf: Array
+
+
+class _Walk(NamedTuple):
+    iteration: Array
+    draws: Array  # the random numbers used
+    tally: Tally
+    splits: Array
+    budgets: Array
+    actions: Array
+    trace: Array
+    # The latest iteration's outcome. The next one writes it to the large arrays above before it
+    # reads them; the other way round, XLA would copy them in every iteration.
+    taken: Array
+    action: Array
+    lanes: Array
+    rmsf: Array
+    count: Array
+    split_count: Array
+    stalled: Array
+    best_rmsf: Array
+    best_count: Array
+    best_used: Array
+    pool: selection.Pool | None
+
+
+def make_rules(
+    algorithm: str,
+    settings: Search,
+    rows: int,
+    budgets: ArrayLike = UNBOUNDED,
+    may_disrupt: ArrayLike = True,
+) -> Rules:
+    """The rules of an algorithm for an embedding of `rows`, with each virtual link's own terms."""
+    iterations, baseline = settings.iterations or _ITERATIONS[algorithm], algorithm == "sa-soa"
+    max_actions = settings.max_actions or (500 if algorithm == "greedy" else iterations)
+    budgets = np.minimum(budgets, settings.max_vlink_actions or UNBOUNDED)
+    return Rules(
+        np.int32(min(max_actions, iterations)),
+        np.int32(iterations),
+        np.float32(UNBOUNDED if baseline else min(settings.slot_limit, UNBOUNDED)),
+        np.float32(UNBOUNDED if baseline else min(settings.max_slot_ratio, UNBOUNDED)),
+        np.float32(settings.neighbourhood_limit),
+        np.float32(settings.disruption_limit),
+        np.float32(settings.temperature),
+        np.float32(settings.cooling),
+        np.bool_(not baseline),
+        np.full(rows, budgets, np.int32),
+        np.full(rows, np.logical_and(may_disrupt, settings.disruption_limit > 0)),
+    )
+
+
+def _random(seed: Array, index: Array) -> Array:
+    """A stream's `index`-th uint32, by MurmurHash3's mixer: threefry costs more than a step."""
+    bits = index
+    for salt in (seed, ~seed):
+        bits = bits ^ salt
+        bits = (bits ^ (bits >> 16)) * np.uint32(0x85EBCA6B)
+        bits = (bits ^ (bits >> 13)) * np.uint32(0xC2B2AE35)
+    return bits ^ (bits >> 16)
+
+
+def _chance(seed: Array, index: Array) -> Array:
+    return (_random(seed, index) >> 8).astype(jnp.float32) / 2**24
+
+
+def _draw_split(splits: Array, count: Array, seed: Array, draws: Array) -> tuple[Array, ...]:
+    """A uniformly random split, as its virtual link and lane, and the random numbers now used."""
+    lanes = splits.shape[1]
+
+    def again(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        place = (_random(seed, carry[2]) % (count * lanes).astype(jnp.uint32)).astype(jnp.int32)
+        return lax.div(place, lanes), lax.rem(place, lanes), carry[2] + 1
+
+    def unused(carry: tuple[Array, ...]) -> Array:
+        return (at(splits, carry[0], carry[1], 2) == 0) & (count > 0)
+
+    return lax.while_loop(unused, again, again((count, count, draws)))
+
+
+def _recorded(walk: _Walk) -> _Walk:
+    """Write the latest outcome. One that was not taken lands past the end of the log."""
+    vlink, place = walk.action[VLINK], walk.count - walk.taken
+    return walk._replace(
+        splits=put(walk.splits, vlink, walk.lanes),
+        budgets=put(walk.budgets, vlink, at(walk.budgets, vlink) - walk.taken),
+        actions=put(walk.actions, place, walk.action),
+        trace=put(walk.trace, place, walk.rmsf),
+    )
+
+
+def _walk(routes: Routes, start: Embedding, rules: Rules, seed: Array, walk: _Walk) -> _Walk:
+    most_slots = jnp.floor(rules.max_slot_ratio * spectrum.count(start.used).sum())
+
+    def iterate(carry: tuple[_Walk, Array]) -> tuple[_Walk, Array]:
+        walk, in_use = _recorded(carry[0]), carry[1]
+        vlink, lane, draws = _draw_split(walk.splits, start.count, seed, walk.draws)
+        pair, lanes = at(start.pair, vlink), at(walk.splits, vlink)
+        choice = Choice(
+            *(vlink, lane, pair, lanes, rules.slot_limit, most_slots - in_use),
+            may_act=at(walk.budgets, vlink) > 0,
+            may_regroup=rules.may_regroup,
+            may_disrupt=at(rules.may_disrupt, vlink),
+        )
+        if (pool := walk.pool) is None:
+            rmsf, action = selection.best_neighbour(routes, walk.tally, choice)
+            stuck = walk.stalled >= walk.split_count
+            taken = (rmsf < walk.rmsf * _BETTER) | (stuck & (rmsf < jnp.inf))
+        else:
+            pool = selection.fill_pool(routes, walk.tally, choice, pool)
+            limits = (rules.neighbourhood_limit, rules.disruption_limit)
+            rmsf, action = selection.draw_neighbour(pool, *limits, _chance(seed, draws))
+            coolings = jnp.floor(walk.iteration / rules.iterations * _TEMPERATURES)
+            temperature = rules.temperature * rules.cooling**coolings
+            taken = rmsf - walk.rmsf <= -temperature * jnp.log1p(-_chance(seed, draws + 1))
+
+        def act(_: Array, carry: tuple) -> tuple:
+            tally, _, _, _, best_rmsf, best_count, best_used = carry
+            tally = resummed(neighbours.tally_after(routes, tally, pair, lanes, action))
+            rmsf = tally_rmsf(tally, routes.slots)
+            best = jax.tree.map(
+                functools.partial(jnp.where, rmsf < best_rmsf * _BETTER),
+                (rmsf, walk.count + 1, tally.used),
+                (best_rmsf, best_count, best_used),
+            )
+            in_use = spectrum.count(tally.used).sum()
+            return tally, neighbours.lanes_after(lanes, action), rmsf, in_use, *best
+
+        kept = (
+            walk.tally,
+            lanes,
+            walk.rmsf,
+            in_use,
+            walk.best_rmsf,
+            walk.best_count,
+            walk.best_used,
+        )
+        tally, lanes, rmsf, in_use, *best = lax.fori_loop(0, taken.astype(jnp.int32), act, kept)
+        more = jnp.where(action[KIND] == DIVIDE, 1, jnp.where(action[KIND] >= MERGE, -1, 0))
+        walk = walk._replace(
+            iteration=walk.iteration + 1,
+            draws=draws + 2,
+            tally=tally,
+            taken=taken.astype(jnp.int32),
+            action=jnp.where(jnp.arange(ACTION_SIZE) == VLINK, vlink, action),
+            lanes=lanes,
+            rmsf=rmsf,
+            count=walk.count + taken,
+            split_count=walk.split_count + taken * more,
+            stalled=jnp.where(taken, 0, walk.stalled + 1),
+            best_rmsf=best[0],
+            best_count=best[1],
+            best_used=best[2],
+            pool=pool,
+        )
+        return walk, in_use
+
+    def unfinished(carry: tuple[_Walk, Array]) -> Array:
+        walk = carry[0]
+        within = (walk.iteration < rules.iterations) & (walk.count < rules.max_actions)
+        return within & (walk.best_rmsf > 0)
+
+    first = (walk, spectrum.count(start.used).sum())
+    return _recorded(lax.while_loop(unfinished, iterate, first)[0])
+
+
+@functools.partial(jax.jit, static_argnames=("anneal", "room"))
+def compiled_search(
+    routes: Routes, start: Embedding, rules: Rules, seed: Array, anneal: bool, room: int
+) -> Found:
+    """Search from `start`. The log has `room` rows, which must be more than `rules.max_actions`."""
+    tally, zero = take_tally(start.used, routes.slots), jnp.int32(0)
+    rmsf, live = tally_rmsf(tally, routes.slots), jnp.arange(len(start.pair)) < start.count
+    walk = _Walk(
+        *(zero, jnp.uint32(0), tally, start.splits, rules.budgets),
+        actions=jnp.zeros((room, ACTION_SIZE), jnp.int32),
+        trace=jnp.zeros(room, jnp.float32),
+        taken=zero,
+        action=jnp.zeros(ACTION_SIZE, jnp.int32),
+        lanes=start.splits[0],
+        rmsf=rmsf,
+        count=zero,
+        split_count=((start.splits[..., 2] > 0) & live[:, None]).sum(),
+        stalled=zero,
+        best_rmsf=rmsf,
+        best_count=zero,
+        best_used=start.used,
+        pool=selection.empty_pool(routes, start.splits.shape[1]) if anneal else None,
+    )
+    walk = native(_walk)(routes, start, rules, seed, walk)
+
+    def replay(index: Array, splits: Array) -> Array:
+        action = at(walk.actions, index)
+        return put(splits, action[VLINK], neighbours.lanes_after(at(splits, action[VLINK]), action))
+
+    splits = native(lambda: lax.fori_loop(0, walk.best_count, replay, start.splits))()
+    best = start._replace(used=walk.best_used, splits=splits)
+    return Found(best, walk.actions, walk.trace, walk.best_count, walk.best_rmsf)
+
+
+def search(
+    routes: Routes, start: Embedding, algorithm: str, rules: Rules, seed: int, runs: int = 1
+) -> Found:
+    """The best of `runs` runs of one of `ALGORITHMS`, under the rules that `make_rules` gave."""
+    anneal = algorithm != "greedy"
+    room = padded(int(rules.max_actions) + 1, 2**17 if anneal else 2**10)
+
+    def run(stream: np.uint32) -> Found:
+        return compiled_search(routes, start, rules, stream, anneal, room)
+
+    first, *others = np.random.SeedSequence(seed).generate_state(runs)
+    best = run(first)  # alone, so that it is compiled once
+    if not others:
+        return best
+    found = [best, *in_threads(lambda stream: jax.block_until_ready(run(stream)), others)]
+    return min(found, key=lambda each: float(each.best_rmsf))
