@@ -57,6 +57,7 @@ def plot_map(
         drawing.colorbar(links, ax=axes, label=label, shrink=0.8, aspect=25)
         if len(places) <= _MOST_NAMES:
             drawing.draw_without_rendering()
+            drawing.set_layout_engine("none")  # the names are fitted to the axes as they are now
             _name_nodes(axes, topology, places)
 
 

@@ -160,6 +160,7 @@ def test_the_quirks_of_the_zoo(read):
         (GNPY.replace('"m"', '"mi"'), "km or m"),
         (gnpy(["Roadm x", (1, "km"), "Edfa 1"]), "'Edfa 1' is not on one line"),
         (gnpy(["Roadm x", "Edfa 1", (1, "km"), "Edfa 1"]), "'Edfa 1' is not on one line"),
+        ("// by hand\n" + FORMATS["node-link"], "cannot read this JSON.*line 1"),
         ('{"nodes": []}', "'links' is missing"),
         ('{"nodes": 1, "links": 2}', "cannot read this JSON"),
         ('{"format_version": 2, "topology": {}}', "newer jaxeon"),

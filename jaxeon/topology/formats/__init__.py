@@ -16,6 +16,8 @@ from jaxeon.topology.formats.lists import read_link_table
 
 MAX_TOPOLOGY_BYTES = 32 * MEGABYTE
 
+# A comment is not JSON, but a file that has one should get the JSON parser's message.
+_JSON_START = re.compile(r"""\s*(//.*\n\s*)*(\{\s*["'}/]|\[\s*[\[{\]])""")
 # What a parser, or a walk over its result, raises for a file with the wrong structure.
 _MALFORMED = (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError)
 
@@ -25,7 +27,7 @@ def read_draft(path: Path) -> Draft:
     text = read_text(path, MAX_TOPOLOGY_BYTES)
     if re.match(r"\s*<(\?xml|!|graphml|network)", text):
         kind, read = "XML", _read_xml
-    elif re.match(r"""\s*(\{\s*["'}]|\[\s*[\[{\]])""", text):
+    elif _JSON_START.match(text):
         kind, read = "JSON", _read_json
     elif zoo.GML_START.search(text):
         kind, read = "GML", zoo.read_gml
