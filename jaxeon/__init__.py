@@ -14,7 +14,7 @@ _HOMES = {
     "eval": ["decide", "evaluate", "replay"],
     "agents.trainer": ["train"],
 }
-_MODULES = ("eval", "fragmentation", "multidomain", "rmsf", "slices", "spectrum")
+_MODULES = ("eval", "fragmentation", "multidomain", "rmsf", "slices", "spectrum", "topology")
 
 __all__ = [name for names in _HOMES.values() for name in names]
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """The user's input is wrong. The message names the flag, or the file and line, and the cause."""
+    """Wrong input. The message names the flag, or the file and line, and the cause."""
 
 
 class InputWarning(UserWarning):

@@ -85,8 +85,8 @@ class Router:
                 crossed = [self.fibre[hop] for hop in itertools.pairwise(path)]
                 fibres[row] = crossed + crossed[-1:] * (longest - len(crossed))
                 hops[row], rates[row] = len(crossed), rate
-        table = Route(fibres.reshape(*shape, longest), hops.reshape(shape), rates.reshape(shape))  # type: ignore[arg-type]
-        return jax.device_put(table)
+        table = fibres.reshape(*shape, longest), hops.reshape(shape), rates.reshape(shape)
+        return Route(*jax.device_put(table))
 
     def pair_table(self, paths: dict[tuple[int, int], list[Path]], nodes: int, k: int) -> Route:
         """Up to `k` paths per pair as a table [source, target, k]."""

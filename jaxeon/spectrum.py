@@ -147,13 +147,6 @@ def fitting_starts(
     return repeat_while(lambda carry: (carry[1] > 0).any(), lengthen, (starts, missing))[0]
 
 
-def run_lengths(words: Array, slots: int) -> Array:
-    """For each slot, how many slots of the set follow from it without a gap: int32[..., slots]."""
-    index = lax.iota(jnp.int32, slots)
-    gaps = jnp.where(unpack(words, slots), slots, index)
-    return lax.cummin(gaps, gaps.ndim - 1, reverse=True) - index
-
-
 def nth(words: Array, n: ArrayLike) -> Array:
     """The slot of the set that has `n` (int[...]) others under it, or `NONE`: int32[...]."""
     sizes = lax.population_count(words).astype(jnp.int32)
@@ -165,9 +158,8 @@ def nth(words: Array, n: ArrayLike) -> Array:
     for half in (16, 8, 4, 2, 1):
         under = lax.population_count(word & ~(_ONES << (bit + half))).astype(jnp.int32)
         bit = jnp.where(under <= rank, bit + half, bit)
-    return jnp.where(here, _word_starts(words.shape[-1]), NONE).min(-1) + bit.astype(jnp.int32) * (
-        word != 0
-    )
+    start = jnp.where(here, _word_starts(words.shape[-1]), NONE).min(-1)
+    return start + jnp.where(word != 0, bit, 0).astype(jnp.int32)
 
 
 def without_lowest(words: Array) -> Array:

@@ -24,7 +24,7 @@ def path_mask(network: Network, state: State) -> Array:
 
 
 def allowed_starts(network: Network, state: State, boundary: bool = True) -> Array:
-    """The starts that fit, or the lowest and highest in each free block: uint32[k, cores, words]."""
+    """The starts that fit, or just each free block's outermost: uint32[k, cores, words]."""
     starts = network.starts(state.used, network.candidates(state.request), state.request.size)
     return spectrum.run_edges(starts) if boundary else starts
 

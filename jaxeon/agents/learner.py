@@ -114,10 +114,10 @@ class AgentLearner:
         agent, settings = self._agent, self._settings
         (params, seed, updates), (state, number) = shared, environment
         key = jax.random.fold_in(replica_key(seed, number, _ACTIONS), updates)
-        epsilon = 1.0
+        epsilon: Array | float = 1.0
         if settings.algorithm == "a3c":
             windows = updates * float(self._numbers.size)
-            epsilon = jnp.maximum(1 - settings.epsilon_decay * windows, settings.epsilon_min)  # type: ignore[assignment]
+            epsilon = jnp.maximum(1 - settings.epsilon_decay * windows, settings.epsilon_min)
         draws = jax.random.uniform(key, (settings.steps, 2))  # `memory` counts the steps through it
 
         def turn(before: State) -> tuple[State, Batch]:

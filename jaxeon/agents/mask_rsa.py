@@ -33,7 +33,7 @@ class SlotCnn(nnx.Module):
         self.head = Mlp(width, width, depth - 1, 1, rngs)
 
     def convolve(self, windows: Array) -> Array:
-        """`conv` at one position, from its flattened window: [..., KERNEL × 2 × PLANES] → [..., width]."""
+        """`conv` at one position, from its flat window: [..., KERNEL × 2 × PLANES]."""
         kernel = self.conv.kernel[...]
         return windows @ kernel.reshape(-1, kernel.shape[-1]) + self.conv.bias[...]  # type: ignore[index]
 
@@ -43,7 +43,7 @@ class SlotCnn(nnx.Module):
 
 
 def _windows(planes: Array, first: Array, width: Array) -> Array:
-    """One row's planes round each block's lowest and highest slot: [starts, KERNEL × 2 × PLANES]."""
+    """One row's planes round each block's two end slots: [starts, KERNEL × 2 × PLANES]."""
     wall = jnp.broadcast_to(jnp.array([0.0, 1.0, 1.0]), (KERNEL // 2, PLANES))  # beyond the band
     padded = jnp.concatenate([wall, planes, wall])
 

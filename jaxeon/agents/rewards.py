@@ -78,6 +78,16 @@ def expected_blocking(network: Network, before: State, after: State, outcome: Ou
     return -lax.map(blocked, upcoming(network, imagined, _PROBES)).mean()
 
 
+def with_foresight(reward: Reward, share: float) -> Reward:
+    """A mix of a reward and that share of `expected_blocking`."""
+
+    def mixed(network: Network, before: State, after: State, outcome: Outcome) -> Array:
+        step = network, before, after, outcome
+        return (1 - share) * reward(*step) + share * expected_blocking(*step)
+
+    return mixed if share else reward
+
+
 REWARDS: dict[str, Reward] = {
     "acceptance": acceptance,
     "fragmentation": fragmentation,

@@ -95,7 +95,7 @@ def _neighbours(
 def _losses(
     market: Market, network: Network, stock: Supply, blocks: Block, prices: list[Array]
 ) -> list[Array]:
-    """For each table of prices and each of the two widths, what the blocks take: float32[offers]."""
+    """What the blocks take, by each table of prices and for both widths: float32[offers]."""
 
     def losses(block: Block) -> list[Array]:
         positions = positions_taken(market, network, stock.starts, *block[1:])

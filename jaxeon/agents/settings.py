@@ -19,11 +19,12 @@ class Settings:
 
     algorithm: str = setting("a3c", "the learning rule", choices=("a3c", "ppo"))
     reward: str = setting("fragmentation", "what a request earns", choices=_REWARDS)
+    foresight: float = setting(0.0, "the share of that which is `expected-blocking` instead", 0, 1)
     mask: str = setting("none", "the actions allowed", choices=("none", "feasible", "boundary"))
     environments: int = setting(8, "simulated side by side, over all devices", 1, 65_536)
     steps: int = setting(200, "requests per environment in an update: the paper's N", 1, 65_536)
     gamma: float = setting(0.95, "the discount per request", 0, 1)
-    learning_rate: float = setting(1e-3, "Adam's first step size", 0, 1)
+    learning_rate: float = setting(3e-4, "Adam's first step size", 0, 1)
     decay_over: int = setting(5_000_000, "requests over which that falls to 2 %%; 0: never")
     entropy: float = setting(0.01, "the weight of the entropy bonus")
     epsilon_decay: float = setting(1e-5, "a3c: the fall in epsilon per N requests", 0, 1)
@@ -59,7 +60,7 @@ AGENTS = {
     "deepsf-pce": Settings(reward="entropy"),
     "mfdrl": Settings(),
     "mfdrl-all-links": Settings(reward="fragmentation-all-links"),
-    "mask-rsa": replace(_PPO, width=16, learning_rate=1e-2, decay_over=1_500_000),
+    "mask-rsa": replace(_PPO, width=16, learning_rate=1e-2, decay_over=600_000),
     "scarcity-net": replace(
         _PPO, width=32, candidates=8, learning_rate=3e-3, entropy=0.003, decay_over=10_000_000
     ),

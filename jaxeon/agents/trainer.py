@@ -9,7 +9,7 @@ import jax
 
 from jaxeon.agents.learner import AgentLearner
 from jaxeon.agents.path_agent import Observation
-from jaxeon.agents.rewards import REWARDS, Reward
+from jaxeon.agents.rewards import REWARDS, Reward, with_foresight
 from jaxeon.agents.settings import AGENTS
 from jaxeon.agents.stored import build_agent
 from jaxeon.errors import InputError, check_choice, check_seed
@@ -20,7 +20,7 @@ from jaxeon.training.settings import changed
 
 
 def _name(function: Callable[..., Any] | None) -> str | None:
-    return function and getattr(function, "__name__", "a function")  # type: ignore[return-value]
+    return getattr(function, "__name__", "a function") if function else None
 
 
 def train(
@@ -60,6 +60,8 @@ def train(
     chosen = changed(AGENTS[agent], before.get("settings", {}) | settings)
     if chosen.algorithm != "ppo" and chosen.group > 1:
         raise InputError("group must be 1 unless the algorithm is ppo")
+    if chosen.mask == "none" and (chosen.foresight or chosen.reward == "expected-blocking"):
+        raise InputError("expected blocking needs a mask, or the agent learns to refuse everything")
     seed = before.get("seed", 0) if seed is None else seed
     check_seed(seed)
     scenarios = [load_scenario(s) for s in (scenario, *(also or before.get("also", ())))]
@@ -80,6 +82,6 @@ def train(
     }
     networks = [build_network(each) for each in scenarios]
     built = build_agent(agent, chosen, networks[0], observation)
-    earned = custom_reward or REWARDS[chosen.reward]
+    earned = with_foresight(custom_reward or REWARDS[chosen.reward], chosen.foresight)
     learner = AgentLearner(built, networks, chosen, earned, seed, description["batched"])
     return run_training(learner, description, out, requests, stored, progress)

@@ -1,7 +1,7 @@
 """`jaxeon eval`."""
 
 from argparse import ArgumentParser, Namespace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from jaxeon.cli.runtime import add_host_flags, join_hosts
 from jaxeon.cli.scenario_flags import add_scenario_flags, describe, scenario_from
@@ -16,9 +16,9 @@ _PASSED_ON = ("replicas", "requests", "warmup", "seed", "confidence", "at_blocki
 def add_arguments(parser: ArgumentParser) -> None:
     """Add the command's flags."""
     add = parser.add_argument
-    several = {"nargs": "+", "action": "extend"}
-    add("--policy", **several, help="names, checkpoint folders or file.py:function")  # type: ignore[arg-type]
-    add("--load", **several, type=float, help="in Erlang (default: the scenario's loads)")  # type: ignore[arg-type]
+    several: dict[str, Any] = {"nargs": "+", "action": "extend"}
+    add("--policy", **several, help="names, checkpoint folders or file.py:function")
+    add("--load", **several, type=float, help="in Erlang (default: the scenario's loads)")
     add("--replicas", type=int, help="independent runs (default: 10)")
     add("--requests", type=int, help="measured in each replica (default: 50000)")
     add("--warmup", type=int, help="requests before those (default: max(3000, 20 × load))")
@@ -26,7 +26,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--confidence", type=float, help="the level of the intervals (default: 0.95)")
     add("--at-blocking", type=float, metavar="B", help="also find the load carried at, say, 0.001")
     metrics = ["fragmentation_degree", "entropy", "rmsf"]
-    add("--metric", **several, choices=metrics, default=[], help="also average these")  # type: ignore[arg-type]
+    add("--metric", **several, choices=metrics, default=[], help="also average these")
     add("--latency", action="store_true", help="also time one decision")
     add("--batched", action="store_true", default=None, help="use vmap, as on an accelerator")
     add("--json", metavar="FILE", help="write the results with the whole scenario")
@@ -123,9 +123,8 @@ def _print(report: "Report") -> None:
     print()
     for carried in report.carried:
         spread = "" if carried.load_ci is None else f" ± {carried.load_ci:.1f}"
-        print(
-            f"{carried.policy} carries {carried.load:.1f}{spread} Erlang at {carried.blocking * 100:g} % blocking"
-        )
+        load, blocking = f"{carried.load:.1f}{spread}", f"{carried.blocking * 100:g}"
+        print(f"{carried.policy} carries {load} Erlang at {blocking} % blocking")
     simulated = sum(r.requests + r.warmup * report.replicas for r in results)
     seconds, compiling = (
         sum(r.run_seconds for r in results),

@@ -6,6 +6,7 @@ Matplotlib inside `run` alone, so that `--help` answers at once.
 
 import argparse
 import importlib
+import io
 import sys
 import warnings
 from collections.abc import Sequence
@@ -69,6 +70,8 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
 
 def main(argv: Sequence[str] | None = None) -> None:
     """Run a command. Bad input exits with status 2."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # ± and names must not fail in a narrow encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
     words = list(sys.argv[1:] if argv is None else argv)
     if not words or words[0] in ("-h", "--help"):
         print(_overview())

@@ -1,4 +1,4 @@
-"""Process-wide JAX settings that the command line makes, and that importing the library does not."""
+"""Process-wide JAX settings that the command line makes, and the library does not."""
 
 import os
 import re
@@ -45,4 +45,6 @@ def join_hosts(args: Namespace) -> None:
         check_integer("--process-id", args.process_id, 0, args.processes - 1)
     import jax
 
-    jax.distributed.initialize(*given, coordinator_bind_address=args.coordinator)
+    jax.distributed.initialize(
+        args.coordinator, args.processes, args.process_id, coordinator_bind_address=args.coordinator
+    )

@@ -56,6 +56,4 @@ def run(args: Namespace) -> None:
         print(describe(scenario))
         print(f"{args.agent}: {last['requests']:,} requests in {last['seconds']:.0f} s")
         print(f"blocking while exploring, at the end: {100 * blocking:.3f} %")
-        print(
-            f"evaluate it with: jaxeon eval --scenario {args.scenario or scenario.name} --policy {args.out}"
-        )
+        print(f"to use it, pass --policy {args.out} with the same scenario")

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import jax
 import numpy as np
-from jax import Array, lax
+from jax import lax
 
 from jaxeon.eval.sweep import default_warmup
 from jaxeon.loops import native
@@ -13,7 +13,7 @@ from jaxeon.network import Network, build_network
 from jaxeon.registry import PolicySource, load_policy
 from jaxeon.scenario import Scenario, load_scenario
 from jaxeon.scenario.model import check_load
-from jaxeon.simulator import Policy, State
+from jaxeon.simulator import Placement, Policy, State
 from jaxeon.simulator.env import upcoming
 from jaxeon.simulator.rollout import replica_key, rollout
 from jaxeon.traffic import Request
@@ -28,9 +28,9 @@ def _move_on(network: Network, policy: Policy, state: State) -> tuple[State, Req
 
 
 @jax.jit
-def _decide_all(network: Network, policy: Policy, state: State, requests: Request) -> Array:
-    def decide(request: Request) -> Array:
-        return policy(network, state._replace(request=request))  # type: ignore[return-value]
+def _decide_all(network: Network, policy: Policy, state: State, requests: Request) -> Placement:
+    def decide(request: Request) -> Placement:
+        return policy(network, state._replace(request=request))
 
     return native(lax.map)(decide, requests)
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
@@ -115,9 +116,7 @@ def replay(
     check_seed(seed)
     check_integer("limit", 1 if limit is None else limit, 1)
     scenario = load_scenario(scenario)
-    requests = load_requests(trace, scenario)
-    noise = np.random.default_rng(seed).integers(2**32, size=len(requests.gap), dtype=np.uint32)
-    requests = jax.tree.map(lambda field: field[:limit], requests._replace(noise=noise))  # type: ignore[arg-type]
+    requests = jax.tree.map(lambda field: field[:limit], load_requests(trace, scenario, seed))
     network = build_network(scenario)
     loaded = load_policy(policy, network)
     state = _start(loaded, network, replica_key(0, 0), scenario.training_load, batched=False)
@@ -153,12 +152,13 @@ def decide(
     demand: float,
     *,
     holding: float = 1.0,
+    seed: int = 0,
 ) -> Decision:
     """Decide one request. For many, pass a policy from `load_policy`, so it is compiled once.
 
     `occupied` is bool[fibres, cores, slots], or [fibres, slots] for one core. `demand` is in the
     scenario's unit, and `holding` in mean holding times. A policy that reads when lightpaths end
-    is told that each has one mean holding time left.
+    is told that each has one mean holding time left. `seed` is for one that chooses at random.
     """
     scenario, loaded = network.scenario, load_policy(policy, network)
     shape, flags = (scenario.fibres, scenario.cores, scenario.slots), np.asarray(occupied, bool)
@@ -166,9 +166,8 @@ def decide(
         raise InputError(f"occupied has the shape {flags.shape}; this scenario's is {shape}")
     trace = Trace(np.zeros(1), np.array([holding]), [source], [target], np.array([demand]))
     ticks = 2**16
-    request = load_requests(trace, scenario)._replace(
-        holding=np.float32([holding]),
-        duration=np.int32([min(holding * ticks + 1, 2**30)]),  # type: ignore[arg-type]
+    request = load_requests(trace, scenario, seed)._replace(
+        holding=jnp.float32([holding]), duration=jnp.int32([min(holding * ticks + 1, 2**30)])
     )
     state = _start(loaded, network, replica_key(0, 0), scenario.training_load, batched=True)
     state = state._replace(

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -34,10 +35,10 @@ class _Fault(InputError):
         self.row, self.cause = row, str(cause)
 
 
-def load_requests(trace: str | Path | Trace, scenario: Scenario) -> Request:
-    """A trace or its file as requests, every field a NumPy array."""
+def load_requests(trace: str | Path | Trace, scenario: Scenario, seed: int) -> Request:
+    """A trace or its file as requests, every field a NumPy array. `seed` makes their noise."""
     if isinstance(trace, Trace):
-        return _requests(trace, scenario)
+        return _requests(trace, scenario, seed)
     demand = "gbps" if scenario.formats else "slots"
     table = read_table(trace, ["arrival", "holding", "source", "target", demand])
     times = table.numbers("arrival"), table.numbers("holding")
@@ -45,7 +46,7 @@ def load_requests(trace: str | Path | Trace, scenario: Scenario) -> Request:
         read = Trace(
             *times, list(table.text("source")), list(table.text("target")), table.numbers(demand)
         )
-        return _requests(read, scenario)
+        return _requests(read, scenario, seed)
     except _Fault as fault:
         raise table.error(fault.row, fault.cause) from None
 
@@ -64,7 +65,7 @@ def _node_numbers(names: list[str], scenario: Scenario) -> np.ndarray:
     return numbers
 
 
-def _requests(trace: Trace, scenario: Scenario) -> Request:
+def _requests(trace: Trace, scenario: Scenario, seed: int) -> Request:
     arrival, holding, demand = (
         np.asarray(column, np.float64) for column in (trace.arrival, trace.holding, trace.demand)
     )
@@ -89,12 +90,13 @@ def _requests(trace: Trace, scenario: Scenario) -> Request:
     index, gap = np.arange(count), max(min(1024, 2**30 // count), 1)
     due = np.maximum(np.searchsorted(arrival, arrival + holding), index + 1)
     mean = holding.mean() / scenario.true_load_factor
-    return Request(
-        source=source,  # type: ignore[arg-type]
-        target=target,  # type: ignore[arg-type]
-        size=np.ceil(np.round(demand * size_unit(scenario), 6)).astype(np.int32),
-        holding=(holding / (mean or 1)).astype(np.float32),
-        gap=np.full(count, gap, np.int32),  # type: ignore[arg-type]
-        duration=((due - index) * gap - index % gap).astype(np.int32),  # distinct, for pictures
-        noise=np.zeros(count, np.uint32),  # type: ignore[arg-type]
-    )
+    columns: dict[str, Any] = {
+        "source": source,
+        "target": target,
+        "size": np.ceil(np.round(demand * size_unit(scenario), 6)).astype(np.int32),
+        "holding": (holding / (mean or 1)).astype(np.float32),
+        "gap": np.full(count, gap, np.int32),
+        "duration": ((due - index) * gap - index % gap).astype(np.int32),  # distinct, for pictures
+        "noise": np.random.default_rng(seed).integers(2**32, size=count, dtype=np.uint32),
+    }
+    return Request(**columns)

@@ -7,6 +7,7 @@ from pathlib import Path
 import matplotlib
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 from jaxeon.errors import InputError
 from jaxeon.files.output import atomic, check_writable
@@ -38,7 +39,7 @@ def figure(path: str | Path, width: float = 5.0, height: float = 3.6) -> Iterato
     with matplotlib.rc_context(
         {
             "text.parse_math": False,  # a name with dollar signs stays as written
-            "axes.prop_cycle": matplotlib.rcsetup.cycler(color=_COLOURS),
+            "axes.prop_cycle": cycler(color=_COLOURS),
             "axes.spines.top": False,
             "axes.spines.right": False,
             "font.size": 9,

@@ -139,7 +139,7 @@ def _build_cache(network: Network) -> _Cache:
     roots = [[entry((a, b), 1, frozenset(), {}) if a != b else 0 for b in nodes] for a in nodes]
     routes = router.table(paths, len(paths))
     padded = [row + [0] * (routes.fibres.shape[-1] - len(row)) for row in after]
-    return _Cache(routes, jnp.asarray(np.int32(roots)), jnp.asarray(np.int32(padded)))  # type: ignore[arg-type]
+    return _Cache(routes, jnp.asarray(np.array(roots)), jnp.asarray(np.array(padded)))
 
 
 def _fullest_hop(state: State, route: Route) -> Array:

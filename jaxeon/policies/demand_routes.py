@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -27,7 +26,7 @@ class DemandRoutes(NamedTuple):
         """Each route's free slots, the routes along the last axis: uint32[cores, words, routes]."""
         free = jnp.moveaxis(spectrum.complement(used, network.scenario.slots), 0, -1)
 
-        # A loop, because XLA would fuse a plain gather into each of its users, at five times the cost.
+        # A loop, because XLA would repeat a plain gather inside each of its users.
         def cross(common: Array, fibres: Array) -> tuple[Array, None]:
             picked = free.at[..., fibres].get(mode="promise_in_bounds", wrap_negative_indices=False)
             return common & picked, None
@@ -60,6 +59,5 @@ def demand_routes(network: Network, table: Route, depth: int) -> DemandRoutes:
     crossing = np.zeros((scenario.fibres, len(hops)), bool)
     crossing[fibres, np.arange(len(hops))[:, None]] = (hops > 0)[:, None]
     relative = np.array([share for _, share in merged.values()], np.float32)
-    return jax.device_put(
-        DemandRoutes(Route(fibres, hops, rates), relative, fibres.T.astype(np.int32), crossing)
-    )  # type: ignore[arg-type]
+    routes = Route(*map(jnp.asarray, (fibres, hops, rates)))
+    return DemandRoutes(routes, *map(jnp.asarray, (relative, fibres.T.astype(np.int32), crossing)))

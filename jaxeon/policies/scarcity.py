@@ -98,7 +98,7 @@ def open_edges(
 
 
 def cheapest(market: Market, network: Network, state: State, stock: Supply, count: int) -> Offers:
-    """The `count` cheapest placements at the bottom or top of a free block of any of the k paths."""
+    """The `count` cheapest placements at the bottom or top of a free block on the k paths."""
     request, cores = state.request, network.scenario.cores
     slot_prices = SLOT_PRICE + FULL_LINK_PRICE * occupancy(network, state.used) ** 3
 

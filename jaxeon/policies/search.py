@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -34,7 +33,8 @@ def build_graph(scenario: Scenario) -> Graph:
         arcs[near].append((far, fibre, lengths[link_of(near, far)]))
     degree = max(map(len, arcs))
     table = np.array([row + [(0, 0, CLOSED)] * (degree - len(row)) for row in arcs], np.int32)
-    return jax.device_put(Graph(*table.transpose(2, 0, 1), np.array(router.formats, np.int32)))  # type: ignore[arg-type,call-arg]
+    columns = *table.transpose(2, 0, 1), np.array(router.formats, np.int32)
+    return Graph(*map(jnp.asarray, columns))
 
 
 def shortest_route(graph: Graph, weights: Array, source: Array, target: Array) -> Route:

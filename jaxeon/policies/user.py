@@ -5,6 +5,7 @@ import sys
 import traceback
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -46,7 +47,7 @@ def policy_from_file(file: str, name: str, network: Network) -> Policy:
 
 
 def _as_placement(function: PolicyFunction, network: Network, state: State) -> Placement:
-    found = function(network, state)
+    found: Any = function(network, state)
     if isinstance(found, tuple | list) and len(found) == 3:
         numbers = found[1:] if isinstance(found[0], Route) else found
         if all(

@@ -90,7 +90,7 @@ class Heap(NamedTuple):
             return size - 1, entries, entries[1], used
 
         # The root is carried apart: reading it beside the writes makes XLA copy the heap.
-        start = (self.size, self.entries, self.entries[1], used)
+        start: tuple[Array, ...] = (self.size, self.entries, self.entries[1], used)
         size, entries, _, used = lax.while_loop(due, pop, start)
         return Heap(size, entries, self.cells), used
 

@@ -25,16 +25,17 @@ def setting(
 def changed(settings: Settings, changes: Mapping[str, Any]) -> Settings:
     """The settings with those changes, each checked against its field."""
     known = {f.name: f for f in fields(settings)}
+    kinds: dict[str, Any] = {name: type(f.default) for name, f in known.items()}
     for name, value in changes.items():
         check_choice("setting", name, known)
-        kind, about = type(known[name].default), known[name].metadata
+        kind, about = kinds[name], known[name].metadata
         if kind is str:
             check_choice(name, value, about["choices"])
         elif kind is not bool:
             (check_integer if kind is int else check_number)(name, value, *about["range"])
         elif not isinstance(value, bool):
             raise InputError(f"{name} must be true or false, not {value!r}")
-    return replace(settings, **{k: type(known[k].default)(v) for k, v in changes.items()})
+    return replace(settings, **{k: kinds[k](v) for k, v in changes.items()})
 
 
 def add_setting_flags(parser: ArgumentParser, settings: Any) -> None:

@@ -152,5 +152,6 @@ def test_help_loads_no_heavy_library_and_importing_changes_no_setting():
         "assert not {'jax', 'scipy', 'matplotlib', 'numba'} & set(sys.modules)\n"
         "from jaxeon import *\n"
         "import jax\n"
-        "assert not jax.config.jax_enable_x64 and os.environ.get('XLA_FLAGS') == before.get('XLA_FLAGS')\n",
+        "assert not jax.config.jax_enable_x64\n"
+        "assert os.environ.get('XLA_FLAGS') == before.get('XLA_FLAGS')\n",
     )

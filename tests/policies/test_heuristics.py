@@ -16,7 +16,8 @@ def scenario_number(number):
         {"slots": 40, "k": 3},
         {"slots": 14, "cores": 3, "spectrum": "shared", "k": 4, "path_order": "hops", "guard": 0,
          "formats": [(500, 50), (1500, 25)], "failed_links": [next(iter(topology.edges))]},
-        {"slots": 100, "formats": [], "demand": "1..45", "k": 2, "guard": 2, "path_order": "resources"},
+        {"slots": 100, "formats": [], "demand": "1..45", "k": 2, "guard": 2,
+         "path_order": "resources"},
     ]  # fmt: skip
     return jaxeon.load_scenario(topology=topology, **changes[number % 3])
 

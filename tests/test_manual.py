@@ -1,0 +1,40 @@
+"""The manual's examples, run as they are written but for their size."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from tests.support.networks import ROOT
+
+PAGES = ["scenarios", "evaluation", "policies", "training"]
+BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_examples_run(command, page):
+    """A block that starts with a comment that names a file is that file."""
+    ran = 0
+    for language, text in BLOCK.findall((ROOT / "docs" / f"{page}.md").read_text("utf-8")):
+        if named := re.match(r"# (\w+\.\w+)\n", text):
+            Path(named[1]).write_text(text[named.end() :], "utf-8")
+        elif language == "python":
+            exec(text, {})
+            ran += 1
+        elif language == "sh":
+            for line in text.splitlines():
+                program, *words = shlex.split(re.sub(r"(--requests \d+)00\b", r"\1", line))
+                status, _, err = command("", *words)
+                assert (program, status) == ("jaxeon", 0), err
+                ran += 1
+    assert ran
+
+
+def test_links_between_pages_lead_somewhere():
+    pages = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
+    links = [
+        (p, to) for p in pages for to in re.findall(r"\]\(([\w./-]+)[#)]", p.read_text("utf-8"))
+    ]
+    assert links
+    assert [(page.name, to) for page, to in links if not (page.parent / to).exists()] == []

@@ -1,0 +1,24 @@
+"""Put a run's weights into the package, with the command that made them."""
+
+import argparse
+import shutil
+
+from jaxeon.agents.stored import WEIGHTS
+from jaxeon.training.checkpoint import Checkpoint
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("run", help="the run's folder")
+    parser.add_argument("command", help="the `jaxeon train` command that made it")
+    parser.add_argument("--into", type=type(WEIGHTS), default=WEIGHTS)
+    args = parser.parse_args()
+    checkpoint = Checkpoint.read(args.run).weights_only(command=args.command)
+    folder = args.into / checkpoint.run["agent"] / checkpoint.run["scenario"]["name"]
+    shutil.rmtree(folder, ignore_errors=True)
+    checkpoint.write(folder)
+    print(folder)
+
+
+if __name__ == "__main__":
+    main()
