@@ -3,11 +3,12 @@
 python eval/slice_defrag.py [4] [5] [7] [8] [--quick] [--out FOLDER]    (5 also draws 6)
 """
 
-import argparse
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
+
+import common
 
 from jaxeon.cli.console import print_table
 from jaxeon.files.output import write_json
@@ -112,11 +113,9 @@ def draw_kinds(rows: Sequence[Row], path: Path) -> None:
 
 def main(argv: Sequence[str] | None = None) -> None:
     """Make the chosen figures, or all."""
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = common.parser(__doc__, "slice_defrag")
     parser.add_argument("figures", type=int, nargs="*", default=[4, 5, 7, 8])
-    parser.add_argument("--quick", action="store_true", help="two snapshots, and short searches")
     parser.add_argument("--long", action="store_true", help="add the long annealing to 5 and 6")
-    parser.add_argument("--out", type=Path, default=Path("results/slice_defrag"))
     args = parser.parse_args(argv)
     args.out.mkdir(parents=True, exist_ok=True)
     limits, model = {"iterations": 300, "runs": 1} if args.quick else {}, slice_model()

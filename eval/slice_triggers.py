@@ -5,9 +5,10 @@ python eval/slice_triggers.py [rates] [lifetimes] [agents] [--episodes N] [--qui
 `agents` is table II. It compares the agents that train/sqn.py left in --agents.
 """
 
-import argparse
 from collections.abc import Sequence
 from pathlib import Path
+
+import common
 
 from jaxeon.cli.slices import print_results
 from jaxeon.files.output import write_json
@@ -20,13 +21,11 @@ LIFETIMES = ("exponential:300", "exponential:700", "gamma:0.2:1600")
 
 def main(argv: Sequence[str] | None = None) -> None:
     """Make the chosen parts, or all."""
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = common.parser(__doc__, "slice_triggers")
     parser.add_argument("parts", nargs="*", default=PARTS)
     parser.add_argument("--rate", type=float, nargs="+", default=[4, 12, 20])
     parser.add_argument("--episodes", type=int, default=200)
-    parser.add_argument("--quick", action="store_true", help="two short episodes")
     parser.add_argument("--agents", type=Path, default=Path("results/sqn"))
-    parser.add_argument("--out", type=Path, default=Path("results/slice_triggers"))
     args = parser.parse_args(argv)
     if unknown := set(args.parts) - set(PARTS):
         parser.error(f"no part {min(unknown)}; choose from {', '.join(PARTS)}")

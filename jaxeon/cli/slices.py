@@ -6,10 +6,9 @@ from typing import Any
 
 from jaxeon.cli.slice_flags import add_flags, add_model_flags, flag_values, model_changes
 from jaxeon.files.output import check_writable, write_json
-from jaxeon.slices.settings import TRIGGERS, Search, Timing
+from jaxeon.slices.settings import ALGORITHMS, TRIGGERS, Search, Timing
 
 _FORMAT = 1
-_ANNEALING = ("neighbourhood_limit", "temperature", "cooling")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -22,7 +21,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--json", metavar="FILE", help="write the results")
     add("--plot", metavar="FILE", help="draw acceptance, gain and operations")
     add_flags(parser, "episodes and triggers", Timing)
-    add_flags(parser, "the greedy search of an operation", Search, skip=_ANNEALING)
+    add_flags(parser, "the greedy search of an operation", Search, skip=ALGORITHMS["greedy"])
     add_model_flags(parser)
 
 

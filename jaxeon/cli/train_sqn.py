@@ -11,7 +11,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     """Add the command's flags."""
     add = parser.add_argument
     add("--out", required=True, metavar="FOLDER", help="for checkpoints, metrics and the curve")
-    add("--requests", type=int, help="slices in all, over the episodes (default: 600000)")
+    add("--requests", type=int, help="slices in all, over the episodes (default: 480000)")
     add("--seed", type=int, help="default: 0")
     add("--resume", action="store_true", help="go on with the run in --out, on its own settings")
     add_model_flags(parser)

@@ -68,22 +68,24 @@ def _embed_vlink(routes: Routes, used: Array, pair: Array, rate: Array, lanes: i
 
 
 def _embed_slice(routes: Routes, live: Live, request: Requests) -> Live:
-    """Embed a slice whole or not at all. A failed attempt leaves only rows past `count`."""
+    """Embed a slice whole or not at all. A failed attempt leaves only rows past `vlinks`."""
     before, size = live.embedding, (request.rate > 0).sum(dtype=jnp.int32)
 
     def add(carry: tuple[Embedding, Array, Array]) -> tuple[Embedding, Array, Array]:
         (used, splits, pairs, row), leaves, _ = carry
-        pair, rate = at(request.pair, row - before.count), at(request.rate, row - before.count)
+        pair, rate = at(request.pair, row - before.vlinks), at(request.rate, row - before.vlinks)
         used, lanes, fits = _embed_vlink(routes, used, pair, rate, splits.shape[1])
         grown = Embedding(used, put(splits, row, lanes), put(pairs, row, pair), row + 1)
         return grown, put(leaves, row, request.leaves), fits
 
     after, leaves, fits = lax.while_loop(
-        lambda c: c[2] & (c[0].count < before.count + size), add, (before, live.leaves, True)
+        lambda c: c[2] & (c[0].vlinks < before.vlinks + size),
+        add,
+        (before, live.leaves, jnp.bool_(True)),
     )
     after = after._replace(
         used=jnp.where(fits, after.used, before.used),
-        count=jnp.where(fits, after.count, before.count),
+        vlinks=jnp.where(fits, after.vlinks, before.vlinks),
     )
     return Live(after, leaves, live.arrived + 1, live.accepted + fits)
 
@@ -99,7 +101,7 @@ def _release(routes: Routes, live: Live) -> Live:
         )
 
     def due(embedding: Embedding, leaves: Array, row: Array) -> tuple:
-        row, last = next_due(leaves, row), jnp.maximum(embedding.count - 1, 0)
+        row, last = next_due(leaves, row), jnp.maximum(embedding.vlinks - 1, 0)
         arrays = (embedding.splits, embedding.pair, leaves)
         leaving = [at(array, jnp.maximum(row, 0)) for array in arrays[:2]]
         return embedding, leaves, row, leaving, [at(array, last) for array in arrays]
@@ -112,7 +114,7 @@ def _release(routes: Routes, live: Live) -> Live:
         shrunk = Embedding(used, put(splits, row, last[0]), put(pairs, row, last[1]), count - 1)
         return due(shrunk, put(leaves, row, last[2]), row - 1)
 
-    start = due(live.embedding, live.leaves, live.embedding.count - 1)
+    start = due(live.embedding, live.leaves, live.embedding.vlinks - 1)
     embedding, leaves, *_ = lax.while_loop(lambda carry: carry[2] >= 0, remove, start)
     return live._replace(embedding=embedding, leaves=leaves)
 

@@ -14,7 +14,7 @@ from jaxeon.parallel import in_threads
 from jaxeon.slices import triggers as rules
 from jaxeon.slices.episode import INTERVAL, Episode, request_count
 from jaxeon.slices.model import SliceModel, slice_model
-from jaxeon.slices.settings import TRIGGERS, Search, Stream, Timing
+from jaxeon.slices.settings import TRIGGERS, Search, Stream, Timing, search_settings
 from jaxeon.slices.sqn import load_params
 from jaxeon.statistics import mean_interval
 from jaxeon.training.settings import changed
@@ -29,7 +29,9 @@ _PLAYERS: dict[str, Callable[[Episode, Any], None]] = {
     "threshold": rules.threshold,
     "window": rules.window,
     "sqn": rules.sqn,
-    "custom": lambda episode, due: rules.check_every(episode, INTERVAL, lambda: due(episode.used)),
+    "custom": lambda episode, due: rules.check_every(
+        episode, INTERVAL, lambda: due(episode.embedding.used)
+    ),
 }
 _TUNED = {"periodic": "period", "threshold": "rmsf_threshold", "window": "blocking_threshold"}
 _TUNING_EPISODES, _TUNING_STEPS = 24, 8
@@ -97,7 +99,7 @@ def compare_triggers(
             `match`, which tunes the last three, on other episodes, to operate as often as `sqn`.
     """
     model, settings = model or slice_model(), changed(Timing(), timing)
-    limits = changed(Search(), search or {})
+    limits = search_settings("greedy", search or {})
     check_seed(seed)
     check_integer("the number of triggers", len(triggers), 1)
     chosen: dict[str, tuple[str, Any]] = {}
@@ -118,7 +120,8 @@ def compare_triggers(
     counts = {rate: request_count(rate, settings.duration) for rate in rates}
     rows: list[dict[str, Any]] = []
     for rate, count in counts.items():
-        player, outcomes = functools.partial(_player, model, limits, rate, count), {}
+        player = functools.partial(_player, model, limits, rate, count)
+        outcomes: dict[str, np.ndarray] = {}
         play = player([(seed, Stream.EVALUATION, n) for n in range(settings.episodes)])
         trial = player(
             [(seed, Stream.TUNING, n) for n in range(min(settings.episodes, _TUNING_EPISODES))]

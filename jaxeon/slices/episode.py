@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import jax
 import numpy as np
-from jax import Array
 
 from jaxeon.errors import InputError, check_number
 from jaxeon.slices.admission import Requests, admit
 from jaxeon.slices.model import SliceModel
 from jaxeon.slices.search import make_rules, search
 from jaxeon.slices.settings import Search
+from jaxeon.slices.state import Embedding
 
 INTERVAL = 40
 """K: the requests between two decisions."""
@@ -44,9 +44,9 @@ class Episode:
         self._seed = int(np.random.SeedSequence([*seed, 1]).generate_state(1)[0])
 
     @property
-    def used(self) -> Array:
-        """The spectrum: uint32[links, words]."""
-        return self._live.embedding.used
+    def embedding(self) -> Embedding:
+        """The virtual links that are live, and the spectrum."""
+        return self._live.embedding
 
     @property
     def accepted(self) -> int:
@@ -69,7 +69,7 @@ class Episode:
     def reoptimize(self) -> None:
         """Run the greedy search, and carry out its plan at once."""
         seed, routes = self._seed + self.arrived, self.model.routes
-        found = search(routes, self._live.embedding, "greedy", self._rules, seed, self._runs)
+        found = search(routes, self.embedding, "greedy", self._rules, seed, self._runs)
         self._live = self._live._replace(embedding=found.embedding)
         self.operations += 1
 

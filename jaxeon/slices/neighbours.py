@@ -51,7 +51,9 @@ def most_offers(routes: Routes, lanes: int) -> int:
 
 def _when(flag: Array, step: Callable[[Any], Any], carry: Any) -> Any:
     # Unlike a conditional, a loop that runs once or never does not copy what it carries.
-    return lax.while_loop(lambda c: c[0], lambda c: (False, step(c[1])), (flag, carry))[1]
+    return lax.while_loop(lambda c: c[0], lambda c: (jnp.bool_(False), step(c[1])), (flag, carry))[
+        1
+    ]
 
 
 def _action(kind: ArrayLike, choice: Choice, other: Array, *splits: tuple) -> Array:

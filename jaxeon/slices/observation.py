@@ -1,4 +1,4 @@
-"""What the agent sees of the spectrum. Its size is the same on every network."""
+"""What the agent sees of the network. Its size is the same on every network."""
 
 import jax.numpy as jnp
 import numpy as np
@@ -8,21 +8,22 @@ from jaxeon import spectrum
 from jaxeon.loops import native_jit
 from jaxeon.slices.routes import Routes
 from jaxeon.slices.scoring import take_tally, tally_rmsf
-from jaxeon.slices.state import at
+from jaxeon.slices.state import Embedding, at
 
 _AMOUNTS = np.array([3, 6, 12, 24])  # slots: from one small virtual link to several large ones
 _USEFUL = 3  # the narrowest free run that counts as room
-FEATURES = 2 * len(_AMOUNTS) + 6
+FEATURES = 2 * len(_AMOUNTS) + 7
 
 
 @native_jit
-def observe(routes: Routes, used: Array) -> Array:
+def observe(routes: Routes, embedding: Embedding) -> Array:
     """float32[FEATURES], each roughly from -2 to 2.
 
     A pair's room is the slots that are free from end to end, in useful runs, on its best route.
     Its potential is the same if every link were perfectly packed. The features are the shares of
-    pairs with some amounts of each, and six measures of the whole network.
+    pairs with some amounts of each, and seven measures of the whole network.
     """
+    used, vlinks = embedding.used, embedding.vlinks
     free = spectrum.complement(used, routes.slots)
     spare = spectrum.count(free)
 
@@ -46,7 +47,11 @@ def observe(routes: Routes, used: Array) -> Array:
     pairs = (routes.hops[:, 0] > 0).sum(dtype=jnp.int32)
     room, potential = lax.fori_loop(0, pairs, on_pair, jnp.zeros((2, len(_AMOUNTS)), int)) / pairs
     tally, load = take_tally(used, routes.slots), 1 - spare / routes.slots
+    splits = lax.fori_loop(
+        0, vlinks, lambda row, total: total + (at(embedding.splits, row)[:, 2] > 0).sum(), 0
+    )
     whole = [
+        10 * (splits / jnp.maximum(vlinks, 1) - 1.4),
         10 * (load.mean() - 0.5),
         10 * (load.max() - 0.9),
         10 * ((load**4).mean() - 0.2),

@@ -7,13 +7,12 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxeon.errors import check_choice, check_seed
+from jaxeon.errors import check_seed
 from jaxeon.slices.encoding import Encoded
 from jaxeon.slices.scoring import compiled_rmsf
 from jaxeon.slices.search import make_rules, search
-from jaxeon.slices.settings import ALGORITHMS, Search
+from jaxeon.slices.settings import search_settings
 from jaxeon.slices.snapshot import Snapshot
-from jaxeon.training.settings import changed
 
 KINDS = ("R1", "R2", "R3", "R4", "R5")
 _RUNS = 8
@@ -73,14 +72,13 @@ def defragment(snapshot: Snapshot, algorithm: str = "greedy", seed: int = 0, **l
         algorithm: `greedy`, `sa` or `sa-soa`.
         **limits: The flags of `jaxeon defrag` that bound the search, such as `max_actions`.
     """
-    check_choice("algorithm", algorithm, ALGORITHMS)
     check_seed(seed)
-    settings, encoded = changed(Search(), limits), Encoded(snapshot)
+    settings, encoded = search_settings(algorithm, limits), Encoded(snapshot)
     start = encoded.embedding
     rules = make_rules(algorithm, settings, len(start.pair), encoded.budgets, encoded.may_disrupt)
     found = search(encoded.routes, start, algorithm, rules, seed, settings.runs or _RUNS)
     found = jax.device_get(found)
-    actions, after = encoded.decode(found.actions[: found.count])
-    rmsf = np.append(compiled_rmsf(start.used, snapshot.model.slots), found.rmsf[: found.count])
+    actions, after = encoded.decode(found.actions[: found.steps])
+    rmsf = np.append(compiled_rmsf(start.used, snapshot.model.slots), found.rmsf[: found.steps])
     made_by = {"algorithm": algorithm, "seed": seed, **limits}
     return Plan(snapshot, actions, after, rmsf.tolist(), made_by)

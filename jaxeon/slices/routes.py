@@ -61,5 +61,5 @@ def build_routes(
         needed = np.where(able & (rows[:, 2] >= km), rows[:, 1], spectrum.NONE)
         widths[place][:-1] = needed.min(1, initial=spectrum.NONE)
     widest = max(widest, int(widths.max(where=widths < spectrum.NONE, initial=1)))
-    arrays = jax.device_put((links, hops, rates.astype(np.int32), widths))
-    return Routes(*arrays, slots, padded(widest, 8))
+    arrays = {"links": links, "hops": hops, "rates": rates.astype(np.int32), "widths": widths}
+    return Routes(**jax.device_put(arrays), slots=slots, widest=padded(widest, 8))

@@ -11,7 +11,7 @@ from jax.typing import ArrayLike
 
 from jaxeon import spectrum
 from jaxeon.loops import native
-from jaxeon.parallel import in_threads
+from jaxeon.parallel import core_count, in_threads
 from jaxeon.slices import neighbours, selection
 from jaxeon.slices.neighbours import ACTION_SIZE, DIVIDE, KIND, MERGE, VLINK, Choice
 from jaxeon.slices.routes import Routes, padded
@@ -42,12 +42,12 @@ class Rules(NamedTuple):
 
 
 class Found(NamedTuple):
-    """The best state met, which the first `count` of the `actions` lead to."""
+    """The best state met, which the first `steps` of the `actions` lead to."""
 
     embedding: Embedding
     actions: Array  # int32[room, ACTION_SIZE]
     rmsf: Array  # float32[room]: after each action
-    count: Array
+    steps: Array
     best_rmsf: Array
 
 
@@ -65,11 +65,11 @@ class _Walk(NamedTuple):
     action: Array
     lanes: Array
     rmsf: Array
-    count: Array
+    steps: Array
     split_count: Array
     stalled: Array
     best_rmsf: Array
-    best_count: Array
+    best_steps: Array
     best_used: Array
     pool: selection.Pool | None
 
@@ -130,7 +130,7 @@ def _draw_split(splits: Array, count: Array, seed: Array, draws: Array) -> tuple
 
 def _recorded(walk: _Walk) -> _Walk:
     """Write the latest outcome. One that was not taken lands past the end of the log."""
-    vlink, place = walk.action[VLINK], walk.count - walk.taken
+    vlink, place = walk.action[VLINK], walk.steps - walk.taken
     return walk._replace(
         splits=put(walk.splits, vlink, walk.lanes),
         budgets=put(walk.budgets, vlink, at(walk.budgets, vlink) - walk.taken),
@@ -144,7 +144,7 @@ def _walk(routes: Routes, start: Embedding, rules: Rules, seed: Array, walk: _Wa
 
     def iterate(carry: tuple[_Walk, Array]) -> tuple[_Walk, Array]:
         walk, in_use = _recorded(carry[0]), carry[1]
-        vlink, lane, draws = _draw_split(walk.splits, start.count, seed, walk.draws)
+        vlink, lane, draws = _draw_split(walk.splits, start.vlinks, seed, walk.draws)
         pair, lanes = at(start.pair, vlink), at(walk.splits, vlink)
         choice = Choice(
             *(vlink, lane, pair, lanes, rules.slot_limit, most_slots - in_use),
@@ -165,13 +165,13 @@ def _walk(routes: Routes, start: Embedding, rules: Rules, seed: Array, walk: _Wa
             taken = rmsf - walk.rmsf <= -temperature * jnp.log1p(-_chance(seed, draws + 1))
 
         def act(_: Array, carry: tuple) -> tuple:
-            tally, _, _, _, best_rmsf, best_count, best_used = carry
+            tally, _, _, _, best_rmsf, best_steps, best_used = carry
             tally = resummed(neighbours.tally_after(routes, tally, pair, lanes, action))
             rmsf = tally_rmsf(tally, routes.slots)
             best = jax.tree.map(
                 functools.partial(jnp.where, rmsf < best_rmsf * _BETTER),
-                (rmsf, walk.count + 1, tally.used),
-                (best_rmsf, best_count, best_used),
+                (rmsf, walk.steps + 1, tally.used),
+                (best_rmsf, best_steps, best_used),
             )
             in_use = spectrum.count(tally.used).sum()
             return tally, neighbours.lanes_after(lanes, action), rmsf, in_use, *best
@@ -182,7 +182,7 @@ def _walk(routes: Routes, start: Embedding, rules: Rules, seed: Array, walk: _Wa
             walk.rmsf,
             in_use,
             walk.best_rmsf,
-            walk.best_count,
+            walk.best_steps,
             walk.best_used,
         )
         tally, lanes, rmsf, in_use, *best = lax.fori_loop(0, taken.astype(jnp.int32), act, kept)
@@ -195,11 +195,11 @@ def _walk(routes: Routes, start: Embedding, rules: Rules, seed: Array, walk: _Wa
             action=jnp.where(jnp.arange(ACTION_SIZE) == VLINK, vlink, action),
             lanes=lanes,
             rmsf=rmsf,
-            count=walk.count + taken,
+            steps=walk.steps + taken,
             split_count=walk.split_count + taken * more,
             stalled=jnp.where(taken, 0, walk.stalled + 1),
             best_rmsf=best[0],
-            best_count=best[1],
+            best_steps=best[1],
             best_used=best[2],
             pool=pool,
         )
@@ -207,7 +207,7 @@ def _walk(routes: Routes, start: Embedding, rules: Rules, seed: Array, walk: _Wa
 
     def unfinished(carry: tuple[_Walk, Array]) -> Array:
         walk = carry[0]
-        within = (walk.iteration < rules.iterations) & (walk.count < rules.max_actions)
+        within = (walk.iteration < rules.iterations) & (walk.steps < rules.max_actions)
         return within & (walk.best_rmsf > 0)
 
     first = (walk, spectrum.count(start.used).sum())
@@ -220,7 +220,7 @@ def compiled_search(
 ) -> Found:
     """Search from `start`. The log has `room` rows, which must be more than `rules.max_actions`."""
     tally, zero = take_tally(start.used, routes.slots), jnp.int32(0)
-    rmsf, live = tally_rmsf(tally, routes.slots), jnp.arange(len(start.pair)) < start.count
+    rmsf, live = tally_rmsf(tally, routes.slots), jnp.arange(len(start.pair)) < start.vlinks
     walk = _Walk(
         *(zero, jnp.uint32(0), tally, start.splits, rules.budgets),
         actions=jnp.zeros((room, ACTION_SIZE), jnp.int32),
@@ -229,11 +229,11 @@ def compiled_search(
         action=jnp.zeros(ACTION_SIZE, jnp.int32),
         lanes=start.splits[0],
         rmsf=rmsf,
-        count=zero,
+        steps=zero,
         split_count=((start.splits[..., 2] > 0) & live[:, None]).sum(),
         stalled=zero,
         best_rmsf=rmsf,
-        best_count=zero,
+        best_steps=zero,
         best_used=start.used,
         pool=selection.empty_pool(routes, start.splits.shape[1]) if anneal else None,
     )
@@ -243,9 +243,9 @@ def compiled_search(
         action = at(walk.actions, index)
         return put(splits, action[VLINK], neighbours.lanes_after(at(splits, action[VLINK]), action))
 
-    splits = native(lambda: lax.fori_loop(0, walk.best_count, replay, start.splits))()
+    splits = native(lambda: lax.fori_loop(0, walk.best_steps, replay, start.splits))()
     best = start._replace(used=walk.best_used, splits=splits)
-    return Found(best, walk.actions, walk.trace, walk.best_count, walk.best_rmsf)
+    return Found(best, walk.actions, walk.trace, walk.best_steps, walk.best_rmsf)
 
 
 def search(
@@ -256,11 +256,11 @@ def search(
     room = padded(int(rules.max_actions) + 1, 2**17 if anneal else 2**10)
 
     def run(stream: np.uint32) -> Found:
-        return compiled_search(routes, start, rules, stream, anneal, room)
+        return jax.block_until_ready(compiled_search(routes, start, rules, stream, anneal, room))
 
     first, *others = np.random.SeedSequence(seed).generate_state(runs)
     best = run(first)  # alone, so that it is compiled once
-    if not others:
-        return best
-    found = [best, *in_threads(lambda stream: jax.block_until_ready(run(stream)), others)]
-    return min(found, key=lambda each: float(each.best_rmsf))
+    for begin in range(0, len(others), core_count()):  # a few at a time, as their logs are large
+        found = in_threads(run, others[begin : begin + core_count()])
+        best = min(best, *found, key=lambda each: float(each.best_rmsf))
+    return best

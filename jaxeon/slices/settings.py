@@ -1,11 +1,20 @@
 """The settings of the search, of the traffic and of the agent. This module does not import JAX."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Any
 
-from jaxeon.training.settings import setting
+from jaxeon.errors import InputError, check_choice
+from jaxeon.training.settings import changed, setting
 
-ALGORITHMS = ("greedy", "sa", "sa-soa")
+ALGORITHMS = {
+    "greedy": ("neighbourhood_limit", "temperature", "cooling"),
+    "sa": (),
+    "sa-soa": ("slot_limit", "max_slot_ratio", "disruption_limit"),
+}
+"""Each search, with the settings that it has no use for."""
+
 TRIGGERS = ("never", "always", "periodic", "threshold", "window", "sqn")
 MOST_SLOTS = 4096
 MOST_SPLITS = 64
@@ -26,16 +35,30 @@ class Search:
 
     max_actions: int = setting(0, "M_max (default: 500 for greedy, else no bound)", 1, 10**7)
     max_vlink_actions: int = setting(0, "A_max, per virtual link (default: no bound)", 1, 10**7)
-    iterations: int = setting(0, "splits to try in each run", 1, 10**7)
-    runs: int = setting(0, "independent searches, of which the best is kept", 1, 1000)
-    slot_limit: float = setting(0.1, "δ: an action takes less than this share of extra slots")
-    max_slot_ratio: float = setting(1.0, "slots in use stay within this multiple of the first", 1)
-    neighbourhood_limit: float = setting(
-        0.1, "Γ: annealing keeps this share of neighbours", 1e-6, 1
+    iterations: int = setting(
+        0, "per run (greedy 50000, annealing 100000, an operation 3000)", 1, 10**7
     )
-    disruption_limit: float = setting(1.0, "Γ′: R4 must be in this share of those; 0 bans it", 0, 1)
-    temperature: float = setting(100.0, "T_0 of annealing", 1e-9, 1e9)
-    cooling: float = setting(0.99, "ρ: the temperature falls by this factor 1000 times", 1e-6, 1)
+    runs: int = setting(0, "of which the best is kept (default: 8; an operation 1)", 1, 1000)
+    slot_limit: float = setting(0.1, "δ: an action adds less than this share of slots (0.1)")
+    max_slot_ratio: float = setting(1.0, "slots in use stay within this × the first count (1)", 1)
+    neighbourhood_limit: float = setting(
+        0.1, "Γ: the share of neighbours that annealing keeps (0.1)", 1e-6, 1
+    )
+    disruption_limit: float = setting(
+        1.0, "Γ′: R4 must be in this share of those (1); 0 bans it", 0, 1
+    )
+    temperature: float = setting(100.0, "T_0 of annealing (default: 100)", 1e-9, 1e9)
+    cooling: float = setting(
+        0.99, "ρ: the temperature falls by this factor 1000 times (0.99)", 1e-6, 1
+    )
+
+
+def search_settings(algorithm: str, limits: Mapping[str, Any]) -> Search:
+    """The checked settings. One that the algorithm would ignore is refused."""
+    check_choice("algorithm", algorithm, ALGORITHMS)
+    if ignored := [name for name in ALGORITHMS[algorithm] if name in limits]:
+        raise InputError(f"{algorithm} has no {ignored[0]}")
+    return changed(Search(), limits)
 
 
 @dataclass(frozen=True)
@@ -57,7 +80,7 @@ class Learning:
     rate: float = setting(12.0, "slices per 100 time units (default: 12)", 1e-3, 1e6)
     duration: float = setting(5000.0, "of an episode (default: 5000)", 1, 1e9)
     operation_share: float = setting(
-        0.42, "of decisions that operate; c follows (0.42)", 0.01, 0.99
+        0.43, "of decisions that operate; c follows (0.43)", 0.01, 0.99
     )
     penalty: float = setting(0.0, "a fixed c for each operation, in place of that share", 1e-9, 1)
     discount: float = setting(0.8, "γ (default: 0.8)", 0, 0.999)

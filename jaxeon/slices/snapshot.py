@@ -107,7 +107,7 @@ def generate_snapshot(
             f"on this network is {shares[instant]:.2f}"
         )
     state = admit(model.routes, model.empty, requests, count // 2 + instant + 1)[0].embedding
-    rows, pairs = np.asarray(state.splits)[: int(state.count)], np.asarray(state.pair)
+    rows, pairs = np.asarray(state.splits)[: int(state.vlinks)], np.asarray(state.pair)
     splits: list[dict[str, Any]] = []
     for vlink, lane in np.argwhere(rows[..., 2]).tolist():
         route, *rest = rows[vlink, lane].tolist()

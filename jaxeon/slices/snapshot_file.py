@@ -1,5 +1,6 @@
 """Reading and checking a snapshot, or the plan that stands for one."""
 
+import difflib
 import itertools
 import json
 import os
@@ -13,7 +14,14 @@ from typing import Any
 
 import numpy as np
 
-from jaxeon.errors import InputError, InputWarning, check_choice, check_integer, check_number
+from jaxeon.errors import (
+    InputError,
+    InputWarning,
+    check_choice,
+    check_integer,
+    check_number,
+    unknown_name,
+)
 from jaxeon.files.text import MEGABYTE, read_text
 from jaxeon.slices.model import SliceModel, slice_model
 from jaxeon.slices.reach import MOST_GBPS, gigabits, megabits, narrowest
@@ -23,6 +31,7 @@ from jaxeon.slices.snapshot import PLAN_FORMAT, Snapshot, Terms
 from jaxeon.topology import Topology, load_topology
 
 _SPLIT_KEYS = ("id", "vlink", "path", "first_slot", "slots", "gbps")
+_OPTIONAL_KEYS = ("lengths_km", "vlinks", "reach_table", "max_splits")
 
 
 @contextmanager
@@ -117,7 +126,8 @@ def _split(model: SliceModel, entry: Any) -> dict[str, Any]:
 def _splits(model: SliceModel, entries: list[Any]) -> list[dict[str, Any]]:
     owners = np.full((len(model.topology.links), model.slots), -1)
     splits: list[dict[str, Any]] = []
-    names, ends = set(), {}
+    names = set()
+    ends: dict[Any, set[str]] = {}
     for number, entry in enumerate(entries):
         named = isinstance(entry, Mapping) and "id" in entry
         with _within(
@@ -207,6 +217,9 @@ def load_snapshot(
         check_integer("format_version", version := data.get("format_version", PLAN_FORMAT), 1)
         if version > PLAN_FORMAT:
             raise InputError(f"format {version} needs a newer jaxeon")
+        for key in data.keys() - {"links", *_OPTIONAL_KEYS}:  # others may be the user's own
+            if meant := difflib.get_close_matches(str(key).lower(), _OPTIONAL_KEYS, cutoff=0.85):
+                raise unknown_name("key", key, meant)
         stored = {key: _whole(data[key]) for key in ("slots", "k", "max_splits") if key in data}
         if data.get("reach_table") is not None:  # rows, never the name of another file
             stored["reach_table"] = _list("reach_table", data["reach_table"])

@@ -22,7 +22,7 @@ from jaxeon.training.checkpoint import Checkpoint
 from jaxeon.training.loop import run_training, stored_run
 from jaxeon.training.settings import changed
 
-_REQUESTS = 600_000
+_REQUESTS = 480_000
 
 
 def _outcomes(branch: Episode, stream: Requests, starts: range) -> tuple[float, np.ndarray]:
@@ -30,7 +30,7 @@ def _outcomes(branch: Episode, stream: Requests, starts: range) -> tuple[float, 
     futures = [branch.fork() for _ in starts]
     for future, start in zip(futures, starts, strict=True):
         future.serve_from(stream, start, INTERVAL)
-    following = [observe(branch.model.routes, future.used) for future in futures]
+    following = [observe(branch.model.routes, future.embedding) for future in futures]
     accepted = np.mean([future.accepted for future in futures]) - branch.accepted
     return float(accepted / INTERVAL), np.array(following)
 
@@ -63,7 +63,7 @@ class _Learner:
         stream = model.requests(settings.rate, self._steps * span, (*seed, 2))
         episode.serve(INTERVAL)
         for step, chance in enumerate(np.random.default_rng((*seed, 3)).random(self._steps)):
-            features, operated = observe(model.routes, episode.used), episode.fork()
+            features, operated = observe(model.routes, episode.embedding), episode.fork()
             operated.reoptimize()
             starts = range(step * span, (step + 1) * span, INTERVAL)
             outcomes = [_outcomes(branch, stream, starts) for branch in (episode, operated)]
@@ -111,7 +111,7 @@ def train_sqn(
     """Train the agent into the folder `out`, and return the rows of its metrics.
 
     Args:
-        requests: Slices in all, over the episodes. The default is 600,000.
+        requests: Slices in all, over the episodes. The default is 480,000.
         resume: Go on with the run in `out`. What is not given is taken from that run.
         **settings: The hyperparameters that `jaxeon train sqn --help` lists.
     """

@@ -20,12 +20,12 @@ class Split(NamedTuple):
 
 
 class Embedding(NamedTuple):
-    """The virtual links are the first `count` rows. Each has q lanes for its splits."""
+    """The virtual links are the first `vlinks` rows. Each has q lanes for its splits."""
 
     used: Array  # uint32[links, words]
     splits: Array  # int32[rows, q, 4]: the fields of `Split`
     pair: Array  # int32[rows]: the node pair, as `Routes` numbers them
-    count: Array  # int32
+    vlinks: Array  # int32
 
 
 def at(array: Array, *index: ArrayLike) -> Array:

@@ -33,7 +33,9 @@ def periodic(episode: Episode, period: int) -> None:
 def threshold(episode: Episode, rmsf: float) -> None:
     """Thr-Re-Optimize: operate if the network's RMSF is above `rmsf`."""
     slots = episode.model.slots
-    check_every(episode, INTERVAL, lambda: float(compiled_rmsf(episode.used, slots)) > rmsf)
+    check_every(
+        episode, INTERVAL, lambda: float(compiled_rmsf(episode.embedding.used, slots)) > rmsf
+    )
 
 
 def window(episode: Episode, blocking: float) -> None:
@@ -57,5 +59,5 @@ def sqn(episode: Episode, params: dict[str, Any]) -> None:
     """DRL-Re-Optimize: operate if the agent values that above waiting."""
     routes = episode.model.routes
     check_every(
-        episode, INTERVAL, lambda: float(advantage(params, observe(routes, episode.used))) > 0
+        episode, INTERVAL, lambda: float(advantage(params, observe(routes, episode.embedding))) > 0
     )

@@ -1,0 +1,94 @@
+import itertools
+import math
+
+import jax
+import numpy as np
+import pytest
+
+from jaxeon import spectrum
+from jaxeon.errors import InputError
+from jaxeon.slices import train_sqn
+from jaxeon.slices.encoding import Encoded, slot_owners
+from jaxeon.slices.observation import FEATURES, observe
+from jaxeon.slices.settings import Learning
+from jaxeon.slices.sqn import advantage, load_params, q_values
+from jaxeon.slices.sqn_update import Decisions, bellman_loss, initial_state, learn
+from jaxeon.training.checkpoint import Checkpoint
+
+QUICK = {"duration": 1500, "episodes_per_update": 2, "buffer": 32}
+
+
+def test_room_and_potential_agree_with_a_plain_count(model, snapshot):
+    free, best = slot_owners(model.topology, 160, snapshot.splits) < 0, []
+    for paths in model.candidates:
+        measures = []
+        for path in paths:
+            rows = free[
+                [model.topology.links.index(tuple(sorted(x))) for x in itertools.pairwise(path)]
+            ]
+            runs = [len(list(run)) for is_free, run in itertools.groupby(rows.all(0)) if is_free]
+            measures.append((sum(run for run in runs if run >= 3), rows.sum(1).min()))
+        best.append(np.max(measures, 0))
+    room, potential = (np.array(best)[..., None] >= [3, 6, 12, 24]).mean(0)
+    embedding = Encoded(snapshot).embedding
+    features = observe(model.routes, embedding)
+    assert features[8] == pytest.approx(
+        10 * (len(snapshot.splits) / int(embedding.vlinks) - 1.4), 1e-4
+    )
+    np.testing.assert_allclose(features[:4], 4 * room - 2, atol=1e-5)
+    np.testing.assert_allclose(features[4:8], 6 * (potential - room) - 2, atol=1e-5)
+    for extreme in (np.zeros_like(free), np.ones_like(free)):
+        state = embedding._replace(used=spectrum.pack(extreme), count=embedding.vlinks * 0)
+        assert np.isfinite(observe(model.routes, state)).all()
+
+
+def test_the_loss_is_the_soft_bellman_error():
+    random, settings, target = np.random.default_rng(0), Learning(entropy=0.05), load_params()
+    online = jax.tree.map(lambda weights: 0.5 * weights, target["network"])
+    shapes = [(3, FEATURES), (3, 2), (3, 2, 4, FEATURES)]
+    batch = Decisions(*(random.normal(size=shape).astype(np.float32) for shape in shapes))
+    now = np.asarray(q_values(target | {"network": online}, batch.features))
+    later, errors = np.asarray(q_values(target, batch.following)), []
+    for sample, action in itertools.product(range(3), range(2)):
+        soft = [0.05 * math.log(sum(np.exp(q / 0.05))) for q in later[sample, action]]
+        reward = batch.acceptance[sample, action] - float(target["penalty"]) * action
+        errors.append((now[sample, action] - reward - 0.8 * np.mean(soft)) ** 2)
+    assert bellman_loss(online, target, batch, settings) == pytest.approx(np.mean(errors), 1e-4)
+
+
+def test_the_agent_learns_where_operating_pays_and_keeps_to_its_share():
+    settings = Learning(futures=1, buffer=500, batch=32, operation_share=0.3, target_step=0.05)
+    state, random = initial_state(settings, 0), np.random.default_rng(0)
+    for update in range(4):  # the buffer wraps round
+        features, following = np.split(random.normal(size=(200, 3, 1, FEATURES)), [1], axis=1)
+        features = features[:, 0, 0].astype(np.float32)
+        acceptance = 0.4 + 0.02 * features[:, :1] * np.arange(2, dtype=np.float32)
+        new = Decisions(features, acceptance, np.zeros_like(following, np.float32))
+        state, _ = learn(state, new, jax.random.key(update), settings)
+    np.testing.assert_array_equal(state.buffer.features[100:300], features)
+    operates = np.asarray(advantage(state.params, features)) > 0
+    assert operates.mean() == pytest.approx(0.3, abs=0.06)
+    assert (operates == (features[:, 0] > np.quantile(features[:, 0], 0.7))).mean() > 0.9
+
+
+def test_a_resumed_run_equals_one_that_never_stopped(tmp_path, command):
+    train_sqn(tmp_path / "whole", requests=1080, seed=4, **QUICK)
+    flags = "--duration 1500 --episodes-per-update 2 --buffer 32 --seed 4"
+    assert command(f"train sqn --out parts --requests 1 {flags}")[0] == 0
+    assert "--resume" in command("train sqn --out parts")[2]
+    assert "another model.slots" in command("train sqn --out parts --resume --slots 80")[2]
+    status, out, _ = command("train sqn --out parts --requests 1080 --resume")
+    assert status == 0 and "1,080 requests" in out
+    whole, parts = (Checkpoint.read(tmp_path / name).arrays for name in ("whole", "parts"))
+    np.testing.assert_equal(parts, whole)
+    assert whole["updates"] == 3
+    assert {"metrics.csv", "learning_curve.png"} <= {f.name for f in (tmp_path / "parts").iterdir()}
+    assert command("slices --trigger sqn --agent parts --episodes 1")[0] == 0
+
+
+def test_another_agents_checkpoint_is_refused(tmp_path):
+    Checkpoint({"agent": "mfdrl", "history": []}, {"x": np.ones(1)}).write_latest(tmp_path, 1)
+    with pytest.raises(InputError, match="mfdrl, not sqn"):
+        load_params(tmp_path)
+    with pytest.raises(InputError, match="mfdrl, not sqn"):
+        train_sqn(tmp_path, resume=True)
