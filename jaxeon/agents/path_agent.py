@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 import jax.numpy as jnp
+import numpy as np
 from flax import nnx
 from jax import Array
 
@@ -18,10 +19,20 @@ from jaxeon.simulator import State
 Observation = Callable[[Network, State], Array]
 
 
+def _contrasted(network: Network, state: State, holding_times: bool) -> Array:
+    """The paper's observation, rescaled so that the differences between the paths stand out.
+
+    They are what a choice turns on, and beside the one-hot nodes they are small.
+    """
+    features, count = path_features(network, state, holding_times), 5 * network.scenario.k
+    paths = features[-count:].reshape(-1, 5) * np.array([1, 0.5, 1, 4, 1], np.float32)
+    return jnp.append(features[:-count] / 2, paths - 0.75 * paths.mean(0))
+
+
 def path_agent(settings: Settings, observation: Observation | None = None) -> Design:
     """Two perceptrons on the paper's observation, or on another."""
     check_choice("mask for an agent that chooses a path", settings.mask, ("none", "feasible"))
-    observe = observation or partial(path_features, holding_times=settings.holding_times)
+    observe = observation or partial(_contrasted, holding_times=settings.holding_times)
 
     def view(network: Network, state: State) -> View:
         features, paths = (

@@ -66,6 +66,8 @@ class Checkpoint:
         shutil.rmtree(scratch, ignore_errors=True)
         scratch.mkdir(parents=True)
         _orbax().save(scratch / "arrays", self.arrays)
+        for marker in scratch.glob("arrays/commit_success.txt"):
+            marker.write_text("")  # Orbax puts the absolute path there, and checkpoints are shared
         content = {"format_version": CHECKPOINT_FORMAT, "sha256": self._digest(), "run": self.run}
         (scratch / "run.json").write_text(json.dumps(content), encoding="utf-8")
         scratch.rename(folder)

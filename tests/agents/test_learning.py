@@ -102,7 +102,7 @@ def test_ppos_first_ratio_is_one_and_both_paths_learn_alike(network, name):
     results = []
     for batched in (False, True):
         made = learner_of(network, name, settings, batched)
-        results.append(made.update(made.init())[1])
+        results.append(jax.device_get(made.update(made.init())[1]))
         assert results[-1]["ratio_change"] < 1e-5
     assert results[0]["blocking"] == results[1]["blocking"] > 0
     assert results[0]["value_loss"] == pytest.approx(results[1]["value_loss"], rel=1e-3)

@@ -1,0 +1,54 @@
+"""The scripts in train/ and eval/ for the simulator's papers, at small size."""
+
+import runpy
+import sys
+
+import pytest
+
+from jaxeon.training.checkpoint import Checkpoint
+from tests.support.networks import ROOT
+
+
+@pytest.fixture
+def script(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+
+    def run(line):
+        name, *flags = line.split()
+        monkeypatch.syspath_prepend((ROOT / name).parent)
+        monkeypatch.setattr(sys, "argv", [name, *flags])
+        runpy.run_path(str(ROOT / name), run_name="__main__")
+        return {path.name for path in (tmp_path / "out").glob("*")}
+
+    return run
+
+
+def test_mfdrl(script, tmp_path):
+    script("train/mfdrl.py --quick --seeds 0 --out runs")
+    made = script("eval/mfdrl.py --quick --runs runs --out out")
+    assert made == {"mfdrl-nsfnet.md", *(f"figure{number}.png" for number in (3, 4, 6, 7))}
+    assert "shipped-deeprmsa-nsfnet.md" in script("eval/mfdrl.py --quick --out out")
+    script("train/ship.py runs/mfdrl-nsfnet/mfdrl/seed-0 made-so --into weights")
+    shipped = Checkpoint.read(tmp_path / "weights" / "mfdrl" / "mfdrl-nsfnet")
+    assert shipped.run["command"] == "made-so"
+    assert all(name.startswith("params") for name in shipped.arrays)
+    files = [path for path in (tmp_path / "weights").rglob("*") if path.is_file()]
+    assert not [path for path in files if bytes(tmp_path) in path.read_bytes()]
+
+
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [
+        ("train/mask_rsa.py", {"mask-jpn25"}),
+        ("train/scarcity_net.py", {"metrics.csv"}),
+        ("eval/mask_rsa.py", {"figure6-mask-jpn25.png", "mask-jpn25.md"}),
+        ("eval/cala.py --failures", {f"figure{n}-cala-german.png" for n in range(5, 10)}),
+        ("eval/benchmark.py", {"native.md", "batched.md", "training.md"}),
+        (
+            "eval/leaderboard.py --policy ksp-ff scarcity --only deeprmsa-nsfnet headline elsewhere",
+            {"deeprmsa-nsfnet.md", "leaderboard.png", "elsewhere.md"},
+        ),
+    ],
+)
+def test_quick_mode_makes_its_files(script, line, expected):
+    assert expected <= script(f"{line} --quick --out out")
