@@ -24,6 +24,7 @@ PUBLISHED = {
     },
     "deeprmsa-usnet": {"Graph Transformer": {400: 0.000859, 450: 0.00668, 500: 0.0213}},
 }
+REQUESTS = {"deeprmsa-nsfnet": 100_000, "deeprmsa-cost239": 100_000, "deeprmsa-usnet": 25_000}
 NEAR_A_THOUSANDTH = {
     "deeprmsa-nsfnet": (185, 210),
     "deeprmsa-cost239": (490, 535),
@@ -39,7 +40,7 @@ def board(name: str, args: argparse.Namespace) -> None:
     scenario, rows, scale = benchmark(name), [], 100 if args.quick else 1
     load = scenario.training_load
     for policy in args.policy:
-        steady = jaxeon.evaluate(scenario, policy, [load], requests=40_000 // scale, seed=1)
+        steady = jaxeon.evaluate(scenario, policy, [load], requests=REQUESTS[name] // scale, seed=1)
         # The published protocol: 13,000 requests from an empty network, all of them counted.
         empty = jaxeon.evaluate(
             scenario, policy, [load], requests=13_000 // scale, warmup=0, seed=2
@@ -49,7 +50,7 @@ def board(name: str, args: argparse.Namespace) -> None:
             policy,
             [NEAR_A_THOUSANDTH[name][policy != "ksp-ff"]],
             replicas=4,
-            requests=40_000 // scale,
+            requests=25_000 // scale,
             seed=3,
             at_blocking=0.001 * scale,
         ).carried
@@ -61,12 +62,11 @@ def board(name: str, args: argparse.Namespace) -> None:
                 common.percent(result, "bandwidth_blocking"),
                 common.percent(empty.results[0]),
                 f"{carried.load:.0f} ± {carried.load_ci:.0f}",
-                f"{common.rate([result], steady.replicas) / 1e3:,.0f} k",
             ]
         )
     for method, figures in PUBLISHED[name].items():
-        rows.append([f"{method}, published", "", "", f"{100 * figures[int(load)]:.2f}", "", ""])
-    header = ["Blocking %", "Bandwidth %", "From empty %", "Erlang at 0.1 %", "Decisions/s"]
+        rows.append([f"{method}, published", "", "", f"{100 * figures[int(load)]:.2f}", ""])
+    header = ["Blocking %", "Bandwidth %", "From empty %", "Erlang at 0.1 %"]
     common.table(args.out / f"{name}.md", [f"`{name}`, {load:g} Erlang", *header], rows)
 
 
@@ -84,6 +84,17 @@ def headline(args: argparse.Namespace) -> None:
         axes.legend()
 
 
+def speed(args: argparse.Namespace) -> None:
+    size = {"replicas": 2, "requests": 100 if args.quick else 10_000}
+    rows = []
+    for name in list(PUBLISHED)[: 1 if args.quick else None]:
+        scenario = benchmark(name)
+        report = jaxeon.evaluate(scenario, args.policy, [scenario.training_load], **size)
+        rates = (f"{common.rate([r], report.replicas) / 1e3:,.0f} k" for r in report.results)
+        rows.append([f"`{name}`", *rates])
+    common.table(args.out / "speed.md", ["Decisions/s", *(f"`{p}`" for p in args.policy)], rows)
+
+
 def elsewhere(args: argparse.Namespace) -> None:
     size = (
         {"replicas": 2, "requests": 200, "warmup": 200}
@@ -97,9 +108,12 @@ def elsewhere(args: argparse.Namespace) -> None:
     common.table(args.out / "elsewhere.md", ["Blocking %", *(f"`{p}`" for p in args.policy)], rows)
 
 
+OTHER_PARTS = {"headline": headline, "elsewhere": elsewhere, "speed": speed}
+
+
 def main() -> None:
     parser = common.parser(__doc__, "leaderboard")
-    parts = [*PUBLISHED, "headline", "elsewhere"]
+    parts = [*PUBLISHED, *OTHER_PARTS]
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     parser.add_argument("--policy", nargs="+", default=POLICIES)
     args = parser.parse_args()
@@ -108,7 +122,7 @@ def main() -> None:
         if part in PUBLISHED:
             board(part, args)
         else:
-            (headline if part == "headline" else elsewhere)(args)
+            OTHER_PARTS[part](args)
 
 
 if __name__ == "__main__":

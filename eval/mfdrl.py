@@ -1,4 +1,4 @@
-"""Figures 3 to 9 of MFDRL-RSA, from the runs of `train/mfdrl.py`, or a table of the shipped agents."""
+"""Figures 3 to 9 of MFDRL-RSA, from the runs of `train/mfdrl.py`; or the shipped agents' table."""
 
 import dataclasses
 import json

@@ -45,8 +45,8 @@ def test_mfdrl(script, tmp_path):
         ("eval/cala.py --failures", {f"figure{n}-cala-german.png" for n in range(5, 10)}),
         ("eval/benchmark.py", {"native.md", "batched.md", "training.md"}),
         (
-            "eval/leaderboard.py --policy ksp-ff scarcity --only deeprmsa-nsfnet headline elsewhere",
-            {"deeprmsa-nsfnet.md", "leaderboard.png", "elsewhere.md"},
+            "eval/leaderboard.py --policy scarcity --only deeprmsa-nsfnet headline elsewhere speed",
+            {"deeprmsa-nsfnet.md", "leaderboard.png", "elsewhere.md", "speed.md"},
         ),
     ],
 )

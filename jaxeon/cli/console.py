@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 from rich import box
 from rich.console import Console
+from rich.markup import escape
 from rich.progress import Progress
 from rich.table import Column, Table
 from rich.text import Text
@@ -32,6 +33,6 @@ def progress_bar(label: str) -> Iterator[Callable[..., None]]:
         task = bar.add_task(label, total=None)
 
         def report(done: float, total: float, note: str = "") -> None:
-            bar.update(task, completed=done, total=total, description=f"{label} {note}")
+            bar.update(task, completed=done, total=total, description=escape(f"{label} {note}"))
 
         yield report

@@ -5,6 +5,7 @@ from argparse import ArgumentParser, Namespace
 from jaxeon.agents.settings import AGENTS, Settings
 from jaxeon.cli.runtime import add_host_flags, device_per_core, join_hosts
 from jaxeon.cli.scenario_flags import add_scenario_flags, describe, scenario_from
+from jaxeon.errors import InputError
 from jaxeon.training.settings import add_setting_flags, given_settings
 
 
@@ -25,6 +26,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     """Train, and say where the result is."""
+    if args.agent == "sqn":
+        raise InputError("sqn has flags of its own; name it first: jaxeon train sqn --out FOLDER")
     settings = given_settings(args, Settings)
     device_per_core()
     join_hosts(args)

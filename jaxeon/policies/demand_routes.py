@@ -7,8 +7,11 @@ import numpy as np
 from jax import Array, lax
 
 from jaxeon import spectrum
+from jaxeon.errors import InputError
 from jaxeon.network import Network, Route
 from jaxeon.traffic import pair_shares
+
+MAX_POSITIONS = 200_000_000
 
 
 class DemandRoutes(NamedTuple):
@@ -43,6 +46,11 @@ class DemandRoutes(NamedTuple):
 def demand_routes(network: Network, table: Route, depth: int) -> DemandRoutes:
     """The first `depth` routes of each pair in a table [source, target, k]."""
     scenario, shares = network.scenario, pair_shares(network.scenario)
+    size = np.count_nonzero(shares) * depth * scenario.cores * scenario.slots
+    if size > MAX_POSITIONS:
+        raise InputError(
+            f"policy: pairs × routes × cores × slots is {size:,}; the limit is {MAX_POSITIONS:,}"
+        )
     fibres, hops, rates = (np.asarray(field)[:, :, :depth] for field in table)
     merged: dict[tuple[frozenset[int], ...], tuple[tuple[int, int], float]] = {}
     for pair in zip(*np.nonzero(shares), strict=True):

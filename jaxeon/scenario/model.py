@@ -9,6 +9,7 @@ from jaxeon.topology import Topology
 
 SCENARIO_FORMAT = 1
 MAX_NODES = 300
+MAX_LINKS = 10_000
 MAX_K = 200
 MAX_PATHS = 2_000_000
 MAX_SLOTS = 4096
@@ -86,6 +87,7 @@ class Scenario:
         nodes = len(self.topology.nodes)
         for what, size, limit in (
             ("topology: the number of nodes", nodes, MAX_NODES),
+            ("topology: the number of links", len(self.topology.links), MAX_LINKS),
             ("topology: the total length in km", round(sum(self.topology.km)), MAX_TOTAL_KM),
             ("k × node pairs", self.k * nodes * (nodes - 1), MAX_PATHS),
             ("slots × cores × fibres", self.slots * self.cores * self.fibres, MAX_CELLS),
