@@ -1,4 +1,5 @@
 import json
+import re
 import runpy
 import subprocess
 import sys
@@ -102,3 +103,19 @@ def test_the_scripts_make_every_figure(tmp_path, monkeypatch):
     figures = {f"figure-{number}.png" for number in (3, 4, 5, "6a", "6b", 7, 8, 9, 10)}
     assert figures | {"weights"} <= {file.name for file in tmp_path.iterdir()}
     assert [row["trigger"] for row in read(tmp_path / "table-2.json")] == ["sqn, rate-12"]
+
+
+def test_the_manuals_examples_run(command):
+    page = (ROOT / "docs" / "slices.md").read_text("utf-8")
+    for language, text in re.findall(r"^```(\w+)\n(.*?)^```", page, re.MULTILINE | re.DOTALL):
+        if language == "json":
+            Path("mine.json").write_text(text)
+        elif language == "python":
+            exec(text, {})
+        elif language == "sh":
+            small = "--requests 1 --duration 1500 --episodes-per-update 2 --buffer 32"
+            text = text.replace("--episodes 50", "--episodes 2").replace("--requests 480000", small)
+            for line in text.splitlines():
+                status, _, err = command(line.removeprefix("jaxeon "))
+                assert status == 0, err
+    assert check_plan(read("first.json"))

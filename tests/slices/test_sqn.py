@@ -38,7 +38,7 @@ def test_room_and_potential_agree_with_a_plain_count(model, snapshot):
     np.testing.assert_allclose(features[:4], 4 * room - 2, atol=1e-5)
     np.testing.assert_allclose(features[4:8], 6 * (potential - room) - 2, atol=1e-5)
     for extreme in (np.zeros_like(free), np.ones_like(free)):
-        state = embedding._replace(used=spectrum.pack(extreme), count=embedding.vlinks * 0)
+        state = embedding._replace(used=spectrum.pack(extreme), vlinks=embedding.vlinks * 0)
         assert np.isfinite(observe(model.routes, state)).all()
 
 
