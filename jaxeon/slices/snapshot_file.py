@@ -153,7 +153,7 @@ def _terms(entries: Any, vlinks: Mapping[Any, int]) -> dict[Any, Terms]:
     terms = {}
     for entry in _list("vlinks", entries):
         with _within("vlinks"):
-            given = dict(_object(entry, ("id",)))
+            given = {key: _whole(value) for key, value in _object(entry, ("id",)).items()}
             vlink = _name("id", given.pop("id"))
         with _within(f"virtual link {vlink!r}"):
             if vlink not in vlinks or vlink in terms:

@@ -78,6 +78,11 @@ def test_a_snapshot_survives_a_utf16_file(tmp_path, triangle):
     assert load_snapshot(tmp_path / "mine.json") == snapshot
 
 
+def test_whole_numbers_may_be_written_with_a_point(triangle):
+    data = triangle | {"vlinks": [{"id": "east", "max_actions": 2}]}
+    assert load_snapshot(json.loads(json.dumps(data), parse_int=float)) == load_snapshot(data)
+
+
 def test_lengths_come_from_a_topology(snapshot):
     bare = {key: snapshot.to_dict()[key] for key in ("slots", "links", "before")}
     assert load_snapshot(bare).model.topology.km == snapshot.model.topology.km
