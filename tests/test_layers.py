@@ -16,8 +16,8 @@ LAYERS = [
     "policies training plots.state",
     "agents slices multidomain",
     "registry",
-    "eval gym",
-    "plots",
+    "eval",
+    "plots gym",
     "cli",
     "__main__ __init__",
 ]
