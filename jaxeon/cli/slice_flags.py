@@ -5,7 +5,7 @@ from dataclasses import fields
 from typing import Any
 
 from jaxeon.errors import InputError
-from jaxeon.training.settings import changed
+from jaxeon.training.settings import changed, flag_of
 
 _MODEL = ("topology", "slots", "k", "max_splits", "reach_table", "demands", "lifetime")
 
@@ -25,25 +25,6 @@ def add_model_flags(parser: ArgumentParser) -> None:
 def model_changes(args: Namespace) -> dict[str, Any]:
     """Those arguments of `slice_model` that the flags give."""
     return {name: getattr(args, name) for name in _MODEL if getattr(args, name) is not None}
-
-
-def add_flags(
-    parser: ArgumentParser, title: str, settings: Any, skip: tuple[str, ...] = ()
-) -> None:
-    """Add a flag for each field of a settings class."""
-    group = parser.add_argument_group(title)
-    for field in fields(settings):
-        kind = type(field.default)
-        options: dict[str, Any] = {"type": kind, "metavar": "N" if kind is int else "X"}
-        if kind is bool:
-            options = {"action": "store_true", "default": None}
-        if field.name not in skip:
-            group.add_argument(flag_of(field.name), help=field.metadata["help"], **options)
-
-
-def flag_of(name: str) -> str:
-    """The flag for a setting."""
-    return "--" + name.replace("_", "-")
 
 
 def flag_values(args: Namespace, settings: Any) -> dict[str, Any]:

@@ -38,18 +38,29 @@ def changed(settings: Settings, changes: Mapping[str, Any]) -> Settings:
     return replace(settings, **{k: kinds[k](v) for k, v in changes.items()})
 
 
-def add_setting_flags(parser: ArgumentParser, settings: Any) -> None:
-    """Add `--config`, and a flag for each field of a settings class."""
-    group = parser.add_argument_group("hyperparameters (each agent has its own defaults)")
-    group.add_argument("--config", metavar="FILE", help="a TOML file of those below; flags win")
-    for f in fields(settings):
-        options: dict[str, Any] = {
-            "type": type(f.default),
-            "choices": f.metadata["choices"] or None,
-        }
-        if isinstance(f.default, bool):
+def flag_of(name: str) -> str:
+    """The flag for a setting."""
+    return "--" + name.replace("_", "-")
+
+
+def add_flags(parser: ArgumentParser, title: str, settings: Any, skip: tuple[str, ...] = ()) -> Any:
+    """Add a group with a flag for each field of a settings class, and return it."""
+    group = parser.add_argument_group(title)
+    for f in (f for f in fields(settings) if f.name not in skip):
+        kind = type(f.default)
+        options: dict[str, Any] = {"type": kind, "metavar": "N" if kind is int else "X"}
+        if kind is bool:
             options = {"action": BooleanOptionalAction}
-        group.add_argument(f"--{f.name.replace('_', '-')}", help=f.metadata["help"], **options)
+        elif kind is str:
+            options = {"choices": f.metadata["choices"]}
+        group.add_argument(flag_of(f.name), help=f.metadata["help"], **options)
+    return group
+
+
+def add_setting_flags(parser: ArgumentParser, settings: Any) -> None:
+    """Add `--config`, and a flag for each hyperparameter."""
+    group = add_flags(parser, "hyperparameters (each agent has its own defaults)", settings)
+    group.add_argument("--config", metavar="FILE", help="a TOML file of these; flags win")
 
 
 def given_settings(args: Namespace, settings: Any) -> dict[str, Any]:
