@@ -1,7 +1,7 @@
 """Checkpoints: a folder with `run.json`, and the arrays as Orbax writes them.
 
 `run.json` holds the format version, a description of the run, and a SHA-256 of the description and
-the arrays together. Nothing in a checkpoint is code, and reading one runs none.
+the arrays' files. Nothing in a checkpoint is code, and reading one runs none.
 """
 
 import hashlib
@@ -46,6 +46,15 @@ def _orbax() -> ocp.Checkpointer:
     return ocp.Checkpointer(handler, multiprocessing_options=alone)
 
 
+def _digest(folder: Path, run: dict[str, Any]) -> str:
+    """Taken over the files, so that Orbax is never given damaged ones."""
+    digest = hashlib.sha256(json.dumps(run, sort_keys=True).encode())
+    files = (path for path in (folder / "arrays").rglob("[!.]*") if path.is_file())
+    for name in sorted(path.relative_to(folder).as_posix() for path in files):
+        digest.update(name.encode() + hashlib.sha256((folder / name).read_bytes()).digest())
+    return digest.hexdigest()
+
+
 @dataclass(frozen=True)
 class Checkpoint:
     """A run's description (JSON data) and its arrays. Those under `params` are the weights."""
@@ -53,12 +62,6 @@ class Checkpoint:
     run: dict[str, Any]
     arrays: dict[str, np.ndarray]
     origin: str = "checkpoint"
-
-    def _digest(self) -> str:
-        digest = hashlib.sha256(json.dumps(self.run, sort_keys=True).encode())
-        for name, array in sorted(self.arrays.items()):
-            digest.update(f"{name} {array.dtype} {array.shape}".encode() + array.tobytes())
-        return digest.hexdigest()
 
     def write(self, folder: Path) -> None:
         """Write to a new folder, which appears whole or not at all."""
@@ -68,7 +71,8 @@ class Checkpoint:
         _orbax().save(scratch / "arrays", self.arrays)
         for marker in scratch.glob("arrays/commit_success.txt"):
             marker.write_text("")  # Orbax puts the absolute path there, and checkpoints are shared
-        content = {"format_version": CHECKPOINT_FORMAT, "sha256": self._digest(), "run": self.run}
+        digest = _digest(scratch, self.run)
+        content = {"format_version": CHECKPOINT_FORMAT, "sha256": digest, "run": self.run}
         (scratch / "run.json").write_text(json.dumps(content), encoding="utf-8")
         scratch.rename(folder)
 
@@ -91,16 +95,15 @@ class Checkpoint:
                 raise InputError(
                     f"{folder}: checkpoint format {content['format_version']} needs a newer jaxeon"
                 )
-            arrays = _orbax().restore(found.resolve() / "arrays")
-            checkpoint = cls(content["run"], jax.tree.map(np.asarray, arrays), str(folder))
-            if checkpoint._digest() != content["sha256"]:
+            if _digest(found, content["run"]) != content["sha256"]:
                 raise ValueError("its checksum does not match")
+            arrays = _orbax().restore(found.resolve() / "arrays")
         except InputError:
             raise
         except Exception as error:  # Orbax and TensorStore raise many kinds
             cause = (str(error).splitlines() or [""])[0][:120]
             raise InputError(f"{folder}: the checkpoint is damaged ({cause})") from error
-        return checkpoint
+        return cls(content["run"], jax.tree.map(np.asarray, arrays), str(folder))
 
     def fill(self, template: Any) -> Any:
         """The pytree `template` with the stored values, each on the devices of its template."""
