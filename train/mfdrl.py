@@ -38,11 +38,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("runs/mfdrl"))
     parser.add_argument("--recipe", choices=RECIPES, default="tuned")
+    parser.add_argument("--scenarios", nargs="+", choices=SCENARIOS, default=SCENARIOS)
+    parser.add_argument("--agents", nargs="+", choices=AGENTS, default=AGENTS)
     parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1, 2])
     parser.add_argument("--quick", action="store_true", help="tiny runs, to check that it works")
     args = parser.parse_args()
     settings = RECIPES[args.recipe] | ({"requests": 1, "steps": 8} if args.quick else {})
-    runs = list(itertools.product(SCENARIOS, AGENTS, args.seeds))
+    runs = list(itertools.product(args.scenarios, args.agents, args.seeds))
     for scenario, agent, seed in runs[: 2 if args.quick else None]:
         folder = args.out / scenario / agent / f"seed-{seed}"
         rows = jaxeon.train(agent, scenario, folder, seed=seed, resume=True, **settings)
