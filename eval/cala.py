@@ -1,6 +1,7 @@
 """Figures 5 to 9 of CALA-RMCSA on both networks, and its claim about single failures."""
 
 import itertools
+from pathlib import Path
 
 import common
 import numpy as np
@@ -21,17 +22,29 @@ def cut_off(scenario: jaxeon.Scenario, policy: str, links: int | None) -> float:
     sources, targets = map(list, zip(*itertools.permutations(names, 2), strict=True))
     ones = np.ones(len(sources))
     trace = Trace(np.arange(len(ones)), ones / 2, sources, targets, ones * min(scenario.demand))
-    blocked = []
+    network = jaxeon.build_network(scenario)
+    loaded, blocked = jaxeon.load_policy(policy, network), []  # its tables are the intact network's
     for a, b in scenario.topology.links[:links]:
         failed = jaxeon.load_scenario(scenario, failed_links=[(names[a], names[b])])
-        blocked += [not d.accepted for d in jaxeon.replay(failed, policy, trace).decisions]
+        blocked += [not d.accepted for d in jaxeon.replay(failed, loaded, trace).decisions]
     return float(np.mean(blocked))
+
+
+def failures(out: Path, quick: bool) -> None:
+    policies, rows = ("ksp-ff", "kdp-ff", "cala")[2 * quick :], []
+    for name in list(PAPER)[quick:]:
+        shares = [cut_off(jaxeon.load_scenario(name), p, 1 if quick else None) for p in policies]
+        rows.append([f"`{name}`", *(f"{100 * share:.2f}" for share in shares)])
+    common.table(out / "failures.md", ["Blocked, %", *(f"`{p}`" for p in policies)], rows)
 
 
 def main() -> None:
     parser = common.parser(__doc__, "cala")
-    parser.add_argument("--failures", action="store_true", help="also fail each link in turn")
+    parser.add_argument("--failures", action="store_true", help="fail each link in turn instead")
     args = parser.parse_args()
+    if args.failures:
+        failures(args.out, args.quick)
+        return
     args.out.mkdir(parents=True, exist_ok=True)
     size = (
         {"replicas": 2, "requests": 2000, "warmup": 2000} if args.quick else {"requests": 100_000}
@@ -64,17 +77,6 @@ def main() -> None:
         rows.append(["`cala:cache=false`", "", "", "", f"{latency[timed[-1]]:.2f}", "", ""])
         header = [f"`{name}`", "Blocking %", "Utilization %", "Hops", "Latency µs"]
         common.table(args.out / f"{name}.md", [*header, "`cala`'s gain %", "In the paper"], rows)
-        if args.failures:
-            shares = [
-                cut_off(scenario, p, 1 if args.quick else None)
-                for p in ("ksp-ff", "kdp-ff", "cala")
-            ]
-            row = [f"`{name}`", *(f"{100 * share:.2f}" for share in shares)]
-            common.table(
-                args.out / f"{name}-failures.md",
-                ["Cut off, %", "`ksp-ff`", "`kdp-ff`", "`cala`"],
-                [row],
-            )
 
 
 if __name__ == "__main__":

@@ -42,7 +42,8 @@ def test_mfdrl(script, tmp_path):
         ("train/mask_rsa.py", {"mask-jpn25"}),
         ("train/scarcity_net.py", {"metrics.csv"}),
         ("eval/mask_rsa.py", {"figure6-mask-jpn25.png", "mask-jpn25.md"}),
-        ("eval/cala.py --failures", {f"figure{n}-cala-german.png" for n in range(5, 10)}),
+        ("eval/cala.py --failures", {"failures.md"}),
+        ("eval/cala.py", {f"figure{n}-cala-german.png" for n in range(5, 10)}),
         ("eval/benchmark.py", {"native.md", "batched.md", "training.md"}),
         (
             "eval/leaderboard.py --policy scarcity --only deeprmsa-nsfnet headline elsewhere speed",
