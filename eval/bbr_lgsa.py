@@ -99,8 +99,6 @@ def plot(rows: list[Row], path: Path) -> None:
                     axes.errorbar(x, mean, bars, marker=MARKERS[number], label=algorithm)
             for axes in column:
                 axes.set_yscale("log")
-                axes.yaxis.set_major_formatter("{x:,.9g}")
-                axes.yaxis.set_minor_formatter("")
             column[0].set(title=f"Fig. {title}")
             column[1].set(xlabel="nodes per domain" if varied == "nodes" else varied)
         for axes, label in zip(panels[:, 0], labels.values(), strict=True):

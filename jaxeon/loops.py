@@ -104,6 +104,6 @@ def _marked(run: Callable[[list[Any]], list[Any]]) -> Any:
     return lambda inputs: marked(lax.optimization_barrier(inputs))[0]
 
 
-def native_jit(function: Callable[..., Any], **options: Any) -> Any:
+def native_jit(function: Callable[..., Any]) -> Any:
     """`jax.jit(native(function))`."""
-    return jax.jit(native(function), **options)
+    return jax.jit(native(function))
