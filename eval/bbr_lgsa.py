@@ -28,7 +28,7 @@ from jaxeon.multidomain import (
     serve,
 )
 from jaxeon.plots.figure import MARKERS, figure
-from jaxeon.statistics import mean_interval
+from jaxeon.support.statistics import mean_interval
 
 SLOTS = 320
 ALGORITHMS = ("bbr-lgsa", "dijkstra-rf", "dfs-ff", "enumeration")

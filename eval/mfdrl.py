@@ -10,7 +10,7 @@ import jaxeon
 from jaxeon.eval import Report
 from jaxeon.plots.curves import plot_curves
 from jaxeon.plots.learning import plot_learning
-from jaxeon.statistics import mean_interval
+from jaxeon.support.statistics import mean_interval
 from jaxeon.training.checkpoint import latest
 
 AGENTS = ["mfdrl", "mfdrl-all-links", "deepsf-pce", "deeprmsa"]

@@ -15,7 +15,7 @@ from jaxeon.files.output import write_json
 from jaxeon.plots.figure import figure
 from jaxeon.plots.slices import plot_bars
 from jaxeon.slices import Snapshot, defragment, generate_snapshot, slice_model
-from jaxeon.statistics import mean_interval
+from jaxeon.support.statistics import mean_interval
 
 Snapshots = Mapping[float, Sequence[Snapshot]]
 Variants = Mapping[str, Mapping[str, Any]]

@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxeon.loops import Carry, repeat_while
+from jaxeon.support.loops import Carry, repeat_while
 
 WORD = 32
 NONE = 1 << 20

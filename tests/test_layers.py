@@ -5,7 +5,8 @@ import ast
 from tests.support.networks import ROOT
 
 LAYERS = [
-    "errors loops parallel statistics hosts",
+    "errors",
+    "support",
     "files spectrum",
     "topology plots.figure",
     "paths scenario plots.learning plots.spectrum plots.map",

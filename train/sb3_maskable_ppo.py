@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxeon.files.output import write_json
 from jaxeon.gym import Env, VectorEnv
-from jaxeon.statistics import mean_interval
+from jaxeon.support.statistics import mean_interval
 
 Choose = Callable[[np.ndarray, np.ndarray], np.ndarray]  # (observations, masks) → actions
 

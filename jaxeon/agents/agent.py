@@ -9,9 +9,9 @@ import jax.numpy as jnp
 from flax import nnx
 from jax import Array
 
-from jaxeon.loops import native
 from jaxeon.network import Network
 from jaxeon.simulator import Placement, State, reset
+from jaxeon.support.loops import native
 
 _MASKED = -1e9  # its probability is exactly 0, and unlike -inf it makes no NaN
 

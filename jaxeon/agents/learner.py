@@ -16,11 +16,11 @@ from jaxeon.agents.algorithms import Batch, a3c_loss, gradient_step, ppo_update,
 from jaxeon.agents.rewards import Reward
 from jaxeon.agents.settings import Settings
 from jaxeon.errors import InputError
-from jaxeon.loops import native
 from jaxeon.network import Network
 from jaxeon.simulator import State, reset
 from jaxeon.simulator.env import allocate
 from jaxeon.simulator.rollout import TRAINING, replica_key, rollout
+from jaxeon.support.loops import native
 
 _WEIGHTS, _ACTIONS, _ORDER = TRAINING + 1, TRAINING + 2, TRAINING + 3  # what a key is for
 _MAX_BATCH_BYTES = 2**33

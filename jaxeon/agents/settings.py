@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from jaxeon.training.settings import setting
+from jaxeon.support.settings import setting
 
 _REWARDS = (
     "acceptance",

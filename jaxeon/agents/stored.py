@@ -16,8 +16,8 @@ from jaxeon.errors import InputError, InputWarning
 from jaxeon.network import Network
 from jaxeon.scenario import Scenario
 from jaxeon.simulator import Policy
+from jaxeon.support.settings import changed
 from jaxeon.training.checkpoint import Checkpoint, differences
-from jaxeon.training.settings import changed
 
 WEIGHTS = Path(__file__).parents[1] / "weights"
 

@@ -15,8 +15,8 @@ from jaxeon.agents.stored import build_agent
 from jaxeon.errors import InputError, check_choice, check_seed
 from jaxeon.network import build_network
 from jaxeon.scenario import Scenario, load_scenario
+from jaxeon.support.settings import changed
 from jaxeon.training.loop import run_training, stored_run
-from jaxeon.training.settings import changed
 
 
 def _name(function: Callable[..., Any] | None) -> str | None:

@@ -3,11 +3,11 @@
 from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
+from jaxeon.cli.setting_flags import add_flags, flag_of
 from jaxeon.cli.slice_flags import add_model_flags, flag_values, model_changes
 from jaxeon.errors import InputError
 from jaxeon.files.output import check_writable, write_json
 from jaxeon.slices.settings import ALGORITHMS, Search
-from jaxeon.training.settings import add_flags, flag_of
 
 if TYPE_CHECKING:
     from jaxeon.slices.plan import Plan

@@ -44,7 +44,7 @@ def run(args: Namespace) -> None:
     from jaxeon.cli.console import progress_bar
     from jaxeon.eval import decision_latency, evaluate
     from jaxeon.eval.sweep import DEFAULT_POLICIES
-    from jaxeon.hosts import is_main_process
+    from jaxeon.support.hosts import is_main_process
 
     check_writable("--json", args.json)
     check_writable("--csv", args.csv)

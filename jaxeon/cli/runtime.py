@@ -6,7 +6,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from jaxeon.errors import InputError, check_integer
-from jaxeon.parallel import core_count
+from jaxeon.support.parallel import core_count
 
 
 def keep_compiled_code() -> None:

@@ -4,8 +4,9 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import fields
 from typing import Any
 
+from jaxeon.cli.setting_flags import flag_of
 from jaxeon.errors import InputError
-from jaxeon.training.settings import changed, flag_of
+from jaxeon.support.settings import changed
 
 _MODEL = ("topology", "slots", "k", "max_splits", "reach_table", "demands", "lifetime")
 

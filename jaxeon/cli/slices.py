@@ -4,10 +4,10 @@ from argparse import ArgumentParser, Namespace
 from importlib.metadata import version
 from typing import Any
 
+from jaxeon.cli.setting_flags import add_flags
 from jaxeon.cli.slice_flags import add_model_flags, flag_values, model_changes
 from jaxeon.files.output import check_writable, write_json
 from jaxeon.slices.settings import ALGORITHMS, TRIGGERS, Search, Timing
-from jaxeon.training.settings import add_flags
 
 _FORMAT = 1
 

@@ -5,8 +5,8 @@ from argparse import ArgumentParser, Namespace
 from jaxeon.agents.settings import AGENTS, Settings
 from jaxeon.cli.runtime import add_host_flags, device_per_core, join_hosts
 from jaxeon.cli.scenario_flags import add_scenario_flags, describe, scenario_from
+from jaxeon.cli.setting_flags import add_setting_flags, given_settings
 from jaxeon.errors import InputError
-from jaxeon.training.settings import add_setting_flags, given_settings
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -33,8 +33,8 @@ def run(args: Namespace) -> None:
     join_hosts(args)
     from jaxeon.agents.trainer import train
     from jaxeon.cli.console import progress_bar
-    from jaxeon.hosts import is_main_process
     from jaxeon.scenario import load_scenario
+    from jaxeon.support.hosts import is_main_process
     from jaxeon.training.loop import stored_run
 
     stored = stored_run(args.out, args.resume)

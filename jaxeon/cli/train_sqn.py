@@ -2,9 +2,9 @@
 
 from argparse import ArgumentParser, Namespace
 
+from jaxeon.cli.setting_flags import add_setting_flags, given_settings
 from jaxeon.cli.slice_flags import add_model_flags, model_changes
 from jaxeon.slices.settings import Learning
-from jaxeon.training.settings import add_setting_flags, given_settings
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -8,7 +8,6 @@ import numpy as np
 from jax import lax
 
 from jaxeon.eval.sweep import default_warmup
-from jaxeon.loops import native
 from jaxeon.network import Network, build_network
 from jaxeon.registry import PolicySource, load_policy
 from jaxeon.scenario import Scenario, load_scenario
@@ -16,6 +15,7 @@ from jaxeon.scenario.model import check_load
 from jaxeon.simulator import Placement, Policy, State
 from jaxeon.simulator.env import upcoming
 from jaxeon.simulator.rollout import replica_key, rollout
+from jaxeon.support.loops import native
 from jaxeon.traffic import Request
 
 _STATES, _REQUESTS = 20, 1024

@@ -15,9 +15,9 @@ from jaxeon.eval.simulation import Totals
 from jaxeon.files.output import write_csv, write_json
 from jaxeon.files.text import read_text
 from jaxeon.network import Network
-from jaxeon.parallel import core_count
 from jaxeon.scenario import Scenario, load_scenario
-from jaxeon.statistics import mean_interval
+from jaxeon.support.parallel import core_count
+from jaxeon.support.statistics import mean_interval
 
 RESULTS_FORMAT = 1
 

@@ -16,11 +16,11 @@ import numpy as np
 from jax import Array
 
 from jaxeon.eval.metrics import METRICS
-from jaxeon.hosts import sum_over_processes
 from jaxeon.network import Network
-from jaxeon.parallel import in_threads
 from jaxeon.simulator import Policy, State, time_left
 from jaxeon.simulator.rollout import replica_key, rollout
+from jaxeon.support.hosts import sum_over_processes
+from jaxeon.support.parallel import in_threads
 
 _LONG_BLOCK, _SHORT_BLOCK = 8192, 256
 _BATCH_CELLS, _BATCH_LANES = 2**25, 8192  # bound a batch's memory, however many replicas there are

@@ -15,8 +15,8 @@ from jax import lax
 
 from jaxeon.errors import InputError, check_choice, check_integer, check_seed
 from jaxeon.gym.task import Sight, Task
-from jaxeon.loops import native
 from jaxeon.simulator.rollout import EVALUATION, TRAINING
+from jaxeon.support.loops import native
 
 Info = dict[str, Any]
 

@@ -15,12 +15,12 @@ from jax.tree_util import Partial
 
 from jaxeon import spectrum
 from jaxeon.errors import InputError, check_integer, check_number
-from jaxeon.loops import repeat_while
 from jaxeon.network import Network, Route, Router
 from jaxeon.paths import Path, PathFinder, links_of
 from jaxeon.policies.fit import first_fit, first_path, fit
 from jaxeon.policies.search import CLOSED, Graph, build_graph, shortest_route
 from jaxeon.simulator import Placement, Policy, State
+from jaxeon.support.loops import repeat_while
 
 MAX_CACHED_PATHS = 500_000
 _WEIGHT_UNIT = 2**20  # `lb` rounds its weights to whole units, so that ties are exact

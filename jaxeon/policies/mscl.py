@@ -5,10 +5,10 @@ from jax import Array, lax
 from jax.tree_util import Partial
 
 from jaxeon import spectrum
-from jaxeon.loops import native
 from jaxeon.network import Network
 from jaxeon.policies.demand_routes import DemandRoutes, demand_routes
 from jaxeon.simulator import Placement, Policy, State
+from jaxeon.support.loops import native
 
 
 def mscl(network: Network) -> Policy:

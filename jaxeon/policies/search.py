@@ -6,10 +6,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxeon.loops import repeat_while
 from jaxeon.network import Route, Router
 from jaxeon.paths import link_of, metres
 from jaxeon.scenario import Scenario
+from jaxeon.support.loops import repeat_while
 
 CLOSED = 2**31 - 1
 """The weight of an arc that may not be used."""

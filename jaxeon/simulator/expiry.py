@@ -6,8 +6,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxeon import spectrum
-from jaxeon.loops import native
 from jaxeon.network import Network, Route
+from jaxeon.support.loops import native
 
 
 class Expiry(NamedTuple):

@@ -10,9 +10,9 @@ from jax import Array, lax
 from jax.tree_util import Partial
 from jax.typing import ArrayLike
 
-from jaxeon.loops import native
 from jaxeon.network import Network
 from jaxeon.simulator.env import Outcome, Placement, State, advance, allocate, reset, upcoming
+from jaxeon.support.loops import native
 from jaxeon.traffic import Request
 
 PolicyFunction = Callable[[Network, State], Placement]

@@ -6,9 +6,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxeon import spectrum
-from jaxeon.loops import native_jit
 from jaxeon.slices.routes import Routes
 from jaxeon.slices.state import Embedding, Split, at, open_starts, put, toggle
+from jaxeon.support.loops import native_jit
 
 
 class Requests(NamedTuple):

@@ -10,14 +10,14 @@ import numpy as np
 from jax import Array
 
 from jaxeon.errors import InputError, check_choice, check_integer, check_seed
-from jaxeon.parallel import in_threads
 from jaxeon.slices import triggers as rules
 from jaxeon.slices.episode import INTERVAL, Episode, request_count
 from jaxeon.slices.model import SliceModel, slice_model
 from jaxeon.slices.settings import TRIGGERS, Search, Stream, Timing, search_settings
 from jaxeon.slices.sqn import load_params
-from jaxeon.statistics import mean_interval
-from jaxeon.training.settings import changed
+from jaxeon.support.parallel import in_threads
+from jaxeon.support.settings import changed
+from jaxeon.support.statistics import mean_interval
 
 Play = Callable[[str, Any], np.ndarray]
 """From a trigger and its parameter to each episode's acceptance and operations: [2, episodes]."""

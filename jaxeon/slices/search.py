@@ -10,14 +10,14 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxeon import spectrum
-from jaxeon.loops import native
-from jaxeon.parallel import core_count, in_threads
 from jaxeon.slices import neighbours, selection
 from jaxeon.slices.neighbours import ACTION_SIZE, DIVIDE, KIND, MERGE, VLINK, Choice
 from jaxeon.slices.routes import Routes, padded
 from jaxeon.slices.scoring import Tally, resummed, take_tally, tally_rmsf
 from jaxeon.slices.settings import Search
 from jaxeon.slices.state import Embedding, at, put
+from jaxeon.support.loops import native
+from jaxeon.support.parallel import core_count, in_threads
 
 UNBOUNDED = 10**9
 _TEMPERATURES = 1000

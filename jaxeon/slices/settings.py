@@ -6,7 +6,7 @@ from enum import IntEnum
 from typing import Any
 
 from jaxeon.errors import InputError, check_choice
-from jaxeon.training.settings import changed, setting
+from jaxeon.support.settings import changed, setting
 
 ALGORITHMS = {
     "greedy": ("neighbourhood_limit", "temperature", "cooling"),

@@ -10,7 +10,6 @@ import numpy as np
 from scipy.special import expit
 
 from jaxeon.errors import InputError, check_seed
-from jaxeon.parallel import in_threads
 from jaxeon.slices.admission import Requests
 from jaxeon.slices.episode import INTERVAL, Episode, request_count
 from jaxeon.slices.model import SliceModel, slice_model
@@ -18,9 +17,10 @@ from jaxeon.slices.observation import observe
 from jaxeon.slices.settings import Learning, Search, Stream
 from jaxeon.slices.sqn import advantage
 from jaxeon.slices.sqn_update import Decisions, TrainState, initial_state, learn
+from jaxeon.support.parallel import in_threads
+from jaxeon.support.settings import changed
 from jaxeon.training.checkpoint import Checkpoint
 from jaxeon.training.loop import run_training, stored_run
-from jaxeon.training.settings import changed
 
 _REQUESTS = 480_000
 

@@ -10,7 +10,7 @@ import numpy as np
 from jax.experimental import multihost_utils
 
 from jaxeon.errors import InputError, check_integer
-from jaxeon.hosts import is_main_process
+from jaxeon.support.hosts import is_main_process
 from jaxeon.training.checkpoint import Checkpoint, differences, latest, named_arrays
 from jaxeon.training.metrics import History
 

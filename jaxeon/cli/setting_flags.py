@@ -1,41 +1,14 @@
-"""Hyperparameters, as frozen dataclasses that flags, files and checkpoints can all fill."""
+"""Flags, and a `--config` file, for the fields of a settings class."""
 
 import tomllib
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
-from collections.abc import Mapping
-from dataclasses import field, fields, replace
-from math import inf
+from dataclasses import fields
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
-from jaxeon.errors import InputError, check_choice, check_integer, check_number
+from jaxeon.errors import InputError
 from jaxeon.files.text import read_text
-
-Settings = TypeVar("Settings", bound=Any)
-
-
-def setting(
-    default: Any, meaning: str, low: float = 0, high: float = inf, *, choices: Any = ()
-) -> Any:
-    """A dataclass field with its help text and its range or choices."""
-    about = {"help": meaning, "range": (low, high), "choices": tuple(choices)}
-    return field(default=default, metadata=about)
-
-
-def changed(settings: Settings, changes: Mapping[str, Any]) -> Settings:
-    """The settings with those changes, each checked against its field."""
-    known = {f.name: f for f in fields(settings)}
-    kinds: dict[str, Any] = {name: type(f.default) for name, f in known.items()}
-    for name, value in changes.items():
-        check_choice("setting", name, known)
-        kind, about = kinds[name], known[name].metadata
-        if kind is str:
-            check_choice(name, value, about["choices"])
-        elif kind is not bool:
-            (check_integer if kind is int else check_number)(name, value, *about["range"])
-        elif not isinstance(value, bool):
-            raise InputError(f"{name} must be true or false, not {value!r}")
-    return replace(settings, **{k: kinds[k](v) for k, v in changes.items()})
+from jaxeon.support.settings import changed
 
 
 def flag_of(name: str) -> str:
