@@ -9,8 +9,9 @@ import numpy as np
 from jax import Array
 
 from jaxeon import spectrum
-from jaxeon.network import Network, candidate_paths
-from jaxeon.paths import link_of, links_of
+from jaxeon.network import Network
+from jaxeon.network.paths import link_of, links_of
+from jaxeon.network.tables import candidate_paths
 from jaxeon.scenario import Scenario
 from jaxeon.topology import Topology
 

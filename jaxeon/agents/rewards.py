@@ -19,9 +19,9 @@ from jaxeon.fragmentation import (
     shannon_entropy,
 )
 from jaxeon.network import Network
+from jaxeon.network.traffic import Request
 from jaxeon.simulator import Outcome, State
 from jaxeon.simulator.env import upcoming
-from jaxeon.traffic import Request
 
 __all__ = ["REWARDS"]
 

@@ -15,7 +15,7 @@ from jaxeon import spectrum
 from jaxeon.agents.agent import ActorCritic, Design, Mlp, View
 from jaxeon.agents.observations import squash
 from jaxeon.agents.settings import Settings
-from jaxeon.network import Network, Route, build_network
+from jaxeon.network import FibreRoute, Network, build_network
 from jaxeon.policies.scarcity import (
     Market,
     Supply,
@@ -36,7 +36,7 @@ _SOON = 0.25  # the share of the request's holding time after which the spectrum
 class Block(NamedTuple):
     """The slots that a placement would take."""
 
-    route: Route
+    route: FibreRoute
     core: Array
     first: Array
     width: Array
@@ -63,7 +63,7 @@ def _market(scenario: Scenario) -> Market:
 
 
 def _gaps(
-    network: Network, state: State, route: Route, core: Array, first: Array, width: Array
+    network: Network, state: State, route: FibreRoute, core: Array, first: Array, width: Array
 ) -> list[Array]:
     """The free slots that a block leaves beside it: small gaps on its links, and on the path."""
     used, slots = state.used[route.fibres, core], network.scenario.slots
@@ -76,7 +76,7 @@ def _gaps(
 
 
 def _neighbours(
-    state: State, left: Array, route: Route, core: Array, first: Array, width: Array
+    state: State, left: Array, route: FibreRoute, core: Array, first: Array, width: Array
 ) -> list[Array]:
     """How the lives of the lightpaths that a block would touch compare with its own."""
     beside, own = jnp.stack([first - 1, first + width])[:, None], state.request.duration + 1.0

@@ -9,6 +9,7 @@ from jax import lax
 
 from jaxeon.eval.sweep import default_warmup
 from jaxeon.network import Network, build_network
+from jaxeon.network.traffic import Request
 from jaxeon.registry import PolicySource, load_policy
 from jaxeon.scenario import Scenario, load_scenario
 from jaxeon.scenario.model import check_load
@@ -16,7 +17,6 @@ from jaxeon.simulator import Placement, Policy, State
 from jaxeon.simulator.env import upcoming
 from jaxeon.simulator.rollout import replica_key, rollout
 from jaxeon.support.loops import native
-from jaxeon.traffic import Request
 
 _STATES, _REQUESTS = 20, 1024
 

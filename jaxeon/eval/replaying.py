@@ -15,13 +15,14 @@ from jaxeon import spectrum
 from jaxeon.errors import InputError, check_integer, check_seed
 from jaxeon.eval.traces import Trace, load_requests
 from jaxeon.files.output import write_csv
-from jaxeon.network import Network, Router, build_network, widest_request
+from jaxeon.network import Network, build_network
+from jaxeon.network.tables import RouteBuilder, widest_request
+from jaxeon.network.traffic import Request
 from jaxeon.registry import PolicySource, load_policy
 from jaxeon.scenario import Scenario, load_scenario
 from jaxeon.simulator import Outcome, Policy, State
 from jaxeon.simulator.env import upcoming
 from jaxeon.simulator.rollout import replica_key, serve
-from jaxeon.traffic import Request
 
 _BLOCK = 4096
 
@@ -88,7 +89,9 @@ def _run(
 
 def _decisions(network: Network, sources: Array, outcomes: Outcome) -> list[Decision]:
     names = network.scenario.topology.nodes
-    far_end = {(near, fibre): far for (near, far), fibre in Router(network.scenario).fibre.items()}
+    far_end = {
+        (near, fibre): far for (near, far), fibre in RouteBuilder(network.scenario).fibre.items()
+    }
     columns = sources, *outcomes.route[:2], outcomes.core, outcomes.first_slot, outcomes.slots
     decisions = []
     for node, fibres, hops, *block in zip(*(column.tolist() for column in columns), strict=False):

@@ -8,9 +8,9 @@ import numpy as np
 
 from jaxeon.errors import InputError, unknown_name
 from jaxeon.files.table import read_table
+from jaxeon.network.traffic import Request, size_unit
 from jaxeon.scenario import Scenario
 from jaxeon.scenario.model import MAX_DEMAND
-from jaxeon.traffic import Request, size_unit
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxeon.network import Network, Router
+from jaxeon.network import Network
+from jaxeon.network.tables import RouteBuilder
 from jaxeon.plots.spectrum import plot_spectrum
 from jaxeon.simulator import State, time_left
 
@@ -16,7 +17,7 @@ def plot_state(network: Network, state: State, path: str | Path, title: str = ""
     ends = np.unique(left, return_inverse=True)[1].reshape(left.shape)  # one for each lightpath
     joint = "→" if scenario.spectrum == "directed" else "–"
     fibres: dict[int, str] = {}
-    for (near, far), fibre in Router(scenario).fibre.items():
+    for (near, far), fibre in RouteBuilder(scenario).fibre.items():
         note = " (failed)" if network.failed[fibre] else ""
         fibres.setdefault(fibre, f"{names[near]}{joint}{names[far]}{note}")
     cores = [f" core {core}" for core in range(scenario.cores)] if scenario.cores > 1 else [""]

@@ -7,7 +7,7 @@ from jax.tree_util import Partial
 
 from jaxeon import spectrum
 from jaxeon.fragmentation import bfn_order, fragmentation_degree, link_matrix
-from jaxeon.network import Network, Route
+from jaxeon.network import FibreRoute, Network
 from jaxeon.policies.fit import fit
 from jaxeon.simulator import Placement, Policy, State
 
@@ -18,7 +18,7 @@ def mf_rsa(network: Network) -> Policy:
 
 
 def _most_compact(links: Array, network: Network, state: State) -> Placement:
-    def degree_after(route: Route, core: Array, first: Array) -> Array:
+    def degree_after(route: FibreRoute, core: Array, first: Array) -> Array:
         block = spectrum.block(first, network.width(route, state.request.size), network.words)
         used = jnp.where(route.rows(state.used, core), state.used | block, state.used)
         return fragmentation_degree(link_matrix(network, used, links), network.scenario.slots)

@@ -15,8 +15,9 @@ from jax.tree_util import Partial
 
 from jaxeon import spectrum
 from jaxeon.errors import InputError, check_integer, check_number
-from jaxeon.network import Network, Route, Router
-from jaxeon.paths import Path, PathFinder, links_of
+from jaxeon.network import FibreRoute, Network
+from jaxeon.network.paths import Path, PathFinder, links_of
+from jaxeon.network.tables import RouteBuilder
 from jaxeon.policies.fit import first_fit, first_path, fit
 from jaxeon.policies.search import CLOSED, Graph, build_graph, shortest_route
 from jaxeon.simulator import Placement, Policy, State
@@ -43,10 +44,10 @@ def kdp_ff(network: Network) -> Policy:
             paths.append(path)
             taken.update(links_of(path))
     most = max(map(len, table.values()))
-    return Policy(Partial(_first_of_table, Router(scenario).pair_table(table, nodes, most)))
+    return Policy(Partial(_first_of_table, RouteBuilder(scenario).pair_table(table, nodes, most)))
 
 
-def _first_of_table(routes: Route, network: Network, state: State) -> Placement:
+def _first_of_table(routes: FibreRoute, network: Network, state: State) -> Placement:
     found = first_path(network, state, routes, first_fit)
     return found._replace(path=routes.at((state.request.source, state.request.target, found.path)))  # type: ignore[arg-type]
 
@@ -93,7 +94,7 @@ def _least_loaded(
 class _Cache(NamedTuple):
     """Every path that CALA can reach, as a tree per pair. Entry 0 is "no path"."""
 
-    routes: Route  # [entries]
+    routes: FibreRoute  # [entries]
     roots: Array  # int32[source, target]: the entry of the shortest path
     after: Array  # int32[entries, longest path]: the entry to try if that hop is the fullest
 
@@ -110,7 +111,7 @@ def cala(network: Network, *, cache: bool = True) -> Policy:
 
 def _build_cache(network: Network) -> _Cache:
     scenario = network.scenario
-    finder, router = PathFinder(scenario.topology), Router(scenario)
+    finder, builder = PathFinder(scenario.topology), RouteBuilder(scenario)
     paths: list[Path | None] = [None]
     after: list[list[int]] = [[]]
 
@@ -119,7 +120,7 @@ def _build_cache(network: Network) -> _Cache:
             avoided |= set(links_of(paths[known[1, frozenset()]] or ()))
         if (number, avoided) not in known:
             path = finder.shortest(pair[0], pair[1], avoided)
-            if path is None or not router.rate(path):  # later paths are no shorter
+            if path is None or not builder.rate(path):  # later paths are no shorter
                 return known.setdefault((number, avoided), 0)
             if len(paths) > MAX_CACHED_PATHS:
                 raise InputError(
@@ -137,21 +138,21 @@ def _build_cache(network: Network) -> _Cache:
 
     nodes = range(len(scenario.topology.nodes))
     roots = [[entry((a, b), 1, frozenset(), {}) if a != b else 0 for b in nodes] for a in nodes]
-    routes = router.table(paths, len(paths))
+    routes = builder.table(paths, len(paths))
     padded = [row + [0] * (routes.fibres.shape[-1] - len(row)) for row in after]
     return _Cache(routes, jnp.asarray(np.array(roots)), jnp.asarray(np.array(padded)))
 
 
-def _fullest_hop(state: State, route: Route) -> Array:
+def _fullest_hop(state: State, route: FibreRoute) -> Array:
     return jnp.argmax(_occupied(state.used[route.fibres]))  # the earliest on a tie
 
 
 def _until_it_fits(
     network: Network,
     state: State,
-    route: Route,
+    route: FibreRoute,
     place: Any,
-    following: Callable[[Route, Any, Array], tuple[Route, Any]],
+    following: Callable[[FibreRoute, Any, Array], tuple[FibreRoute, Any]],
 ) -> Placement:
     """Try `route`, then the one that `following(route, place, its number)` gives, up to k."""
 
@@ -169,7 +170,7 @@ def _until_it_fits(
 
 
 def _cala_cached(cache: _Cache, network: Network, state: State) -> Placement:
-    def following(route: Route, entry: Array, number: Array) -> tuple[Route, Array]:
+    def following(route: FibreRoute, entry: Array, number: Array) -> tuple[FibreRoute, Array]:
         entry = cache.after[entry, _fullest_hop(state, route)]
         return cache.routes.at(entry), entry
 
@@ -183,7 +184,7 @@ def _cala_searching(graph: Graph, network: Network, state: State) -> Placement:
     first = shortest_route(graph, graph.metres, *ends)
     on_first = (links[..., None] == first.fibres // network.fibres_per_link).any(-1)
 
-    def following(route: Route, weights: Array, number: Array) -> tuple[Route, Array]:
+    def following(route: FibreRoute, weights: Array, number: Array) -> tuple[FibreRoute, Array]:
         fullest = route.fibres[_fullest_hop(state, route)] // network.fibres_per_link
         avoided = (links == fullest) | (on_first & (number == network.scenario.k))
         weights = jnp.where(avoided, CLOSED, weights)

@@ -8,8 +8,8 @@ from jax import Array, lax
 
 from jaxeon import spectrum
 from jaxeon.errors import InputError
-from jaxeon.network import Network, Route
-from jaxeon.traffic import pair_shares
+from jaxeon.network import FibreRoute, Network
+from jaxeon.network.traffic import pair_shares
 
 MAX_POSITIONS = 200_000_000
 
@@ -20,7 +20,7 @@ class DemandRoutes(NamedTuple):
     Pairs with the same routes, such as the two directions on shared spectrum, count as one.
     """
 
-    routes: Route  # [depth × pairs]
+    routes: FibreRoute  # [depth × pairs]
     shares: Array  # float32[pairs]: of the traffic, relative to a pair under uniform traffic
     by_hop: Array  # int32[longest path, depth × pairs]: the routes' fibres
     crossing: Array  # bool[fibres, depth × pairs]
@@ -38,12 +38,12 @@ class DemandRoutes(NamedTuple):
         start = jnp.broadcast_to(usable, (*free.shape[:2], len(usable)))
         return lax.scan(cross, start, self.by_hop)[0]
 
-    def meeting(self, route: Route) -> Array:
+    def meeting(self, route: FibreRoute) -> Array:
         """Which share a fibre with `route` (or with each of a table): bool[..., routes]."""
         return self.crossing[route.fibres].any(-2)
 
 
-def demand_routes(network: Network, table: Route, depth: int) -> DemandRoutes:
+def demand_routes(network: Network, table: FibreRoute, depth: int) -> DemandRoutes:
     """The first `depth` routes of each pair in a table [source, target, k]."""
     scenario, shares = network.scenario, pair_shares(network.scenario)
     size = np.count_nonzero(shares) * depth * scenario.cores * scenario.slots
@@ -67,5 +67,5 @@ def demand_routes(network: Network, table: Route, depth: int) -> DemandRoutes:
     crossing = np.zeros((scenario.fibres, len(hops)), bool)
     crossing[fibres, np.arange(len(hops))[:, None]] = (hops > 0)[:, None]
     relative = np.array([share for _, share in merged.values()], np.float32)
-    routes = Route(*map(jnp.asarray, (fibres, hops, rates)))
+    routes = FibreRoute(*map(jnp.asarray, (fibres, hops, rates)))
     return DemandRoutes(routes, *map(jnp.asarray, (relative, fibres.T.astype(np.int32), crossing)))

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxeon import spectrum
-from jaxeon.network import Network, Route
+from jaxeon.network import FibreRoute, Network
 from jaxeon.simulator import Placement, State
 from jaxeon.spectrum import NONE
 
@@ -54,7 +54,7 @@ def random_fit(starts: Array, state: State) -> Array:
 
 
 def fit(
-    network: Network, state: State, route: Route, rule: Rule = first_fit
+    network: Network, state: State, route: FibreRoute, rule: Rule = first_fit
 ) -> tuple[Array, Array]:
     """The core and first slot on a route (or on each of a table), `NONE` if it has no room."""
     slots = rule(network.starts(state.used, route, state.request.size), state)
@@ -65,7 +65,7 @@ def fit(
     return cell // NONE % cores, jnp.where(cell < cores * NONE, cell % NONE, NONE)
 
 
-def first_path(network: Network, state: State, routes: Route, rule: Rule) -> Placement:
+def first_path(network: Network, state: State, routes: FibreRoute, rule: Rule) -> Placement:
     """Try a table of routes [source, target, k] in order. The path is a number in that table."""
     request, k = state.request, routes.hops.shape[-1]
 

@@ -15,7 +15,7 @@ from jax import Array, lax
 from jax.tree_util import Partial
 
 from jaxeon import spectrum
-from jaxeon.network import Network, Route
+from jaxeon.network import FibreRoute, Network
 from jaxeon.policies.demand_routes import DemandRoutes, demand_routes
 from jaxeon.simulator import Placement, Policy, State
 
@@ -87,7 +87,7 @@ def occupancy(network: Network, used: Array) -> Array:
 
 
 def open_edges(
-    network: Network, used: Array, route: Route, core: Array, first: Array, width: Array
+    network: Network, used: Array, route: FibreRoute, core: Array, first: Array, width: Array
 ) -> Array:
     """How many edges of a block, over the route's links, touch a free slot."""
     free = spectrum.complement(used[route.fibres, core], network.scenario.slots)

@@ -6,8 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxeon.network import Route, Router
-from jaxeon.paths import link_of, metres
+from jaxeon.network import FibreRoute
+from jaxeon.network.paths import link_of, metres
+from jaxeon.network.tables import RouteBuilder
 from jaxeon.scenario import Scenario
 from jaxeon.support.loops import repeat_while
 
@@ -26,18 +27,18 @@ class Graph(NamedTuple):
 
 def build_graph(scenario: Scenario) -> Graph:
     """Lay the topology out for `shortest_route`."""
-    router, topology = Router(scenario), scenario.topology
+    builder, topology = RouteBuilder(scenario), scenario.topology
     lengths = dict(zip(topology.links, metres(topology), strict=True))
     arcs: list[list[tuple[int, int, int]]] = [[] for _ in topology.nodes]
-    for (near, far), fibre in sorted(router.fibre.items()):
+    for (near, far), fibre in sorted(builder.fibre.items()):
         arcs[near].append((far, fibre, lengths[link_of(near, far)]))
     degree = max(map(len, arcs))
     table = np.array([row + [(0, 0, CLOSED)] * (degree - len(row)) for row in arcs], np.int32)
-    columns = *table.transpose(2, 0, 1), np.array(router.formats, np.int32)
+    columns = *table.transpose(2, 0, 1), np.array(builder.formats, np.int32)
     return Graph(*map(jnp.asarray, columns))
 
 
-def shortest_route(graph: Graph, weights: Array, source: Array, target: Array) -> Route:
+def shortest_route(graph: Graph, weights: Array, source: Array, target: Array) -> FibreRoute:
     """The route of least weight (int32[nodes, degree]), then fewest hops, then first by name."""
     nodes = len(graph.far)
 
@@ -68,4 +69,4 @@ def shortest_route(graph: Graph, weights: Array, source: Array, target: Array) -
     no_fibres = jnp.zeros(nodes - 1, jnp.int16)
     _, fibres, covered = lax.fori_loop(0, length, walk, (source, no_fibres, jnp.int32(0)))
     rate = jnp.where(covered <= graph.formats[:, 0], graph.formats[:, 1], 0).max()
-    return Route(fibres, jnp.where(rate > 0, length, 0), jnp.maximum(rate, 1))
+    return FibreRoute(fibres, jnp.where(rate > 0, length, 0), jnp.maximum(rate, 1))

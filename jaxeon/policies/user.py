@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax.tree_util import Partial
 
 from jaxeon.errors import InputError, unknown_name
-from jaxeon.network import Network, Route
+from jaxeon.network import FibreRoute, Network
 from jaxeon.simulator import Placement, Policy, State, reset
 from jaxeon.simulator.rollout import PolicyFunction
 
@@ -49,7 +49,7 @@ def policy_from_file(file: str, name: str, network: Network) -> Policy:
 def _as_placement(function: PolicyFunction, network: Network, state: State) -> Placement:
     found: Any = function(network, state)
     if isinstance(found, tuple | list) and len(found) == 3:
-        numbers = found[1:] if isinstance(found[0], Route) else found
+        numbers = found[1:] if isinstance(found[0], FibreRoute) else found
         if all(
             jnp.ndim(n) == 0 and jnp.issubdtype(jnp.result_type(n), jnp.integer) for n in numbers
         ):

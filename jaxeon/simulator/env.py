@@ -8,10 +8,10 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxeon import spectrum
-from jaxeon.network import Network, Route
+from jaxeon.network import FibreRoute, Network
+from jaxeon.network.traffic import Request, Stream, peek
 from jaxeon.simulator.expiry import Expiry
 from jaxeon.simulator.heap import Heap
-from jaxeon.traffic import Request, Stream, peek
 
 
 class State(NamedTuple):
@@ -33,7 +33,7 @@ class State(NamedTuple):
 class Placement(NamedTuple):
     """Where a policy puts a request. One that is not feasible blocks the request."""
 
-    path: ArrayLike | Route  # the number of one of the request's k paths, or a route
+    path: ArrayLike | FibreRoute  # the number of one of the request's k paths, or a route
     core: ArrayLike
     first_slot: ArrayLike
 
@@ -42,7 +42,7 @@ class Outcome(NamedTuple):
     """What became of a request. A blocked one has a route of no hops and 0 slots."""
 
     accepted: Array  # bool
-    route: Route
+    route: FibreRoute
     core: Array  # int32
     first_slot: Array  # int32
     slots: Array  # int32: guard included
@@ -77,7 +77,7 @@ def reset(
 def allocate(network: Network, state: State, placement: Placement) -> tuple[State, Outcome]:
     """Serve the waiting request, if the placement is feasible."""
     request, route = state.request, placement.path
-    if not isinstance(route, Route):
+    if not isinstance(route, FibreRoute):
         route = network.route(request, route)
     core, first = jnp.int32(placement.core), jnp.int32(placement.first_slot)
     width = network.width(route, request.size)

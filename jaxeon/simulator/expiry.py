@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxeon import spectrum
-from jaxeon.network import Network, Route
+from jaxeon.network import FibreRoute, Network
 from jaxeon.support.loops import native
 
 
@@ -24,7 +24,7 @@ class Expiry(NamedTuple):
         )
 
     def hold(
-        self, used: Array, route: Route, core: Array, first: Array, width: Array, end: Array
+        self, used: Array, route: FibreRoute, core: Array, first: Array, width: Array, end: Array
     ) -> tuple["Expiry", Array]:
         """Light the slots until `end`. A route of no hops changes nothing."""
         rows, slots = route.rows(used, core), jnp.arange(self.ends.shape[-1])

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxeon import spectrum
-from jaxeon.network import Network, Route
+from jaxeon.network import FibreRoute, Network
 
 _END, _NEXT = 0, 1
 
@@ -45,7 +45,7 @@ class Heap(NamedTuple):
         return cls(jnp.int32(0), jnp.zeros((capacity + 2, 2), jnp.int32), cells)
 
     def hold(
-        self, used: Array, route: Route, core: Array, first: Array, width: Array, end: Array
+        self, used: Array, route: FibreRoute, core: Array, first: Array, width: Array, end: Array
     ) -> tuple["Heap", Array]:
         """Light the slots until `end`. A route of no hops changes nothing."""
         _, cores, slots, _ = self.cells.shape

@@ -11,9 +11,9 @@ from jax.tree_util import Partial
 from jax.typing import ArrayLike
 
 from jaxeon.network import Network
+from jaxeon.network.traffic import Request
 from jaxeon.simulator.env import Outcome, Placement, State, advance, allocate, reset, upcoming
 from jaxeon.support.loops import native
-from jaxeon.traffic import Request
 
 PolicyFunction = Callable[[Network, State], Placement]
 Turn = Callable[[State], tuple[State, Any]]

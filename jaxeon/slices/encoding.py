@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from jaxeon import spectrum
-from jaxeon.paths import Path, PathFinder, link_of
+from jaxeon.network.paths import Path, PathFinder, link_of
 from jaxeon.slices.neighbours import MOVE
 from jaxeon.slices.reach import megabits
 from jaxeon.slices.routes import build_routes, padded

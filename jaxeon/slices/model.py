@@ -14,7 +14,7 @@ import numpy as np
 
 from jaxeon import spectrum
 from jaxeon.errors import InputError, check_choice, check_integer, check_number
-from jaxeon.paths import Path, PathFinder
+from jaxeon.network.paths import Path, PathFinder
 from jaxeon.slices.admission import Live, Requests
 from jaxeon.slices.reach import (
     MOST_GBPS,

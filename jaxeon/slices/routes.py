@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from jaxeon import spectrum
-from jaxeon.paths import Path, links_of, metres
+from jaxeon.network.paths import Path, links_of, metres
 from jaxeon.slices.reach import ReachTable, megabits
 from jaxeon.topology import Topology
 

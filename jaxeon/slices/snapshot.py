@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxeon.errors import InputError, check_number, check_seed
-from jaxeon.paths import Path
+from jaxeon.network.paths import Path
 from jaxeon.slices.admission import admit
 from jaxeon.slices.model import SliceModel, slice_model
 from jaxeon.slices.reach import gigabits, narrowest

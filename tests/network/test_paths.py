@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxeon
-from jaxeon.network import candidate_paths
-from jaxeon.paths import k_shortest_paths
+from jaxeon.network.paths import k_shortest_paths
+from jaxeon.network.tables import candidate_paths
 from tests.support.networks import graph, mesh, trace_of
 from tests.support.plain import Plain
 

@@ -14,21 +14,21 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxeon import spectrum
-from jaxeon.paths import Path, k_shortest_paths, link_of, metres
+from jaxeon.network.paths import Path, k_shortest_paths, link_of, metres
+from jaxeon.network.traffic import Request, Traffic, build_traffic, demand_sizes
 from jaxeon.scenario import Scenario
-from jaxeon.traffic import Request, Traffic, build_traffic, demand_sizes
 
 
-class Route(NamedTuple):
+class FibreRoute(NamedTuple):
     """A path as the simulator needs it. A table of routes has leading axes on every field."""
 
     fibres: Array  # int16[longest path]: from the source on, the last one repeated to fill the row
     hops: Array  # int32: 0 if there is no such path, or it is beyond every reach
     rate: Array  # int32: what a slot carries, in the unit of `Request.size`
 
-    def at(self, index: ArrayLike | tuple[ArrayLike, ...]) -> "Route":
+    def at(self, index: ArrayLike | tuple[ArrayLike, ...]) -> "FibreRoute":
         """Look a route up in a table."""
-        return Route(self.fibres[index], self.hops[index], self.rate[index])
+        return FibreRoute(self.fibres[index], self.hops[index], self.rate[index])
 
     @property
     def real(self) -> Array:
@@ -46,7 +46,7 @@ class Route(NamedTuple):
         return (self.crosses(fibres)[:, None] & (jnp.arange(cores) == core))[..., None]
 
 
-class Router:
+class RouteBuilder:
     """Turns paths of nodes into routes, on the host."""
 
     def __init__(self, scenario: Scenario) -> None:
@@ -75,7 +75,7 @@ class Router:
         rate = self.rate(path)
         return (len(path) - 1) * (-(-size // rate) + self._guard) if rate else float("inf")
 
-    def table(self, paths: Sequence[Path | None], *shape: int) -> Route:
+    def table(self, paths: Sequence[Path | None], *shape: int) -> FibreRoute:
         """The paths as a table of that shape."""
         longest = max((len(path) - 1 for path in paths if path), default=1)
         fibres = np.zeros((len(paths), longest), np.int16)
@@ -86,9 +86,11 @@ class Router:
                 fibres[row] = crossed + crossed[-1:] * (longest - len(crossed))
                 hops[row], rates[row] = len(crossed), rate
         table = fibres.reshape(*shape, longest), hops.reshape(shape), rates.reshape(shape)
-        return Route(*jax.device_put(table))
+        return FibreRoute(*jax.device_put(table))
 
-    def pair_table(self, paths: dict[tuple[int, int], list[Path]], nodes: int, k: int) -> Route:
+    def pair_table(
+        self, paths: dict[tuple[int, int], list[Path]], nodes: int, k: int
+    ) -> FibreRoute:
         """Up to `k` paths per pair as a table [source, target, k]."""
         rows = (paths.get((a, b), []) for a in range(nodes) for b in range(nodes))
         padded = [row[j] if j < len(row) else None for row in rows for j in range(k)]
@@ -106,7 +108,7 @@ class Network:
 
     scenario: Scenario = field(metadata={"static": True})
     widest: int = field(metadata={"static": True})  # no request that fits needs more slots
-    routes: Route  # [source, target, k]
+    routes: FibreRoute  # [source, target, k]
     failed: Array  # bool[fibres]: out of service
     traffic: Traffic
 
@@ -120,27 +122,27 @@ class Network:
         """Two if the spectrum is directed, else one."""
         return self.scenario.fibres // len(self.scenario.topology.links)
 
-    def route(self, request: Request, path: ArrayLike) -> Route:
+    def route(self, request: Request, path: ArrayLike) -> FibreRoute:
         """The request's candidate number `path` (int[...]). Outside 0..k-1 it has no hops."""
         index = jnp.clip(path, 0, self.scenario.k - 1)
         route = self.routes.at((request.source, request.target, index))
         return route._replace(hops=jnp.where(index == path, route.hops, 0))
 
-    def candidates(self, request: Request) -> Route:
+    def candidates(self, request: Request) -> FibreRoute:
         """All the request's candidate routes: a table [k]."""
         return self.routes.at((request.source, request.target))
 
-    def width(self, route: Route, size: ArrayLike) -> Array:
+    def width(self, route: FibreRoute, size: ArrayLike) -> Array:
         """The slots that a demand of `size` needs on the route, guard included: int32[...]."""
         rounded_up, rate = jnp.broadcast_arrays(size + route.rate - 1, route.rate)
         return jax.lax.div(rounded_up, rate) + self.scenario.guard
 
-    def free(self, used: Array, route: Route) -> Array:
+    def free(self, used: Array, route: FibreRoute) -> Array:
         """The slots that are free on all of the route: uint32[..., cores, words]."""
         free = spectrum.complement(spectrum.union(used[route.fibres], -3), self.scenario.slots)
         return jnp.where(route.hops[..., None, None] > 0, free, 0)
 
-    def starts(self, used: Array, route: Route, size: ArrayLike) -> Array:
+    def starts(self, used: Array, route: FibreRoute, size: ArrayLike) -> Array:
         """The slots at which a demand fits on the route: uint32[..., cores, words]."""
         width = self.width(route, size)[..., None]
         return spectrum.fitting_starts(self.free(used, route), width, self.widest)
@@ -151,15 +153,15 @@ def candidate_paths(scenario: Scenario) -> dict[tuple[int, int], list[Path]]:
     order = "km" if scenario.path_order == "km" else "hops"
     paths = k_shortest_paths(scenario.topology, scenario.k, order)
     if scenario.path_order == "resources":
-        router, mean = Router(scenario), statistics.mean(demand_sizes(scenario))
+        builder, mean = RouteBuilder(scenario), statistics.mean(demand_sizes(scenario))
         for candidates in paths.values():
-            candidates.sort(key=lambda path: router.resources(path, mean))
+            candidates.sort(key=lambda path: builder.resources(path, mean))
     return paths
 
 
 def widest_request(scenario: Scenario, size: int) -> int:
     """The most slots that a demand of `size` can need, up to one more than the band has."""
-    slowest = min(rate for _, rate in Router(scenario).formats)
+    slowest = min(rate for _, rate in RouteBuilder(scenario).formats)
     return min(-(-size // slowest) + scenario.guard, scenario.slots + 1)
 
 
@@ -173,7 +175,9 @@ def build_network(scenario: Scenario) -> Network:
         return Network(
             scenario,
             widest_request(scenario, max(demand_sizes(scenario))),
-            Router(scenario).pair_table(candidate_paths(scenario), len(topology.nodes), scenario.k),
+            RouteBuilder(scenario).pair_table(
+                candidate_paths(scenario), len(topology.nodes), scenario.k
+            ),
             jax.device_put(failed.repeat(scenario.fibres // len(failed))),
             build_traffic(scenario),
         )
