@@ -12,7 +12,8 @@ _HOMES = {
     "simulator": ["Outcome", "Placement", "Policy", "State", "reset", "step", "time_left"],
     "registry": ["load_policy"],
     "eval": ["decide", "evaluate", "replay"],
-    "agents.trainer": ["train"],
+    "training.stored": ["load_checkpoint"],
+    "runs": ["train"],
 }
 _MODULES = ("eval", "fragmentation", "multidomain", "rmsf", "slices", "spectrum", "topology")
 

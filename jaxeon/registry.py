@@ -37,7 +37,7 @@ def load_policy(source: PolicySource, network: Network) -> Policy:
         return policy_from_file(in_file[1], in_file[2], network)
 
     if source in AGENTS or Path(source).exists():
-        from jaxeon.agents import stored  # Flax and Orbax take seconds to import
+        from jaxeon.training import stored  # Flax and Orbax take seconds to import
 
         if isinstance(source, str) and source in AGENTS:
             return stored.shipped_policy(source, network)

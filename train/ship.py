@@ -3,8 +3,8 @@
 import argparse
 import shutil
 
-from jaxeon.agents.stored import WEIGHTS
 from jaxeon.training.checkpoint import Checkpoint
+from jaxeon.training.stored import WEIGHTS
 
 
 def main() -> None:

@@ -1,1 +1,1 @@
-"""Learning agents: their observations, actions, rewards and networks, and their training."""
+"""What an agent is: its observations, actions, rewards and networks."""

@@ -31,8 +31,8 @@ def run(args: Namespace) -> None:
     settings = given_settings(args, Settings)
     device_per_core()
     join_hosts(args)
-    from jaxeon.agents.trainer import train
     from jaxeon.cli.console import progress_bar
+    from jaxeon.runs import train
     from jaxeon.scenario import load_scenario
     from jaxeon.support.hosts import is_main_process
     from jaxeon.training.loop import stored_run

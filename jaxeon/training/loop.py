@@ -22,7 +22,7 @@ class Learner(Protocol):
 
     requests_per_update: int
     headline: str
-    """The metric that the progress bar and the learning curve show."""
+    """The metric that the progress bar shows."""
 
     def init(self) -> Any:
         """The first state: a pytree of arrays, with the weights in a field named `params`."""
@@ -94,7 +94,7 @@ def run_training(
             now = time.perf_counter()
             due = now + max(CHECKPOINT_SECONDS, 5 * (now - started) * (due > 0))
     if is_main_process():
-        history.finish(out, learner.headline)
+        history.finish(out)
     return history.rows
 
 

@@ -1,4 +1,4 @@
-"""A run's metrics, as CSV, TensorBoard events and a learning curve."""
+"""A run's metrics, as CSV and TensorBoard events."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -6,7 +6,6 @@ from pathlib import Path
 from tensorboardX import SummaryWriter
 
 from jaxeon.files.output import write_csv
-from jaxeon.plots.learning import plot_learning
 
 _ROW_REQUESTS = 10_000
 
@@ -44,10 +43,9 @@ class History:
         self._logged = stop
         self._events.flush()
 
-    def finish(self, folder: Path, headline: str) -> None:
-        """Write everything, with `learning_curve.png` of the metric `headline`."""
+    def finish(self, folder: Path) -> None:
+        """Write everything."""
         self.write(folder)
         self._log(len(self.rows))
         assert self._events
         self._events.close()
-        plot_learning({folder.resolve().name: self.rows}, headline, folder / "learning_curve.png")

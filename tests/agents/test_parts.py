@@ -13,9 +13,9 @@ import jaxeon
 from jaxeon import Placement, spectrum
 from jaxeon.agents import actions, mask_rsa, observations, rewards
 from jaxeon.agents.settings import AGENTS
-from jaxeon.agents.stored import build_agent
 from jaxeon.fragmentation import high_frequency_links
 from jaxeon.simulator.env import allocate
+from jaxeon.training.stored import build_agent
 from tests.support.networks import graph, mesh, one_link, random_state
 from tests.support.plain import perimeter_and_area
 

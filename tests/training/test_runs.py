@@ -9,8 +9,8 @@ import pytest
 
 import jaxeon
 from jaxeon.agents.settings import AGENTS
-from jaxeon.agents.stored import WEIGHTS, load_checkpoint
 from jaxeon.training.checkpoint import Checkpoint, latest
+from jaxeon.training.stored import WEIGHTS, load_checkpoint
 from tests.support.networks import python
 
 SMALL = {"environments": 6, "steps": 37, "width": 8, "depth": 1}

@@ -12,7 +12,6 @@ from jax import Array, lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxeon.agents.agent import Agent, placement_of
-from jaxeon.agents.algorithms import Batch, a3c_loss, gradient_step, ppo_update, window_returns
 from jaxeon.agents.rewards import Reward
 from jaxeon.agents.settings import Settings
 from jaxeon.errors import InputError
@@ -21,6 +20,7 @@ from jaxeon.simulator import State, reset
 from jaxeon.simulator.env import allocate
 from jaxeon.simulator.rollout import TRAINING, replica_key, rollout
 from jaxeon.support.loops import native
+from jaxeon.training.algorithms import Batch, a3c_loss, gradient_step, ppo_update, window_returns
 
 _WEIGHTS, _ACTIONS, _ORDER = TRAINING + 1, TRAINING + 2, TRAINING + 3  # what a key is for
 _MAX_BATCH_BYTES = 2**33

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import jaxeon
-from jaxeon.agents import algorithms, learner
-from jaxeon.agents.algorithms import Batch
 from jaxeon.agents.rewards import REWARDS
 from jaxeon.agents.settings import AGENTS, Settings
-from jaxeon.agents.stored import build_agent
+from jaxeon.training import algorithms, learner
+from jaxeon.training.algorithms import Batch
+from jaxeon.training.stored import build_agent
 
 SMALL = Settings(width=8, depth=2, mask="feasible", environments=3, steps=5)
 

@@ -7,16 +7,16 @@ from typing import Any
 
 import jax
 
-from jaxeon.agents.learner import AgentLearner
 from jaxeon.agents.path_agent import Observation
 from jaxeon.agents.rewards import REWARDS, Reward, with_foresight
 from jaxeon.agents.settings import AGENTS
-from jaxeon.agents.stored import build_agent
 from jaxeon.errors import InputError, check_choice, check_seed
 from jaxeon.network import build_network
 from jaxeon.scenario import Scenario, load_scenario
 from jaxeon.support.settings import changed
+from jaxeon.training.learner import AgentLearner
 from jaxeon.training.loop import run_training, stored_run
+from jaxeon.training.stored import build_agent
 
 
 def _name(function: Callable[..., Any] | None) -> str | None:
