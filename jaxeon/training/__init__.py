@@ -1,1 +1,1 @@
-"""What every agent's training shares: the run loop, checkpoints, metrics and settings."""
+"""All that trains an agent: the learning rules, the run loop, checkpoints and metrics."""
