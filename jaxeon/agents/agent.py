@@ -56,7 +56,8 @@ class Design:
 
     view: Callable[[Network, State], View]
     model: Callable[[View, nnx.Rngs], ActorCritic]  # from the shapes of a view
-    reads_ends: bool = False
+    reads_ends: bool = False  # its view calls `time_left`
+    portable: bool = False  # one set of weights fits every scenario
 
 
 class Agent:

@@ -189,4 +189,4 @@ def scarcity_net(settings: Settings) -> Design:
         actor = Repricer(shapes.features.shape[-1], settings.width, settings.depth, rngs)
         return ActorCritic(actor, Mlp(shapes.summary.size, 32, 2, 1, rngs))
 
-    return Design(view, model, reads_ends=settings.holding_times)
+    return Design(view, model, reads_ends=settings.holding_times, portable=True)

@@ -172,7 +172,8 @@ def decide(
     request = load_requests(trace, scenario, seed)._replace(
         holding=jnp.float32([holding]), duration=jnp.int32([min(holding * ticks + 1, 2**30)])
     )
-    state = _start(loaded, network, replica_key(0, 0), scenario.training_load, batched=True)
+    with_ends = replace(loaded, reads_ends=True)
+    state = _start(with_ends, network, replica_key(0, 0), scenario.training_load, batched=False)
     state = state._replace(
         used=state.used | spectrum.pack(flags.reshape(shape)),
         departures=jax.tree.map(lambda ends: ends + ticks, state.departures),

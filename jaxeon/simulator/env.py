@@ -1,5 +1,6 @@
 """The rules: `reset` and `step`, as pure functions on a fixed-shape state."""
 
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax
@@ -14,6 +15,14 @@ from jaxeon.simulator.expiry import Expiry
 from jaxeon.simulator.heap import Heap
 
 
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class Layout:
+    """What a state is to be compiled for. It holds no array, so a checkpoint has no trace of it."""
+
+    batched: bool
+
+
 class State(NamedTuple):
     """A network at the instant when `request` arrives, all earlier departures done."""
 
@@ -23,11 +32,12 @@ class State(NamedTuple):
     departures: Expiry | Heap
     stream: Stream
     memory: Any = None  # what the policy keeps between requests, if anything
+    layout: Layout = Layout(batched=True)
 
     @property
     def batched(self) -> bool:
-        """Whether the state is laid out for `vmap`, under which data-dependent loops are dear."""
-        return isinstance(self.departures, Expiry)
+        """Whether it is for `vmap`, so that policies take their dense forms, with no open loop."""
+        return self.layout.batched
 
 
 class Placement(NamedTuple):
@@ -61,6 +71,13 @@ def reset(
     `load` is in Erlang, by default the training load, and may be traced. `batched=False` lays the
     state out for one replica on a CPU, where it steps much faster; the decisions are the same.
     """
+    return empty_state(network, key, load, batched=batched, reads_ends=False)
+
+
+def empty_state(
+    network: Network, key: Array, load: ArrayLike | None, *, batched: bool, reads_ends: bool
+) -> State:
+    """`reset`. With `reads_ends`, departures are kept so that `time_left` is cheap."""
     scenario = network.scenario
     load = jnp.asarray(scenario.training_load if load is None else load, jnp.float32)
     stream = Stream(jax.random.key_data(key), jnp.zeros(2, jnp.uint32), load)
@@ -69,8 +86,9 @@ def reset(
         used=jnp.broadcast_to(full, (scenario.fibres, scenario.cores, network.words)),
         request=jax.tree.map(lambda field: field[0], upcoming(network, stream, 1)),
         now=jnp.int32(0),
-        departures=(Expiry if batched else Heap).empty(network),
+        departures=(Expiry if batched or reads_ends else Heap).empty(network),
         stream=stream.skip(1),
+        layout=Layout(batched),
     )
 
 

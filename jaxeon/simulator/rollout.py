@@ -12,7 +12,7 @@ from jax.typing import ArrayLike
 
 from jaxeon.network import Network
 from jaxeon.network.traffic import Request
-from jaxeon.simulator.env import Outcome, Placement, State, advance, allocate, reset, upcoming
+from jaxeon.simulator.env import Outcome, Placement, State, advance, allocate, empty_state, upcoming
 from jaxeon.support.loops import native
 
 PolicyFunction = Callable[[Network, State], Placement]
@@ -39,7 +39,7 @@ class Policy:
 
     def start(self, network: Network, key: Array, load: ArrayLike, batched: bool) -> State:
         """`reset`, in the layout that suits this policy and with its memory."""
-        state = reset(network, key, load, batched=batched or self.reads_ends)
+        state = empty_state(network, key, load, batched=batched, reads_ends=self.reads_ends)
         return self._remembering(network, state)
 
     def turn(self, network: Network, state: State) -> tuple[State, Outcome]:

@@ -16,8 +16,8 @@ from jaxeon.agents.rewards import Reward
 from jaxeon.agents.settings import Settings
 from jaxeon.errors import InputError
 from jaxeon.network import Network
-from jaxeon.simulator import State, reset
-from jaxeon.simulator.env import allocate
+from jaxeon.simulator import State
+from jaxeon.simulator.env import allocate, empty_state
 from jaxeon.simulator.rollout import TRAINING, replica_key, rollout
 from jaxeon.support.loops import native
 from jaxeon.training.algorithms import Batch, a3c_loss, gradient_step, ppo_update, window_returns
@@ -95,7 +95,8 @@ class AgentLearner:
 
         def start(network: Network, group: Array) -> State:
             key = replica_key(seed, group, TRAINING)
-            return reset(network, key, batched=self._batched or self._agent.reads_ends)
+            reads_ends = self._agent.reads_ends
+            return empty_state(network, key, None, batched=self._batched, reads_ends=reads_ends)
 
         pairs = zip(self._networks, self._groups, strict=True)
         environments = [jax.vmap(partial(start, network))(groups) for network, groups in pairs]
