@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import ParamSpec
 
 from jaxeon.plots.learning import plot_learning
-from jaxeon.slices import sqn_training
+from jaxeon.slices.triggers import sqn_training
 from jaxeon.support.hosts import is_main_process
 from jaxeon.training import trainer
 

@@ -10,8 +10,8 @@ from jaxeon.files.output import check_writable, write_json
 from jaxeon.slices.settings import ALGORITHMS, Search
 
 if TYPE_CHECKING:
-    from jaxeon.slices.plan import Plan
-    from jaxeon.slices.snapshot import Snapshot
+    from jaxeon.slices.defragmentation.plan import Plan
+    from jaxeon.slices.defragmentation.snapshot import Snapshot
 
 
 def add_arguments(parser: ArgumentParser) -> None:

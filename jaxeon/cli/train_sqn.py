@@ -22,7 +22,7 @@ def run(args: Namespace) -> None:
     """Train, and say where the result is."""
     from jaxeon.cli.console import progress_bar
     from jaxeon.slices import slice_model, train_sqn
-    from jaxeon.slices.sqn_training import stored_model
+    from jaxeon.slices.triggers.sqn_training import stored_model
     from jaxeon.training.loop import stored_run
 
     settings = given_settings(args, Learning)

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 
 from jaxeon.plots.figure import figure
 from jaxeon.plots.spectrum import draw_spectrum
-from jaxeon.slices.encoding import slot_owners
-from jaxeon.slices.plan import Plan
+from jaxeon.slices.defragmentation.encoding import slot_owners
+from jaxeon.slices.defragmentation.plan import Plan
 
 Row = Mapping[str, Any]
 

@@ -9,14 +9,14 @@ from typing import Any
 
 # Each name's module is imported when the name is first used, so that `--help` need not load JAX.
 _HOMES = {
-    "SliceModel": ".model",
-    "slice_model": ".model",
-    "Snapshot": ".snapshot",
-    "generate_snapshot": ".snapshot",
-    "load_snapshot": ".snapshot_file",
-    "Plan": ".plan",
-    "defragment": ".plan",
-    "compare_triggers": ".comparison",
+    "SliceModel": ".embedding.model",
+    "slice_model": ".embedding.model",
+    "Snapshot": ".defragmentation.snapshot",
+    "generate_snapshot": ".defragmentation.snapshot",
+    "load_snapshot": ".defragmentation.snapshot_file",
+    "Plan": ".defragmentation.plan",
+    "defragment": ".defragmentation.plan",
+    "compare_triggers": ".triggers.comparison",
     "train_sqn": "..runs",
 }
 

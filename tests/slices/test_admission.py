@@ -6,10 +6,10 @@ import pytest
 
 from jaxeon import spectrum
 from jaxeon.slices import slice_model
-from jaxeon.slices.admission import admit
-from jaxeon.slices.episode import Episode
-from jaxeon.slices.search import compiled_search, make_rules
+from jaxeon.slices.defragmentation.search import compiled_search, make_rules
+from jaxeon.slices.embedding.admission import admit
 from jaxeon.slices.settings import Search
+from jaxeon.slices.triggers.episode import Episode
 
 
 def links_of(model, path):

@@ -1,7 +1,8 @@
 import pytest
 
 from jaxeon.errors import InputError
-from jaxeon.slices import compare_triggers, triggers
+from jaxeon.slices import compare_triggers
+from jaxeon.slices.triggers import rules
 
 SMALL = {"episodes": 3, "search": {"iterations": 200}}
 
@@ -62,7 +63,7 @@ class Scripted:
 
 
 def test_the_window_shrinks_when_blocking_rises_and_grows_when_it_falls():
-    triggers.window(episode := Scripted(0.2, 0.9, 0.7, 0.1, 0.9), 0.5)
+    rules.window(episode := Scripted(0.2, 0.9, 0.7, 0.1, 0.9), 0.5)
     assert episode.log == [40, 40, "operate", 32, "operate", 40, 40]
 
 

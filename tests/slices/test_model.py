@@ -8,7 +8,7 @@ import pytest
 from jaxeon import spectrum
 from jaxeon.errors import InputError
 from jaxeon.slices import slice_model
-from jaxeon.slices.reach import Configuration, default_reach_table
+from jaxeon.slices.embedding.reach import Configuration, default_reach_table
 
 
 def test_slices_are_connected_and_of_the_papers_size(model):

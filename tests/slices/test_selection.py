@@ -5,10 +5,17 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from jaxeon.slices import generate_snapshot, selection, slice_model
-from jaxeon.slices.encoding import Encoded
-from jaxeon.slices.neighbours import ACTION_SIZE, FIRST, KIND, MERGE_IN_PLACE, Choice
-from jaxeon.slices.scoring import take_tally
+from jaxeon.slices import generate_snapshot, slice_model
+from jaxeon.slices.defragmentation import selection
+from jaxeon.slices.defragmentation.encoding import Encoded
+from jaxeon.slices.defragmentation.neighbours import (
+    ACTION_SIZE,
+    FIRST,
+    KIND,
+    MERGE_IN_PLACE,
+    Choice,
+)
+from jaxeon.slices.defragmentation.scoring import take_tally
 from tests.slices.checker import Network, cells
 
 

@@ -8,11 +8,11 @@ import pytest
 from jaxeon import spectrum
 from jaxeon.errors import InputError
 from jaxeon.slices import train_sqn
-from jaxeon.slices.encoding import Encoded, slot_owners
-from jaxeon.slices.observation import FEATURES, observe
+from jaxeon.slices.defragmentation.encoding import Encoded, slot_owners
 from jaxeon.slices.settings import Learning
-from jaxeon.slices.sqn import advantage, load_params, q_values
-from jaxeon.slices.sqn_update import Decisions, bellman_loss, initial_state, learn
+from jaxeon.slices.triggers.observation import FEATURES, observe
+from jaxeon.slices.triggers.sqn import advantage, load_params, q_values
+from jaxeon.slices.triggers.sqn_update import Decisions, bellman_loss, initial_state, learn
 from jaxeon.training.checkpoint import Checkpoint
 
 QUICK = {"duration": 1500, "episodes_per_update": 2, "buffer": 32}

@@ -8,10 +8,10 @@ import numpy as np
 
 from jaxeon.errors import InputError, check_number, check_seed
 from jaxeon.network.paths import Path
-from jaxeon.slices.admission import admit
-from jaxeon.slices.model import SliceModel, slice_model
-from jaxeon.slices.reach import gigabits, narrowest
-from jaxeon.slices.routes import path_lengths
+from jaxeon.slices.embedding.admission import admit
+from jaxeon.slices.embedding.model import SliceModel, slice_model
+from jaxeon.slices.embedding.reach import gigabits, narrowest
+from jaxeon.slices.embedding.routes import path_lengths
 from jaxeon.slices.settings import Stream
 
 PLAN_FORMAT = 1

@@ -8,11 +8,19 @@ import numpy as np
 from jax import Array, lax
 
 from jaxeon import spectrum
-from jaxeon.slices import neighbours
-from jaxeon.slices.neighbours import ACTION_SIZE, FIRST, KIND, MERGE_IN_PLACE, NEW, Choice, Offer
-from jaxeon.slices.routes import Routes
-from jaxeon.slices.scoring import Tally, score
-from jaxeon.slices.state import Split, at, put
+from jaxeon.slices.defragmentation import neighbours
+from jaxeon.slices.defragmentation.neighbours import (
+    ACTION_SIZE,
+    FIRST,
+    KIND,
+    MERGE_IN_PLACE,
+    NEW,
+    Choice,
+    Offer,
+)
+from jaxeon.slices.defragmentation.scoring import Tally, score
+from jaxeon.slices.embedding.routes import Routes
+from jaxeon.slices.embedding.state import Split, at, put
 
 _BATCH = 16  # adjacent starts that are scored at once
 

@@ -5,9 +5,9 @@ import numpy as np
 from jax import Array, lax
 
 from jaxeon import spectrum
-from jaxeon.slices.routes import Routes
-from jaxeon.slices.scoring import take_tally, tally_rmsf
-from jaxeon.slices.state import Embedding, at
+from jaxeon.slices.defragmentation.scoring import take_tally, tally_rmsf
+from jaxeon.slices.embedding.routes import Routes
+from jaxeon.slices.embedding.state import Embedding, at
 from jaxeon.support.loops import native_jit
 
 _AMOUNTS = np.array([3, 6, 12, 24])  # slots: from one small virtual link to several large ones

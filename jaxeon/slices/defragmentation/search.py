@@ -10,12 +10,12 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxeon import spectrum
-from jaxeon.slices import neighbours, selection
-from jaxeon.slices.neighbours import ACTION_SIZE, DIVIDE, KIND, MERGE, VLINK, Choice
-from jaxeon.slices.routes import Routes, padded
-from jaxeon.slices.scoring import Tally, resummed, take_tally, tally_rmsf
+from jaxeon.slices.defragmentation import neighbours, selection
+from jaxeon.slices.defragmentation.neighbours import ACTION_SIZE, DIVIDE, KIND, MERGE, VLINK, Choice
+from jaxeon.slices.defragmentation.scoring import Tally, resummed, take_tally, tally_rmsf
+from jaxeon.slices.embedding.routes import Routes, padded
+from jaxeon.slices.embedding.state import Embedding, at, put
 from jaxeon.slices.settings import Search
-from jaxeon.slices.state import Embedding, at, put
 from jaxeon.support.loops import native
 from jaxeon.support.parallel import core_count, in_threads
 

@@ -10,13 +10,13 @@ import numpy as np
 from scipy.special import expit
 
 from jaxeon.errors import InputError, check_seed
-from jaxeon.slices.admission import Requests
-from jaxeon.slices.episode import INTERVAL, Episode, request_count
-from jaxeon.slices.model import SliceModel, slice_model
-from jaxeon.slices.observation import observe
+from jaxeon.slices.embedding.admission import Requests
+from jaxeon.slices.embedding.model import SliceModel, slice_model
 from jaxeon.slices.settings import Learning, Search, Stream
-from jaxeon.slices.sqn import advantage
-from jaxeon.slices.sqn_update import Decisions, TrainState, initial_state, learn
+from jaxeon.slices.triggers.episode import INTERVAL, Episode, request_count
+from jaxeon.slices.triggers.observation import observe
+from jaxeon.slices.triggers.sqn import advantage
+from jaxeon.slices.triggers.sqn_update import Decisions, TrainState, initial_state, learn
 from jaxeon.support.parallel import in_threads
 from jaxeon.support.settings import changed
 from jaxeon.training.checkpoint import Checkpoint

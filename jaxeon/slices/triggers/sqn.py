@@ -10,10 +10,10 @@ from flax import nnx
 from jax import Array
 
 from jaxeon.errors import InputError
-from jaxeon.slices.observation import FEATURES
+from jaxeon.slices.triggers.observation import FEATURES
 from jaxeon.training.checkpoint import Checkpoint
 
-SHIPPED = Path(__file__).parents[1] / "weights" / "sqn" / "nobel-germany"
+SHIPPED = Path(__file__).parents[2] / "weights" / "sqn" / "nobel-germany"
 _HIDDEN = 32
 # An operation changes acceptance by about a hundredth, and the network's state by about a tenth.
 _VALUE_SCALE, _GAIN_SCALE = 0.1, 0.01

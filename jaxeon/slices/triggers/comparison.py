@@ -10,11 +10,11 @@ import numpy as np
 from jax import Array
 
 from jaxeon.errors import InputError, check_choice, check_integer, check_seed
-from jaxeon.slices import triggers as rules
-from jaxeon.slices.episode import INTERVAL, Episode, request_count
-from jaxeon.slices.model import SliceModel, slice_model
+from jaxeon.slices.embedding.model import SliceModel, slice_model
 from jaxeon.slices.settings import TRIGGERS, Search, Stream, Timing, search_settings
-from jaxeon.slices.sqn import load_params
+from jaxeon.slices.triggers import rules
+from jaxeon.slices.triggers.episode import INTERVAL, Episode, request_count
+from jaxeon.slices.triggers.sqn import load_params
 from jaxeon.support.parallel import in_threads
 from jaxeon.support.settings import changed
 from jaxeon.support.statistics import mean_interval

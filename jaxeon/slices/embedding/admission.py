@@ -6,8 +6,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxeon import spectrum
-from jaxeon.slices.routes import Routes
-from jaxeon.slices.state import Embedding, Split, at, open_starts, put, toggle
+from jaxeon.slices.embedding.routes import Routes
+from jaxeon.slices.embedding.state import Embedding, Split, at, open_starts, put, toggle
 from jaxeon.support.loops import native_jit
 
 

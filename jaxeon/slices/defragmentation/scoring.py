@@ -8,8 +8,8 @@ from jax import Array, lax
 
 from jaxeon import spectrum
 from jaxeon.rmsf import free_run_counts, network_rmsf, rmsf_of_counts
-from jaxeon.slices.routes import Routes
-from jaxeon.slices.state import Split, at, hops_of, put
+from jaxeon.slices.embedding.routes import Routes
+from jaxeon.slices.embedding.state import Split, at, hops_of, put
 
 compiled_rmsf = jax.jit(network_rmsf, static_argnums=1)
 

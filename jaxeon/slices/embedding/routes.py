@@ -9,7 +9,7 @@ from jax import Array
 
 from jaxeon import spectrum
 from jaxeon.network.paths import Path, links_of, metres
-from jaxeon.slices.reach import ReachTable, megabits
+from jaxeon.slices.embedding.reach import ReachTable, megabits
 from jaxeon.topology import Topology
 
 

@@ -8,9 +8,9 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxeon import spectrum
-from jaxeon.slices.routes import Routes
-from jaxeon.slices.scoring import Tally, switch
-from jaxeon.slices.state import Split, at, hops_of, open_starts, width_of
+from jaxeon.slices.defragmentation.scoring import Tally, switch
+from jaxeon.slices.embedding.routes import Routes
+from jaxeon.slices.embedding.state import Split, at, hops_of, open_starts, width_of
 
 MOVE, REROUTE, MERGE, MERGE_IN_PLACE, DIVIDE = range(1, 6)
 

@@ -7,7 +7,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxeon import spectrum
-from jaxeon.slices.routes import Routes
+from jaxeon.slices.embedding.routes import Routes
 
 
 class Split(NamedTuple):

@@ -10,12 +10,12 @@ import numpy as np
 
 from jaxeon import spectrum
 from jaxeon.network.paths import Path, PathFinder, link_of
-from jaxeon.slices.neighbours import MOVE
-from jaxeon.slices.reach import megabits
-from jaxeon.slices.routes import build_routes, padded
-from jaxeon.slices.search import UNBOUNDED
-from jaxeon.slices.snapshot import TRANSPONDER, Snapshot, Terms, describe_split
-from jaxeon.slices.state import Embedding
+from jaxeon.slices.defragmentation.neighbours import MOVE
+from jaxeon.slices.defragmentation.search import UNBOUNDED
+from jaxeon.slices.defragmentation.snapshot import TRANSPONDER, Snapshot, Terms, describe_split
+from jaxeon.slices.embedding.reach import megabits
+from jaxeon.slices.embedding.routes import build_routes, padded
+from jaxeon.slices.embedding.state import Embedding
 from jaxeon.topology import Topology
 
 

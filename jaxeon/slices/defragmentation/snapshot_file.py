@@ -23,11 +23,11 @@ from jaxeon.errors import (
     unknown_name,
 )
 from jaxeon.files.text import MEGABYTE, read_text
-from jaxeon.slices.model import SliceModel, slice_model
-from jaxeon.slices.reach import MOST_GBPS, gigabits, megabits, narrowest
-from jaxeon.slices.routes import path_lengths
+from jaxeon.slices.defragmentation.snapshot import PLAN_FORMAT, Snapshot, Terms
+from jaxeon.slices.embedding.model import SliceModel, slice_model
+from jaxeon.slices.embedding.reach import MOST_GBPS, gigabits, megabits, narrowest
+from jaxeon.slices.embedding.routes import path_lengths
 from jaxeon.slices.settings import MOST_SPLITS
-from jaxeon.slices.snapshot import PLAN_FORMAT, Snapshot, Terms
 from jaxeon.topology import Topology, load_topology
 
 _SPLIT_KEYS = ("id", "vlink", "path", "first_slot", "slots", "gbps")

@@ -8,9 +8,9 @@ import jax.numpy as jnp
 import optax
 from jax import Array, lax
 
-from jaxeon.slices.observation import FEATURES
 from jaxeon.slices.settings import Learning
-from jaxeon.slices.sqn import advantage, initial_params, q_values
+from jaxeon.slices.triggers.observation import FEATURES
+from jaxeon.slices.triggers.sqn import advantage, initial_params, q_values
 
 _RECENT = 2000  # the latest decisions, from which the penalty is set
 

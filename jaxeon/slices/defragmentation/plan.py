@@ -8,11 +8,11 @@ import jax
 import numpy as np
 
 from jaxeon.errors import check_seed
-from jaxeon.slices.encoding import Encoded
-from jaxeon.slices.scoring import compiled_rmsf
-from jaxeon.slices.search import make_rules, search
+from jaxeon.slices.defragmentation.encoding import Encoded
+from jaxeon.slices.defragmentation.scoring import compiled_rmsf
+from jaxeon.slices.defragmentation.search import make_rules, search
+from jaxeon.slices.defragmentation.snapshot import Snapshot
 from jaxeon.slices.settings import search_settings
-from jaxeon.slices.snapshot import Snapshot
 
 KINDS = ("R1", "R2", "R3", "R4", "R5")
 _RUNS = 8

@@ -15,8 +15,8 @@ import numpy as np
 from jaxeon import spectrum
 from jaxeon.errors import InputError, check_choice, check_integer, check_number
 from jaxeon.network.paths import Path, PathFinder
-from jaxeon.slices.admission import Live, Requests
-from jaxeon.slices.reach import (
+from jaxeon.slices.embedding.admission import Live, Requests
+from jaxeon.slices.embedding.reach import (
     MOST_GBPS,
     Configuration,
     ReachTable,
@@ -24,9 +24,9 @@ from jaxeon.slices.reach import (
     megabits,
     read_reach_table,
 )
-from jaxeon.slices.routes import Routes, build_routes, padded
+from jaxeon.slices.embedding.routes import Routes, build_routes, padded
+from jaxeon.slices.embedding.state import Embedding
 from jaxeon.slices.settings import MOST_SLOTS, MOST_SPLITS
-from jaxeon.slices.state import Embedding
 from jaxeon.topology import Topology, load_topology
 
 MOST_VNODES, MOST_VLINKS = 6, 15

@@ -8,11 +8,11 @@ import jax
 import numpy as np
 
 from jaxeon.errors import InputError, check_number
-from jaxeon.slices.admission import Requests, admit
-from jaxeon.slices.model import SliceModel
-from jaxeon.slices.search import make_rules, search
+from jaxeon.slices.defragmentation.search import make_rules, search
+from jaxeon.slices.embedding.admission import Requests, admit
+from jaxeon.slices.embedding.model import SliceModel
+from jaxeon.slices.embedding.state import Embedding
 from jaxeon.slices.settings import Search
-from jaxeon.slices.state import Embedding
 
 INTERVAL = 40
 """K: the requests between two decisions."""

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
-from jaxeon.slices.episode import INTERVAL, Episode
-from jaxeon.slices.observation import observe
-from jaxeon.slices.scoring import compiled_rmsf
-from jaxeon.slices.sqn import advantage
+from jaxeon.slices.defragmentation.scoring import compiled_rmsf
+from jaxeon.slices.triggers.episode import INTERVAL, Episode
+from jaxeon.slices.triggers.observation import observe
+from jaxeon.slices.triggers.sqn import advantage
 
 _WINDOWS = (INTERVAL // 2, 4 * INTERVAL)  # the shortest and the longest
 

@@ -1,0 +1,1 @@
+"""How to lower fragmentation: snapshots, the searches and their plans."""

@@ -1,0 +1,1 @@
+"""Slices on a network: the model, its traffic, and the heuristic that embeds a slice on splits."""
