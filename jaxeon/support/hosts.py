@@ -1,8 +1,35 @@
-"""Running as one of several processes, joined by `jax.distributed`."""
+"""The devices of a run, and running as one of several processes joined by `jax.distributed`."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import jax
 import numpy as np
 from jax.experimental import multihost_utils
+
+from jaxeon.errors import InputError
+from jaxeon.support.parallel import core_count
+
+
+def devices_used(count: int | None = None) -> dict[str, Any]:
+    """The hardware of a run, as JSON data. `count` is the devices at work, by default all."""
+    return {
+        "device": jax.devices()[0].device_kind,
+        "devices": jax.device_count() if count is None else int(count),
+        "processes": jax.process_count(),
+        "cpu_cores": core_count(),
+        "platform": jax.default_backend(),
+    }
+
+
+def describe_devices(used: Mapping[str, Any] | None = None) -> str:
+    """What `devices_used` gave, as a line to print."""
+    used = used or devices_used()
+    cores = f"{used['cpu_cores']} CPU core{'s' * (used['cpu_cores'] != 1)}"
+    if used["processes"] > 1:
+        cores = f"{used['processes']} processes, {cores} in this one"
+    return f"devices: {used['devices']} x {used['device']} ({cores})"
 
 
 def is_main_process() -> bool:
@@ -16,3 +43,34 @@ def sum_over_processes(values: np.ndarray) -> np.ndarray:
         return values
     words = multihost_utils.process_allgather(np.ascontiguousarray(values).view(np.uint32))
     return np.ascontiguousarray(words).view(np.float64).sum(0)
+
+
+def from_each_process(data: Any) -> list[Any]:
+    """Every process's JSON data, in the processes' order. Every process must call it."""
+    text = json.dumps(data, default=lambda value: np.asarray(value).tolist()).encode()
+    if jax.process_count() == 1:
+        return [json.loads(text)]
+    longest = multihost_utils.process_allgather(np.int32(len(text))).max()
+    texts = multihost_utils.process_allgather(np.frombuffer(text.ljust(longest), np.uint8))
+    return [json.loads(row.tobytes()) for row in texts]
+
+
+def check_agreed(description: Mapping[str, Any]) -> None:
+    """Refuse, on every process, to go on unless all were given the same JSON `description`."""
+    if jax.process_count() > 1 and (keys := _disputed(from_each_process(dict(description)))):
+        raise InputError(
+            f"the joined processes differ in {', '.join(keys)}; give them all the same arguments "
+            "and files, or pass --independent to run each by itself"
+        )
+
+
+def _disputed(descriptions: Sequence[dict[str, Any]]) -> list[str]:
+    """The keys that are not the same in all, nested ones as `outer.inner`."""
+    found = []
+    for key in dict.fromkeys(key for description in descriptions for key in description):
+        values: list[Any] = [description.get(key) for description in descriptions]
+        if all(isinstance(value, dict) for value in values):
+            found += [f"{key}.{inner}" for inner in _disputed(values)]
+        elif any(value != values[0] for value in values):
+            found.append(key)
+    return found

@@ -10,7 +10,7 @@ import numpy as np
 from jax.experimental import multihost_utils
 
 from jaxeon.errors import InputError, check_integer
-from jaxeon.support.hosts import is_main_process
+from jaxeon.support.hosts import check_agreed, devices_used, is_main_process
 from jaxeon.training.checkpoint import Checkpoint, differences, latest, named_arrays
 from jaxeon.training.metrics import History
 
@@ -18,7 +18,10 @@ CHECKPOINT_SECONDS = 5.0
 
 
 class Learner(Protocol):
-    """What the loop trains. All that an update depends on, random keys too, is in the state."""
+    """What the loop trains. All that an update depends on, random keys too, is in the state.
+
+    One that does not use every device says how many it does in an attribute `devices`.
+    """
 
     requests_per_update: int
     headline: str
@@ -62,16 +65,17 @@ def run_training(
     """
     check_integer("requests", requests, 1)
     out, size = Path(out), learner.requests_per_update
-    if stored and (wrong := differences(stored.run, description)):
+    done, total = stored.run["requests"] if stored else 0, -(-requests // size) * size
+    # Past this, too, every process has looked at the folder before one writes to it.
+    check_agreed({**description, "requests": requests, "the checkpoint to resume from": done})
+    if stored and (wrong := differences(stored.run, _without_unused(description, stored.run))):
         raise InputError(f"cannot resume {out}: it was started with another {', '.join(wrong)}")
     state = stored.fill(learner.init()) if stored else learner.init()
-    done, total = stored.run["requests"] if stored else 0, -(-requests // size) * size
     history = History(stored.run["history"] if stored else [], size)
-    if jax.process_count() > 1:  # every process has looked at the folder before one writes to it
-        multihost_utils.sync_global_devices("start")
+    facts = {"planned": requests, "devices": devices_used(getattr(learner, "devices", None))}
 
     def save() -> None:
-        run = {**description, "requests": done, "planned": requests, "history": history.rows}
+        run = {**description, **facts, "requests": done, "history": history.rows}
         checkpoint = Checkpoint(run, named_arrays(state))
         if is_main_process():
             checkpoint.write_latest(out, done)
@@ -96,6 +100,17 @@ def run_training(
     if is_main_process():
         history.finish(out)
     return history.rows
+
+
+def _without_unused(description: Mapping[str, Any], stored: Mapping[str, Any]) -> dict[str, Any]:
+    """Without the options that are newer than the stored run and switched off."""
+    kept = {}
+    for key, value in description.items():
+        if isinstance(value, Mapping) and isinstance(stored.get(key), Mapping):
+            kept[key] = _without_unused(value, stored[key])
+        elif key in stored or not (value is False or value in (None, "", (), [], {})):
+            kept[key] = value
+    return kept
 
 
 def _agreed(flag: bool) -> bool:
