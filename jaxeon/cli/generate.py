@@ -23,8 +23,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     """Write a network and its demands."""
     folder = Path(args.out)
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"--out: {folder} is not a folder")
     links, nodes, demands = (folder / f"{name}.csv" for name in ("links", "nodes", "demands"))
     for path in (links, nodes, demands):
         if path.exists() and not args.overwrite:

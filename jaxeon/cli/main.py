@@ -1,10 +1,11 @@
 """The `jaxeon` command: picks a command's module, and turns bad input into a short message.
 
 A command's module has `add_arguments(parser)` and `run(args)`. It imports JAX, SciPy and
-Matplotlib inside `run` alone, so that `--help` answers at once.
+Matplotlib inside `run` alone, so that `--help` answers at once. `guard` checks its outputs.
 """
 
 import argparse
+import functools
 import importlib
 import io
 import sys
@@ -13,6 +14,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from typing import Any, NoReturn
 
+from jaxeon.cli.guard import guard_files
 from jaxeon.cli.runtime import keep_compiled_code
 from jaxeon.errors import InputError, check_choice, unknown_name
 
@@ -61,11 +63,14 @@ def _dispatch(name: str, flags: Sequence[str]) -> None:
         raise unknown_name("flag", extra[0].split("=")[0], parser._option_string_actions)
     if extra:
         raise InputError(f"unexpected argument {extra[0]!r}")
-    command.run(args)
+    with guard_files(parser, args):
+        command.run(args)
 
 
-def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    print(f"jaxeon: warning: {message}", file=sys.stderr)
+def _show_warning(shown: set[str], message: Warning | str, *_: object, **__: object) -> None:
+    if str(message) not in shown:  # a run may load one file or scenario several times
+        shown.add(str(message))
+        print(f"jaxeon: warning: {message}", file=sys.stderr)
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -81,7 +86,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         return
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
+            warnings.showwarning = functools.partial(_show_warning, set())
             _dispatch(words[0], words[1:])
     except (InputError, OSError) as error:
         print(f"jaxeon: error: {error}", file=sys.stderr)

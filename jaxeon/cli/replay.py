@@ -3,7 +3,6 @@
 from argparse import ArgumentParser, Namespace
 
 from jaxeon.cli.scenario_flags import add_scenario_flags, scenario_from
-from jaxeon.files.output import check_writable
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -23,7 +22,6 @@ def run(args: Namespace) -> None:
     from jaxeon.cli.console import progress_bar
     from jaxeon.eval import replay
 
-    check_writable("--out", args.out)
     if args.picture:
         from jaxeon.plots.figure import check_plot_file
 

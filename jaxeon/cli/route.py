@@ -2,10 +2,8 @@
 
 import time
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 
-from jaxeon.errors import InputError, check_integer, check_seed
-from jaxeon.files.output import check_writable
+from jaxeon.errors import check_integer, check_seed
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -25,11 +23,6 @@ def run(args: Namespace) -> None:
     """Route the demands, write the routes and print a summary."""
     check_integer("--slots", args.slots, 1)
     check_seed(args.seed)
-    check_writable("--out", args.out)
-    for flag in ("topology", "domains", "demands"):
-        given = getattr(args, flag)
-        if args.out and given and Path(given).resolve() == Path(args.out).resolve():
-            raise InputError(f"--out: {args.out} is also the input --{flag}")
 
     import numpy as np
 

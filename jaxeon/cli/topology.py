@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from jaxeon.errors import check_number
-from jaxeon.files.output import check_writable, write_json
+from jaxeon.files.output import write_json
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -32,7 +32,6 @@ def run(args: Namespace) -> None:
     from jaxeon.topology.load import ROUTE_FACTORS
 
     check_number("--route-factor", args.route_factor, *ROUTE_FACTORS)
-    check_writable("--json", args.json)
     if args.plot:
         from jaxeon.plots.figure import check_plot_file
 

@@ -4,6 +4,7 @@ import csv
 import json
 import os
 import re
+import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -20,10 +21,27 @@ def check_writable(flag: str, path: str | Path | None) -> None:
     path = Path(path)
     if path.is_dir():
         raise InputError(f"{flag}: {path} is a folder")
-    if not path.parent.is_dir():
-        raise InputError(f"{flag}: the folder {path.parent} does not exist")
-    if not os.access(path if path.exists() else path.parent, os.W_OK):
+    if path.exists() and not os.access(path, os.W_OK):
         raise InputError(f"{flag}: no permission to write {path}")
+    if path.is_file() or not path.exists():  # `atomic` makes a new file, even to replace one
+        _check_room(flag, (Path(os.path.realpath(path)) if path.is_symlink() else path).parent)
+
+
+def check_folder(flag: str, path: str | Path) -> None:
+    """Refuse an output folder that cannot be written to, or made."""
+    path = Path(path)
+    _check_room(flag, next(folder for folder in (path, *path.parents) if os.path.lexists(folder)))
+
+
+def _check_room(flag: str, folder: Path) -> None:
+    if not folder.exists():
+        raise InputError(f"{flag}: the folder {folder} does not exist")
+    if not folder.is_dir():
+        raise InputError(f"{flag}: {folder} is a file, not a folder")
+    try:  # permissions do not tell of quotas, network mounts or what root may do
+        tempfile.TemporaryFile(dir=folder, suffix=".partial").close()
+    except OSError as error:
+        raise InputError(f"{flag}: cannot write in the folder {folder}: {error.strerror}") from None
 
 
 @contextmanager
