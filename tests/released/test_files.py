@@ -1,0 +1,80 @@
+"""What the release wrote opens whole, decides the same and resumes."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import jaxeon
+from jaxeon import slices
+from jaxeon.eval import Report
+from tests.released.write_files import FILES, RESUMED, RUNS, SQN_RESUMED, decisions, resume
+
+
+def read(path):
+    return json.loads((FILES / path).read_text("utf-8"))
+
+
+def as_far_as(old, new):
+    """`new` without the keys that have been added since `old`, and with its format's version."""
+    if isinstance(old, dict):
+        return {k: v if k == "format_version" else as_far_as(v, new[k]) for k, v in old.items()}
+    if isinstance(old, list):
+        return [as_far_as(*pair) for pair in zip(old, new, strict=True)]
+    return new
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_a_checkpoint_decides_as_it_did(name):
+    assert decisions(name, FILES / name) == read("expected.json")[name]["decisions"]
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_a_run_resumes_to_where_the_release_took_it(name, tmp_path):
+    expected, row = read("expected.json")[name], resume(name, tmp_path / name)
+    assert row["requests"] == RESUMED
+    if name != "batched":  # whose environments may be laid out anew
+        assert as_far_as(expected["row"], row) == pytest.approx(expected["row"], 1e-3, 1e-5)
+        assert decisions(name, tmp_path / name) == expected["resumed"]
+
+
+def test_a_soft_q_run_resumes(tmp_path):
+    shutil.copytree(FILES / "sqn", tmp_path / "sqn")
+    before = read(next(FILES.glob("sqn/*/run.json")))["run"]
+    row = slices.train_sqn(tmp_path / "sqn", requests=SQN_RESUMED, resume=True)[-1]
+    assert before["requests"] < SQN_RESUMED <= row["requests"]
+    assert row["seconds"] > before["history"][-1]["seconds"]
+
+
+def test_a_scenario_file_means_what_it_did(command):
+    before, scenario = read("results.json")["scenario"], FILES / "scenario.toml"
+    assert as_far_as(before, jaxeon.load_scenario(scenario).to_dict()) == before
+    line = "replay --policy ksp-ff --out now.csv --scenario"
+    assert command(line, scenario, "--trace", FILES / "trace.csv")[0] == 0
+    assert Path("now.csv").read_text() == (FILES / "decisions.csv").read_text()
+
+
+def test_results_open_whole(tmp_path):
+    Report.read_json(FILES / "results.json").write_json(tmp_path / "again.json")
+    before = read("results.json")
+    assert as_far_as(before, read(tmp_path / "again.json")) == before
+
+
+def test_results_can_be_repeated():
+    before = Report.read_json(FILES / "results.json")
+    policies = list(before.by_policy())
+    now = jaxeon.evaluate(before.scenario, policies, requests=500, warmup=100, seed=before.seed)
+    for old, new in zip(before.results, now.results, strict=True):
+        assert new.replica_blocking == old.replica_blocking
+        assert (new.utilization, new.mean_hops) == pytest.approx((old.utilization, old.mean_hops))
+
+
+def test_a_snapshot_and_a_plan_open_whole():
+    before, plan = read("snapshot.json"), read("plan.json")
+    for name in ("snapshot.json", "plan.json"):
+        assert as_far_as(before, slices.load_snapshot(FILES / name).to_dict()) == before
+    after = slices.load_snapshot(FILES / "plan.json", after=True)
+    assert as_far_as(plan["after"], after.to_dict()["before"]) == plan["after"] != before["before"]
+    further = slices.defragment(after, max_actions=8, iterations=200, runs=1)
+    assert further.summary()["rmsf_before"] == pytest.approx(plan["rmsf_after"], 1e-5)
