@@ -1,29 +1,19 @@
 """Data-dependent loops that are cheap both alone, on a CPU, and under `vmap`."""
 
 import functools
+import importlib
+import warnings
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax
-import jax.numpy as jnp
 from jax import Array, lax
-from jax.core import Tracer, eval_jaxpr
 from jax.custom_batching import custom_vmap
-from jax.extend.core import Jaxpr, JaxprEqn, subjaxprs
 
-try:
-    from jax.experimental.xla_metadata import xla_metadata_call  # type: ignore[attr-defined,unused-ignore]
-except ImportError:  # its place in JAX 0.10
-    from jax.experimental.scheduling_groups import xla_metadata_call  # type: ignore[no-redef,unused-ignore]
+from jaxeon.support.parallel import in_threads
 
 Carry = TypeVar("Carry")
 Result = TypeVar("Result")
-
-_NOT_NATIVE = (
-    *("scatter", "sort", "top_k", "approx_top_k", "dot_general", "conv_general", "fft"),
-    *("debug_", "pure_callback", "io_callback", "ffi_call", "axis_index", "psum", "all_gather"),
-    *("cholesky", "eig", "lu", "qr", "svd", "triangular_solve"),
-)
 
 
 @custom_vmap
@@ -47,18 +37,25 @@ def repeat_while(
     return lax.while_loop(lambda c: _in_any_lane(unfinished(c)), body, carry)
 
 
-def _needs_runtime(equation: JaxprEqn) -> bool:
-    name = equation.primitive.name
-    if name in ("reduce_sum", "reduce_max", "reduce_min"):  # XLA hands large ones to a library
-        operand: Any = equation.invars[0].aval
-        return operand.size >= 4096 and operand.dtype.name not in ("int32", "uint32")
-    return name.startswith(_NOT_NATIVE)
-
-
-def _compiles_natively(jaxpr: Jaxpr) -> bool:
-    return not any(map(_needs_runtime, jaxpr.eqns)) and all(
-        map(_compiles_natively, subjaxprs(jaxpr))
-    )
+@functools.cache
+def _routine_maker() -> Callable[[Callable[[], Any]], Any] | None:
+    """`routines.as_routine`, or None if this JAX cannot run it. Warns if it gains nothing."""
+    maker, fault = None, "XLA ignores the mark"
+    try:
+        routines = importlib.import_module("jaxeon.support.routines")
+        # Another thread is outside whatever the caller is tracing.
+        [effective] = in_threads(lambda check: check(), [routines.marks_take_effect])
+        maker = routines.as_routine
+    except Exception as error:  # an undocumented interface may break in any way
+        effective, fault = False, repr(error)
+    if not effective:
+        warnings.warn(
+            f"with JAX {jax.__version__}, jaxeon cannot compile its loops whole ({fault}). Results "
+            "are the same, but take several times as long on a CPU; try an earlier JAX",
+            RuntimeWarning,
+            stacklevel=3,
+        )
+    return maker
 
 
 def native(function: Callable[..., Result]) -> Callable[..., Result]:
@@ -66,42 +63,17 @@ def native(function: Callable[..., Result]) -> Callable[..., Result]:
 
     Otherwise XLA dispatches each operation of a loop on its own, which for small arrays is many
     times slower. A function that needs XLA's runtime (a scatter, a sort, a matrix product, a
-    callback) is left as it is, and so is one under `vmap`.
+    callback) is left as it is, and so is one under `vmap` or `jax.disable_jit`.
     """
 
     @functools.wraps(function)
     def call(*args: Any, **kwargs: Any) -> Result:
-        if jax.default_backend() != "cpu":
-            return function(*args, **kwargs)
-        traced, shapes = jax.make_jaxpr(lambda: function(*args, **kwargs), return_shape=True)()
-        moving = {i: value for i, value in enumerate(traced.consts) if isinstance(value, Tracer)}
-
-        def run(inputs: list[Any]) -> list[Any]:
-            passed = dict(zip(moving, inputs, strict=True))
-            return eval_jaxpr(traced.jaxpr, [passed.get(i, c) for i, c in enumerate(traced.consts)])
-
-        compiled = _marked(run) if moving and _compiles_natively(traced.jaxpr) else run
-        return jax.tree.unflatten(jax.tree.structure(shapes), compiled(list(moving.values())))
+        compiling = jax.default_backend() == "cpu" and not jax.config.jax_disable_jit
+        if compiling and (as_routine := _routine_maker()):
+            return as_routine(lambda: function(*args, **kwargs))
+        return function(*args, **kwargs)
 
     return call
-
-
-def _marked(run: Callable[[list[Any]], list[Any]]) -> Any:
-    # JAX 0.10 aborts on a native routine with a parameter that it does not read. So an extra output
-    # reads each of them, and a barrier stops XLA from replacing any with a constant.
-    def witnessed(inputs: list[Any]) -> tuple[list[Any], list[Any]]:
-        return run(inputs), [jnp.tile(value.ravel()[:1], 2) for value in inputs]
-
-    routine = xla_metadata_call(witnessed, xla_cpu_small_call="true", inlineable="false")
-    marked = custom_vmap(routine)
-
-    @marked.def_vmap
-    def plain(size: int, batched: list[Any], inputs: list[Any]) -> Any:
-        axes = [0 if lanes else None for lanes in batched[0]]
-        outputs = jax.vmap(witnessed, [axes], axis_size=size)(inputs)
-        return outputs, jax.tree.map(lambda _: True, outputs)
-
-    return lambda inputs: marked(lax.optimization_barrier(inputs))[0]
 
 
 def native_jit(function: Callable[..., Any]) -> Any:

@@ -1,0 +1,95 @@
+"""Marking a function for XLA to compile into one CPU routine.
+
+Nothing that this rests on is a documented interface of JAX, so only `loops.native` imports it, and
+does without it if it fails.
+"""
+
+import re
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.core import Tracer, eval_jaxpr
+from jax.custom_batching import custom_vmap
+from jax.extend.core import Jaxpr, JaxprEqn, subjaxprs
+
+try:
+    from jax.experimental.xla_metadata import xla_metadata_call  # type: ignore[attr-defined,unused-ignore]
+except ImportError:  # its place in JAX 0.10
+    from jax.experimental.scheduling_groups import xla_metadata_call  # type: ignore[no-redef,unused-ignore]
+
+Result = TypeVar("Result")
+
+MARKS = {"xla_cpu_small_call": "true", "inlineable": "false"}
+_NOT_NATIVE = (
+    *("scatter", "sort", "top_k", "approx_top_k", "dot_general", "conv_general", "fft"),
+    *("debug_", "pure_callback", "io_callback", "ffi_call", "axis_index", "psum", "all_gather"),
+    *("cholesky", "eig", "lu", "qr", "svd", "triangular_solve"),
+)
+
+
+def _needs_runtime(equation: JaxprEqn) -> bool:
+    name = equation.primitive.name
+    if name in ("reduce_sum", "reduce_max", "reduce_min"):  # XLA hands large ones to a library
+        operand: Any = equation.invars[0].aval
+        return operand.size >= 4096 and operand.dtype.name not in ("int32", "uint32")
+    return name.startswith(_NOT_NATIVE)
+
+
+def _compiles_natively(jaxpr: Jaxpr) -> bool:
+    waiting, seen = [jaxpr], set()
+    while waiting:  # a jitted function has one jaxpr, however often it is called
+        if id(inner := waiting.pop()) not in seen:
+            if any(map(_needs_runtime, inner.eqns)):
+                return False
+            seen.add(id(inner))
+            waiting += subjaxprs(inner)
+    return True
+
+
+def as_routine(function: Callable[[], Result]) -> Result:
+    """Call `function`, which is traced once, as a routine of the traced values that it reads."""
+    traced, shapes = jax.make_jaxpr(function, return_shape=True)()
+    moving = {i: value for i, value in enumerate(traced.consts) if isinstance(value, Tracer)}
+
+    def run(inputs: list[Any]) -> list[Any]:
+        passed = dict(zip(moving, inputs, strict=True))
+        return eval_jaxpr(traced.jaxpr, [passed.get(i, c) for i, c in enumerate(traced.consts)])
+
+    compiled = _marked(run) if moving and _compiles_natively(traced.jaxpr) else run
+    return jax.tree.unflatten(jax.tree.structure(shapes), compiled(list(moving.values())))
+
+
+def _marked(run: Callable[[list[Any]], list[Any]]) -> Any:
+    # JAX 0.10 aborts on a native routine with a parameter that it does not read. So an extra output
+    # reads each of them, and a barrier stops XLA from replacing any with a constant.
+    def witnessed(inputs: list[Any]) -> tuple[list[Any], list[Any]]:
+        return run(inputs), [jnp.tile(value.ravel()[:1], 2) for value in inputs]
+
+    routine = xla_metadata_call(witnessed, **MARKS)
+    marked = custom_vmap(routine)
+
+    @marked.def_vmap
+    def plain(size: int, batched: list[Any], inputs: list[Any]) -> Any:
+        axes = [0 if lanes else None for lanes in batched[0]]
+        outputs = jax.vmap(witnessed, [axes], axis_size=size)(inputs)
+        return outputs, jax.tree.map(lambda _: True, outputs)
+
+    return lambda inputs: marked(lax.optimization_barrier(inputs))[0]
+
+
+def is_one_routine(compiled: jax.stages.Compiled) -> bool:
+    """Whether XLA made a kernel of a marked call. The HLO keeps a mark even if it is ignored."""
+    executable: Any = compiled.runtime_executable()
+    return bool(re.search(rb"xla_metadata_call[.\d]*_kernel", executable.serialize()))
+
+
+def marks_take_effect() -> bool:
+    """Compile the least of marked functions, and see."""
+
+    def probe(number: Array) -> Array:
+        return as_routine(lambda: number + 1)
+
+    return is_one_routine(jax.jit(probe).lower(jax.ShapeDtypeStruct((), jnp.int32)).compile())

@@ -1,0 +1,101 @@
+"""CI also runs this file by itself, on other versions of JAX."""
+
+import sys
+import warnings
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from jax import lax
+
+from jaxeon.support import loops, routines
+from jaxeon.support.loops import native, repeat_while
+
+STARTS = np.array([1, 6, 7, 12], np.int32)
+STEPS = [0, 8, 16, 9]
+
+
+def collatz_steps(number):
+    def advance(carry):
+        value, steps = carry
+        following = jnp.where(value % 2, 3 * value + 1, value // 2)
+        return jnp.where(value > 1, following, value), steps + (value > 1)
+
+    return repeat_while(lambda carry: carry[0] > 1, advance, (number, 0 * number))[1]
+
+
+def compiled(function):
+    return jax.jit(native(function)).lower(STARTS).compile()
+
+
+def in_turn(numbers):
+    return lax.map(collatz_steps, numbers)
+
+
+@pytest.fixture
+def unprobed():
+    loops._routine_maker.cache_clear()
+    yield
+    loops._routine_maker.cache_clear()
+
+
+def test_a_marked_function_is_compiled_into_one_routine(unprobed):
+    with warnings.catch_warnings(action="error"):
+        program = compiled(in_turn)
+    assert 'xla_cpu_small_call="true"' in program.as_text()
+    assert routines.is_one_routine(program)
+    assert program(STARTS).tolist() == STEPS
+
+
+def test_a_function_that_needs_the_runtime_is_left_as_it_is():
+    program = compiled(lambda numbers: jnp.sort(in_turn(numbers)))
+    assert not routines.is_one_routine(program)
+    assert program(STARTS).tolist() == sorted(STEPS)
+
+
+def _refuse(function, **marks):
+    raise TypeError("no such mark")
+
+
+@pytest.mark.parametrize(
+    ("harm", "cause"),
+    [
+        (lambda patch: patch.setattr(routines, "MARKS", {"inlineable": "false"}), "ignores"),
+        (lambda patch: patch.setattr(routines, "xla_metadata_call", _refuse), "no such mark"),
+        (lambda patch: patch.setitem(sys.modules, routines.__name__, None), "ModuleNotFound"),
+    ],
+)
+def test_a_jax_without_the_mark_gives_the_same_with_one_warning(unprobed, monkeypatch, harm, cause):
+    harm(monkeypatch)
+    with pytest.warns(RuntimeWarning, match=cause) as caught:
+        program = compiled(lambda numbers: native(in_turn)(numbers))
+    assert len(caught) == 1
+    assert not routines.is_one_routine(program)
+    assert program(STARTS).tolist() == STEPS
+
+
+@pytest.mark.parametrize("mode", [jax.disable_jit, jax.enable_x64])
+@pytest.mark.parametrize("on", [False, True])
+def test_loops_run_in_any_mode(mode, on):
+    with mode(on):
+        numbers = jnp.asarray(STARTS.tolist())
+        for function in (native(in_turn), jax.vmap(native(collatz_steps))):
+            assert function(numbers).tolist() == jax.jit(function)(numbers).tolist() == STEPS
+
+
+def test_without_jit_a_function_sees_its_values():
+    with jax.disable_jit():
+        assert jax.jit(native(lambda numbers: int(numbers[1])))(STARTS) == 6
+
+
+def test_nested_functions_are_traced_once_each():
+    calls = []
+
+    @native
+    def inner(number):
+        calls.append(number)
+        return collatz_steps(number)
+
+    assert jax.jit(jax.vmap(native(native(inner))))(STARTS).tolist() == STEPS
+    assert len(calls) == 1
