@@ -4,9 +4,12 @@ import os
 import re
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from typing import Any
 
 from jaxeon.errors import InputError, check_integer
 from jaxeon.support.parallel import core_count
+
+_VISIBLE = "CUDA_VISIBLE_DEVICES"
 
 
 def keep_compiled_code() -> None:
@@ -28,23 +31,64 @@ def add_host_flags(parser: ArgumentParser) -> None:
     group.add_argument("--coordinator", metavar="HOST:PORT", help="where process 0 listens")
     group.add_argument("--processes", type=int, help="how many there are")
     group.add_argument("--process-id", type=int, help="this one's number, from 0")
+    group.add_argument(
+        "--independent", action="store_true", help="under srun, run each task by itself"
+    )
 
 
 def join_hosts(args: Namespace) -> None:
     """Connect to the other processes, if the flags or Slurm say that there are any."""
-    given = [args.coordinator, args.processes, args.process_id]
-    explicit = any(value is not None for value in given)
-    if not explicit and int(os.environ.get("SLURM_STEP_NUM_TASKS", "1")) < 2:
-        return
-    if explicit:
-        if None in given:
-            raise InputError("--coordinator, --processes and --process-id go together")
-        if not re.fullmatch(r".+:\d{1,5}", args.coordinator):
-            raise InputError(f"--coordinator must be HOST:PORT, not {args.coordinator!r}")
-        check_integer("--processes", args.processes, 1)
-        check_integer("--process-id", args.process_id, 0, args.processes - 1)
+    tasks = int(os.environ.get("SLURM_STEP_NUM_TASKS", "1"))
+    # JAX is always told where to look: left to itself it tries every kind of cluster in turn.
+    if any(value is not None for value in (args.coordinator, args.processes, args.process_id)):
+        _check_host_flags(args)
+        _join(
+            args,
+            cluster_detection_method="deactivate",
+            coordinator_address=args.coordinator,
+            coordinator_bind_address=args.coordinator,
+            num_processes=args.processes,
+            process_id=args.process_id,
+        )
+    elif tasks > 1 and args.independent:
+        if own := _own_gpus():  # or each task would reserve most of every GPU's memory
+            os.environ[_VISIBLE] = ",".join(own.values())
+    elif tasks > 1:
+        gpus = list(_own_gpus()) or None
+        _join(args, cluster_detection_method="slurm", num_processes=tasks, local_device_ids=gpus)
+
+
+def _check_host_flags(args: Namespace) -> None:
+    if args.independent:
+        raise InputError("--independent joins nothing, so it does not go with --coordinator")
+    if None in (args.coordinator, args.processes, args.process_id):
+        raise InputError("--coordinator, --processes and --process-id go together")
+    if not (port := re.fullmatch(r".+:(\d{1,5})", args.coordinator)):
+        raise InputError(f"--coordinator must be HOST:PORT, not {args.coordinator!r}")
+    check_integer("--coordinator's port", int(port[1]), 1, 65_535)
+    check_integer("--processes", args.processes, 1)
+    check_integer("--process-id", args.process_id, 0, args.processes - 1)
+
+
+def _own_gpus() -> dict[int, str]:
+    """A Slurm task's GPUs, by their places among those that it sees. If empty, JAX chooses.
+
+    JAX takes the place from the task's number on its node, even if it sees just one GPU.
+    """
+    seen = [name for name in os.environ.get(_VISIBLE, "").split(",") if name]
+    if not seen or os.environ.get("JAX_LOCAL_DEVICE_IDS"):
+        return {}
+    if "SLURM_GPUS_PER_TASK" in os.environ:
+        return dict(enumerate(seen))
+    place = int(os.environ.get("SLURM_LOCALID", "0")) % len(seen)
+    return {place: seen[place]}
+
+
+def _join(args: Namespace, **how: Any) -> None:
     import jax
 
-    jax.distributed.initialize(
-        args.coordinator, args.processes, args.process_id, coordinator_bind_address=args.coordinator
-    )
+    from jaxeon.support.hosts import check_agreed
+
+    jax.config.update("jax_enable_preemption_service", False)  # it would swallow SIGTERM
+    jax.distributed.initialize(**how)
+    check_agreed(vars(args) | {"coordinator": None, "process_id": None})

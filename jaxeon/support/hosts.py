@@ -45,9 +45,18 @@ def sum_over_processes(values: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(words).view(np.float64).sum(0)
 
 
+def on_any_process(*flags: bool) -> list[bool]:
+    """For each flag, whether any process has it set. Every process must call it."""
+    return (sum_over_processes(np.array(flags, np.float64)) > 0).tolist()
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
 def from_each_process(data: Any) -> list[Any]:
     """Every process's JSON data, in the processes' order. Every process must call it."""
-    text = json.dumps(data, default=lambda value: np.asarray(value).tolist()).encode()
+    text = json.dumps(data, default=_plain).encode()
     if jax.process_count() == 1:
         return [json.loads(text)]
     longest = multihost_utils.process_allgather(np.int32(len(text))).max()
@@ -57,10 +66,18 @@ def from_each_process(data: Any) -> list[Any]:
 
 def check_agreed(description: Mapping[str, Any]) -> None:
     """Refuse, on every process, to go on unless all were given the same JSON `description`."""
-    if jax.process_count() > 1 and (keys := _disputed(from_each_process(dict(description)))):
+    if jax.process_count() == 1:
+        return
+    counts = [len(jax.local_devices(process)) for process in range(jax.process_count())]
+    if len(set(counts)) > 1:  # JAX could gather nothing from them
+        raise InputError(
+            f"the joined processes have {', '.join(map(str, counts))} devices; give each as many "
+            "GPUs as the others, or on CPUs the same JAX_NUM_CPU_DEVICES"
+        )
+    if keys := _disputed(from_each_process(dict(description))):
         raise InputError(
             f"the joined processes differ in {', '.join(keys)}; give them all the same arguments "
-            "and files, or pass --independent to run each by itself"
+            "and files. Under srun, --independent runs each task by itself"
         )
 
 

@@ -1,17 +1,25 @@
 """The run loop: updates, metrics and checkpoints in a run's folder, from the start or resumed."""
 
+import sys
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, Protocol
 
-import jax
 import numpy as np
-from jax.experimental import multihost_utils
 
 from jaxeon.errors import InputError, check_integer
-from jaxeon.support.hosts import check_agreed, devices_used, is_main_process
+from jaxeon.support.hosts import (
+    check_agreed,
+    devices_used,
+    from_each_process,
+    is_main_process,
+    on_any_process,
+)
+from jaxeon.support.signals import TERMINATED, deferred_sigterm
 from jaxeon.training.checkpoint import Checkpoint, differences, latest, named_arrays
+from jaxeon.training.lock import LOCK_FILE, check_unclaimed, claimed
 from jaxeon.training.metrics import History
 
 CHECKPOINT_SECONDS = 5.0
@@ -35,16 +43,17 @@ class Learner(Protocol):
 
 
 def stored_run(out: str | Path, resume: bool) -> Checkpoint | None:
-    """The checkpoint to resume from, if any. A folder with anything else in it is refused."""
+    """The checkpoint to resume from, if any. A folder in use, or with anything else, is refused."""
     out = Path(out)
     if out.exists() and not out.is_dir():
         raise InputError(f"out: {out} is a file, not a folder")
+    check_unclaimed(out)
     if resume and latest(out):
         checkpoint = Checkpoint.read(out)
         if "history" not in checkpoint.run or latest(out) == out:
             raise InputError(f"out: {out} is one checkpoint, not the folder of a run to resume")
         return checkpoint
-    if any(not entry.name.endswith(".partial") for entry in out.glob("*")):
+    if any(entry.name != LOCK_FILE and entry.suffix != ".partial" for entry in out.glob("*")):
         advice = "pass --resume to go on with it, or " if latest(out) else ""
         raise InputError(f"out: {out} is not empty; {advice}choose another folder")
     return None
@@ -62,6 +71,7 @@ def run_training(
 
     `description` is JSON data that decides the run: the agent, its settings, the seed and so on.
     `stored` is what `stored_run` gave; its description must be the same.
+    On SIGTERM the update in hand is finished and saved, and then `SystemExit` is raised.
     """
     check_integer("requests", requests, 1)
     out, size = Path(out), learner.requests_per_update
@@ -70,7 +80,6 @@ def run_training(
     check_agreed({**description, "requests": requests, "the checkpoint to resume from": done})
     if stored and (wrong := differences(stored.run, _without_unused(description, stored.run))):
         raise InputError(f"cannot resume {out}: it was started with another {', '.join(wrong)}")
-    state = stored.fill(learner.init()) if stored else learner.init()
     history = History(stored.run["history"] if stored else [], size)
     facts = {"planned": requests, "devices": devices_used(getattr(learner, "devices", None))}
 
@@ -81,25 +90,68 @@ def run_training(
             checkpoint.write_latest(out, done)
             history.write(out)
 
-    due = 0.0  # the first update is saved, so that a run can be resumed as soon as it has begun
-    while done < total:
-        started = time.perf_counter()
-        state, metrics = learner.update(state)
-        values = {name: float(value) for name, value in metrics.items()}
-        if not np.isfinite(list(values.values())).all():
-            raise InputError(f"training diverged after {done:,} requests; lower the learning rate")
-        done += size
-        history.add(done, time.perf_counter() - started, values)
-        if progress:
-            progress(done, total, f"{learner.headline} {history.rows[-1][learner.headline]:.3%}")
-        if done >= total or _agreed(time.perf_counter() > due):
+    with _alone_in(out, done), deferred_sigterm() as signalled:
+        state = stored.fill(learner.init()) if stored else learner.init()
+        due = 0.0  # the first update is saved, so that a run can be resumed as soon as it has begun
+        stopping = False
+        while done < total and not stopping:
             started = time.perf_counter()
-            save()
-            now = time.perf_counter()
-            due = now + max(CHECKPOINT_SECONDS, 5 * (now - started) * (due > 0))
-    if is_main_process():
-        history.finish(out)
+            state, metrics = learner.update(state)
+            values = _finite(metrics, done)
+            done += size
+            history.add(done, time.perf_counter() - started, values)
+            if progress:
+                headline = history.rows[-1][learner.headline]
+                progress(done, total, f"{learner.headline} {headline:.3%}")
+            # The processes' clocks and signals differ, but they must save and stop together.
+            is_due, stopping = on_any_process(time.perf_counter() > due, signalled())
+            if done >= total or is_due or stopping:
+                started = time.perf_counter()
+                save()
+                now = time.perf_counter()
+                due = now + max(CHECKPOINT_SECONDS, 5 * (now - started) * (due > 0))
+        if is_main_process():
+            history.finish(out)
+        if stopping:
+            _stop(out, done, total)
     return history.rows
+
+
+@contextmanager
+def _alone_in(out: Path, done: int) -> Iterator[None]:
+    """The main process claims the folder for all, and all are refused if it is."""
+    with ExitStack() as held:
+        refusal = None
+        try:
+            if is_main_process():
+                held.enter_context(claimed(out))
+                if (found := latest(out)) and found.name != f"checkpoint-{done:012d}":
+                    refusal = f"out: another run wrote to {out} while this one was starting"
+        except (InputError, OSError) as error:
+            refusal = str(error)
+        if refusal := from_each_process(refusal)[0]:
+            raise InputError(refusal)
+        yield
+
+
+def _finite(metrics: Mapping[str, Any], done: int) -> dict[str, float]:
+    values = {name: float(value) for name, value in metrics.items()}
+    if not np.isfinite(list(values.values())).all():
+        raise InputError(f"training diverged after {done:,} requests; lower the learning rate")
+    return values
+
+
+def _stop(out: Path, done: int, total: int) -> None:
+    if is_main_process():
+        print(
+            f"jaxeon: stopped by SIGTERM after {done:,} of {total:,} requests, which are saved in "
+            f"{out}; --resume goes on from there",
+            file=sys.stderr,
+        )
+    on_any_process(
+        True
+    )  # a scheduler may kill every task once one has exited, so wait for the save
+    raise SystemExit(TERMINATED)
 
 
 def _without_unused(description: Mapping[str, Any], stored: Mapping[str, Any]) -> dict[str, Any]:
@@ -111,8 +163,3 @@ def _without_unused(description: Mapping[str, Any], stored: Mapping[str, Any]) -
         elif key in stored or not (value is False or value in (None, "", (), [], {})):
             kept[key] = value
     return kept
-
-
-def _agreed(flag: bool) -> bool:
-    """The main process's flag: the processes' clocks differ, but they must save together."""
-    return flag if jax.process_count() == 1 else bool(multihost_utils.broadcast_one_to_all(flag))
