@@ -3,6 +3,7 @@
 import time
 from argparse import ArgumentParser, Namespace
 
+from jaxeon.cli.scenario_flags import READING_FLAGS
 from jaxeon.errors import check_integer, check_seed
 
 
@@ -10,6 +11,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     """Add the command's flags."""
     add = parser.add_argument
     add("--topology", required=True, metavar="NAME|FILE", help="such as source,target,length_km")
+    for flag, options in READING_FLAGS.items():
+        add(f"--{flag}", **options)
     add("--domains", metavar="FILE", help="node,domain (default: a single domain)")
     add("--demands", required=True, metavar="FILE", help="source,target,slots, served in order")
     add("--slots", type=int, default=320, metavar="N", help="slots on each link (default: 320)")
@@ -28,11 +31,17 @@ def run(args: Namespace) -> None:
 
     from jaxeon.cli.console import progress_bar
     from jaxeon.multidomain import Router, load_network, read_demands, serve
+    from jaxeon.topology import load_topology
 
     with progress_bar(args.algorithm) as progress:
         began = time.perf_counter()
         progress(0, 1, "loading")
-        network = load_network(args.topology, args.domains)
+        topology = args.topology
+        if args.largest_part or args.columns:
+            topology = load_topology(
+                topology, largest_part=bool(args.largest_part), columns=args.columns
+            )
+        network = load_network(topology, args.domains)
         demands = read_demands(args.demands, network)
         loaded = time.perf_counter()
         progress(0, 1, "preparing (the first run also compiles)")

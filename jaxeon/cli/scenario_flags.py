@@ -6,12 +6,26 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from jaxeon.scenario import Scenario
 
+READING_FLAGS: dict[str, dict[str, Any]] = {
+    "largest-part": {
+        "action": "store_true",
+        "default": None,
+        "help": "of a disconnected network, keep the part with the most nodes",
+    },
+    "columns": {
+        "metavar": "FROM,TO,LENGTH",
+        "help": "the topology's columns or keys, by name or place; or some, as in length_km=cost",
+    },
+}
+"""How to read a topology, for every command that takes one."""
+
 _OVERRIDES: dict[str, dict[str, Any]] = {
     "topology": {"metavar": "NAME|FILE"},
     "route-factor": {
         "type": float,
         "help": "fibre length over great circle, where a file has none",
     },
+    **READING_FLAGS,
     "spectrum": {"choices": ["directed", "shared"]},
     "cores": {"type": int},
     "slots": {"type": int, "help": "per core"},
@@ -20,7 +34,10 @@ _OVERRIDES: dict[str, dict[str, Any]] = {
     "path-order": {"choices": ["km", "hops", "resources"]},
     "demand": {"metavar": "25..100|25,50,75", "help": "in Gb/s, or slots if there are no formats"},
     "holding": {"choices": ["exponential", "truncated", "gamma"]},
-    "traffic": {"metavar": "FILE", "help": "a traffic matrix: source,target,weight"},
+    "traffic": {
+        "metavar": "FILE",
+        "help": "source,target,weight, a square matrix, or SNDlib's demands",
+    },
     "fail": {
         "nargs": 2,
         "action": "append",

@@ -2,6 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
+from jaxeon.cli.scenario_flags import READING_FLAGS
 from jaxeon.errors import check_number
 from jaxeon.files.output import write_json
 
@@ -21,6 +22,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="X",
         help="fibre length over great-circle distance, for links with no length (default: 1)",
     )
+    for flag, options in READING_FLAGS.items():
+        add(f"--{flag}", **options)
     add("--json", metavar="FILE", help="write the figures and the network")
     add("--plot", metavar="FILE", help="draw a map, coloured by link betweenness")
 
@@ -36,7 +39,9 @@ def run(args: Namespace) -> None:
         from jaxeon.plots.figure import check_plot_file
 
         check_plot_file("--plot", args.plot)
-    topology = load_topology(args.topology, route_factor=args.route_factor)
+    topology = load_topology(
+        args.topology, args.route_factor, largest_part=bool(args.largest_part), columns=args.columns
+    )
     summary = summarise(topology)
     if args.plot:
         from jaxeon.plots.map import plot_map

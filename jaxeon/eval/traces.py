@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxeon.errors import InputError, unknown_name
+from jaxeon.files.names import respell
 from jaxeon.files.table import read_table
 from jaxeon.network.traffic import Request, size_unit
 from jaxeon.scenario import Scenario
@@ -58,7 +59,7 @@ def _refuse(wrong: np.ndarray, cause: str) -> None:
 
 def _node_numbers(names: list[str], scenario: Scenario) -> np.ndarray:
     known = {name: number for number, name in enumerate(scenario.topology.nodes)}
-    numbers = np.array([known.get(str(name), -1) for name in names], np.int32)
+    numbers = np.array([known.get(name, -1) for name in respell(map(str, names), known)], np.int32)
     if (numbers < 0).any():
         row = int(numbers.argmin())
         raise _Fault(row, unknown_name("node", str(names[row]), known))

@@ -1,6 +1,7 @@
 """The names that people give to the columns of a table."""
 
 import re
+import unicodedata
 
 # Beside its own name, a column answers to these, compared in the form that `plain` gives.
 _ALIASES = {
@@ -21,16 +22,33 @@ _ALIASES = {
     "weight": "traffic demand load volume share probability value erlang",
     "reach_km": "reach maxreach maxreachkm maxlength maxlengthkm km distance distancekm",
 }
+# These count only where no header has one of the names above.
+_LAST_RESORTS = {
+    "source": "start startnode originnode originid fromid srcid sitea aend enda endpoint1 "
+    "endpointa city1 citya n1 i",
+    "target": "end endnode destinationid toid dstid siteb sitez bend zend endb endz endpoint2 "
+    "endpointb city2 cityb n2 j",
+    "weight": f"gbps {_ALIASES['gbps']} mbps mbs mbits tbps ratembps bandwidthmbps demandmbps "
+    "trafficgbps trafficgbs trafficgbits trafficmbps trafficmbs traffictbps datarate datarategbps "
+    "demandvalue offeredtraffic offeredload erlangs loaderlang trafficerlang pathbandwidth",
+}
 
 
 def plain(header: str) -> str:
     """A header without its case, spaces and punctuation: `Length (km)` gives `lengthkm`."""
-    return re.sub(r"[\W_]", "", header.casefold())
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFC", header).casefold())
 
 
 def find_column(name: str, headers: list[str]) -> list[int]:
     """The places of the headers that may mean `name`. Its own name wins over any alias."""
     written = [plain(header) for header in headers]
-    own = [place for place, header in enumerate(written) if header == plain(name)]
-    aliases = _ALIASES.get(name, "").split()
-    return own or [place for place, header in enumerate(written) if header in aliases]
+    for names in (plain(name), _ALIASES.get(name, ""), _LAST_RESORTS.get(name, "")):
+        known = names.split()
+        if found := [place for place, header in enumerate(written) if header in known]:
+            return found
+    return []
+
+
+def is_last_resort(name: str, header: str) -> bool:
+    """Whether a header that was found for `name` is none of its usual names."""
+    return plain(header) not in (plain(name), *_ALIASES.get(name, "").split())

@@ -12,17 +12,28 @@ _GROUPED = {
 }
 _OTHER = {".": ",", ",": "."}
 _SPACED = re.compile(r"[+-]?\d{1,3}([ '’\u00a0\u202f]\d{3})+([.,]\d*)?")
+_NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,]*([eE][-+]?\d+)?")
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell looks like a number, with either decimal mark."""
+    return bool(_NUMBER.fullmatch(cell) or _SPACED.fullmatch(cell))
+
+
+def usual_mark(delimiter: str) -> str:
+    """The decimal mark that goes with a delimiter."""
+    return "," if delimiter == ";" else "."
 
 
 def parse_numbers(
-    cells: np.ndarray, usual_mark: str, error: Callable[[int, str], Exception]
+    cells: np.ndarray, usual: str, error: Callable[[int, str], Exception]
 ) -> np.ndarray:
     """Strings as float64. `error(row, cause)` makes what is raised for a cell that is no number.
 
     The cells show which decimal mark they use. If all that have a mark look like `1,050`, it must
-    be `usual_mark`, since the other one may as well separate thousands.
+    be `usual`, since the other one may as well separate thousands.
     """
-    mark = _decimal_mark(cells, usual_mark, error)
+    mark = _decimal_mark(cells, usual, error)
     if not (_holding(cells, _OTHER[mark]).any() or _holding(cells, "_").any()):
         try:
             return (cells if mark == "." else np.strings.replace(cells, ",", ".")).astype(float)
@@ -35,6 +46,8 @@ def parse_numbers(
         except ValueError:
             mixed = _OTHER[mark] in cell and _holding(cells, mark).any()
             hint = f" (the column's decimal mark is {mark!r})" if mixed else ""
+            if cell.startswith("="):
+                hint = ", but a formula with no saved result"
             raise error(row, f"{cell[:40]!r} is not a number{hint}") from None
     return numbers
 

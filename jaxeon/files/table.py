@@ -4,31 +4,34 @@ import csv
 import io
 import itertools
 import re
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from numpy.dtypes import StringDType
+from numpy.typing import ArrayLike
 
 from jaxeon.errors import InputError
 from jaxeon.files.headers import find_column
-from jaxeon.files.numbers import parse_numbers
+from jaxeon.files.numbers import is_number, parse_numbers, usual_mark
 from jaxeon.files.output import FORMULA
-from jaxeon.files.text import MEGABYTE, read_text
+from jaxeon.files.sheets import NoHeader, Sheet, from_one_sheet, read_sheets
+from jaxeon.files.text import MEGABYTE
 
 MAX_TABLE_BYTES = 512 * MEGABYTE
+HEADER_LINES = 100  # how far down the header is looked for
 
-_MATRIX_COLUMNS = ["source", "target", "weight"]
 _DELIMITERS = ",;\t| "
-_HEADER_LINES = 100  # how far down the header is looked for
 _BLOCK_ROWS = 512  # rows held as Python objects at a time
 
+Finder = Callable[[str, list[str]], list[int]]
+"""From a column's name and a row of headers to the places of those that may be it."""
 
-class NoHeader(InputError):
-    """No row names all the columns asked for, so the file may be laid out another way."""
+
+class TwoHeaders(InputError):
+    """Two headers may mean one column."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,12 +43,22 @@ class Table:
         cells: Each column as a NumPy array of trimmed strings.
         lines: The line of the file on which each row starts, from 1.
         decimal_mark: What `1,050` or `1.050` is taken to hold if its column does not tell.
+        headers: What the file calls each column.
+        unused: The file's other headers.
     """
 
     path: str | Path
     cells: dict[str, np.ndarray]
     lines: np.ndarray
     decimal_mark: str = "."
+    headers: dict[str, str] = field(default_factory=dict)
+    unused: tuple[str, ...] = ()
+
+    @staticmethod
+    def of(path: str, lines: ArrayLike, decimal_mark: str, **columns: Sequence[str]) -> "Table":
+        """A table of cells that were found some other way."""
+        cells = {name: np.array(column, StringDType()) for name, column in columns.items()}
+        return Table(path, cells, np.asarray(lines), decimal_mark)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -101,6 +114,7 @@ class _Header(NamedTuple):
     line: int
     delimiter: str
     names: list[str]
+    in_workbook: bool = False  # whose cells cannot spill, and which may have notes at the side
 
 
 def read_table(path: str | Path, columns: Sequence[str], optional: Sequence[str] = ()) -> Table:
@@ -108,68 +122,43 @@ def read_table(path: str | Path, columns: Sequence[str], optional: Sequence[str]
 
     The header may come below a title, name the columns in any order, case or usual alias, and
     be split by commas, semicolons, tabs, bars or spaces. There is at least one row.
-    `source,target,weight` may also be written as a square matrix, with a row for each source.
     """
-    return parse_table(read_text(path, MAX_TABLE_BYTES), path, columns, optional)
+    sheets = read_sheets(path, MAX_TABLE_BYTES)
+    return from_one_sheet(sheets, lambda sheet: sheet_table(sheet, columns, optional), "")
 
 
-def parse_table(
-    text: str, path: str | Path, columns: Sequence[str], optional: Sequence[str] = ()
+def sheet_table(
+    sheet: Sheet, columns: Sequence[str], optional: Sequence[str] = (), find: Finder = find_column
 ) -> Table:
-    """As `read_table`, for text that has been read from `path` already."""
-    stream = io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8")  # a quarter of StringIO's memory
-    del text
-    top = list(itertools.islice(stream, _HEADER_LINES))
-    try:
-        header = _find_header(top, path, columns)
-    except NoHeader:
-        if list(columns) == _MATRIX_COLUMNS and (square := _square([*top, *stream], path)):
-            return square
-        raise
+    """As `read_table`, for a sheet that has been read already."""
+    stream = io.TextIOWrapper(
+        io.BytesIO(sheet.text.encode()), "utf-8"
+    )  # a quarter of StringIO's memory
+    header = _find_header(list(itertools.islice(stream, HEADER_LINES)), sheet, columns, find)
     stream.seek(0)
-    return _collect(stream, header, _places(header, path, [*columns, *optional]), path)
-
-
-def _square(lines: list[str], path: str | Path) -> Table | None:
-    """A row for each cell of a matrix with the same names across and down, if it is one."""
-    for header in _possible_headers(lines[:_HEADER_LINES]):
-        names, delimiter = header.names[1:], header.delimiter
-        below = (_split(line, delimiter) for line in lines[header.line :])
-        side = [cells[0] for cells in itertools.islice(filter(None, below), len(names) + 1)]
-        if len(set(side)) == len(names) > 1 and sorted(side) == sorted(names):
-            break
-        if 2 * len(set(side) & set(names)) > len(names) > 2:
-            odd = (Counter(side) - Counter(set(names))) + (Counter(names) - Counter(set(side)))
-            raise InputError(
-                f"{path}, line {header.line}: a matrix needs each name once across its top and "
-                f"once down its side, which does not hold for {next(iter(odd))!r}"
-            )
-    else:
-        return None
-    grid = _collect(iter(lines), header, {str(i): i for i in range(len(names) + 1)}, path)
-    labels, *columns = grid.cells.values()
-    weights = np.stack(columns, axis=1).ravel()
-    cells = {
-        "source": labels.repeat(len(names)),
-        "target": np.array(names * len(names), StringDType()),
-        "weight": np.where((weights == "") | (weights == "-") | (weights == "–"), "0", weights),
-    }
-    return Table(path, cells, grid.lines.repeat(len(names)), grid.decimal_mark)
+    places = _places(header, sheet.origin, [*columns, *optional], find)
+    return _collect(stream, header._replace(in_workbook=bool(sheet.title)), places, sheet.origin)
 
 
 def _collect(
     text: Iterator[str], header: _Header, places: dict[str, int], path: str | Path
 ) -> Table:
-    blocks: dict[str, list[np.ndarray]] = {name: [] for name in places}
-    lines = []
+    blocks: dict[str, list[np.ndarray]] = {n: [np.array([], StringDType())] for n in places}
+    lines = [np.array([], int)]
     for cells, numbers in _blocks(itertools.islice(text, header.line, None), header, path):
         lines.append(numbers)
         for name, place in places.items():
             blocks[name].append(np.array(list(map(str.strip, cells[place])), StringDType()))
-    if not lines:
-        raise InputError(f"{path}: no rows below the header")
     joined = {name: np.concatenate(blocks.pop(name)) for name in places}
-    return Table(path, joined, np.concatenate(lines), "," if header.delimiter == ";" else ".")
+    starts = np.concatenate(lines)
+    if header.in_workbook:
+        filled = np.any([cells != "" for cells in joined.values()], axis=0)
+        joined, starts = {name: cells[filled] for name, cells in joined.items()}, starts[filled]
+    if not len(starts):
+        raise InputError(f"{path}, line {header.line}: no rows below the header")
+    headers = {name: header.names[place] for name, place in places.items()}
+    unused = tuple(name for name in header.names if name and name not in headers.values())
+    return Table(path, joined, starts, usual_mark(header.delimiter), headers, unused)
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -180,39 +169,81 @@ def _split(line: str, delimiter: str) -> list[str]:
     return cells
 
 
-def _possible_headers(lines: list[str]) -> Iterator[_Header]:
+def _possible_headers(lines: list[str], delimiters: str, least: int) -> Iterator[_Header]:
+    """Rows of at least two cells. A title or a comment may well name columns among its words."""
     for number, line in enumerate(lines, 1):
-        for delimiter in _DELIMITERS:
-            # A title may well name the columns among its words.
-            if delimiter != " " or not re.search("[,;]", line):
-                yield _Header(number, delimiter, _split(line, delimiter))
+        comment = line.lstrip().startswith(("#", "%"))
+        rest = (
+            later for later in lines[number:] if later.strip() and later.lstrip()[0] not in "#%"
+        )
+        following = next(rest, "")
+        for delimiter in delimiters:
+            names, below = _split(line, delimiter), len(_split(following, delimiter))
+            if delimiter == " " and re.search("[,;]", line):
+                continue
+            if delimiter == " " and comment:
+                names = names[1:] if len(names) > below and names[0] in ("#", "%") else names
+                if len(names) != below:
+                    continue
+            if following and below < least and (comment or delimiter == " "):
+                continue
+            if len(names) > 1:
+                yield _Header(number, delimiter, names)
 
 
-def _find_header(lines: list[str], path: str | Path, columns: Sequence[str]) -> _Header:
-    nearest, missing = None, list(columns)
-    for header in _possible_headers(lines):
-        absent = [column for column in columns if not find_column(column, header.names)]
+def _find_header(lines: list[str], sheet: Sheet, columns: Sequence[str], find: Finder) -> _Header:
+    wanted, missed = ",".join(columns), []
+    for header in _possible_headers(lines, "," if sheet.title else _DELIMITERS, len(columns)):
+        absent = [column for column in columns if not find(column, header.names)]
         if not absent:
             return header
-        if len(absent) < len(missing):
-            nearest, missing = header, absent
+        missed.append((header, absent))
     if not any(line.strip() for line in lines):
-        raise InputError(f"{path}: the file is empty")
-    if nearest is None:
-        raise NoHeader(f"{path}: no header row; the first line should be {','.join(columns)}")
+        raise InputError(f"{sheet.origin}: the file is empty")
+    if start := re.match(r"\s*(?:(<[?!])|\{\s*\"|\[\s*[\[{])", sheet.text):
+        raise NoHeader(
+            f"{sheet.origin}, line 1: {'XML' if start[1] else 'JSON'}, not a table of {wanted}"
+        )
+
+    def holds_values(header: _Header) -> bool:
+        return is_number(header.names[-1]) or 2 * sum(map(is_number, header.names)) > len(
+            header.names
+        )
+
+    worded = [
+        (h, absent) for h, absent in missed if not holds_values(h) and lines[h.line - 1][0] != "#"
+    ]
+    # Splitting at spaces finds words in any title, so it is believed last.
+    worded = [found for found in worded if found[0].delimiter != " "] or [
+        found for found in worded if all(h.delimiter == " " for h, _ in missed)
+    ]
+    if worded:
+        header, absent = min(worded, key=lambda found: (len(found[1]), -len(found[0].names)))
+        if len(header.names) >= len(columns) or len(absent) < len(columns):
+            raise NoHeader(
+                f"{sheet.origin}, line {header.line}: no column {' or '.join(absent)} in the "
+                f"header {lines[header.line - 1].strip()[:200]!r}, which should have {wanted}"
+            )
+    if values := [h for h, _ in missed if holds_values(h) and len(h.names) >= len(columns)]:
+        line, cause = values[0].line, "no header row above the values"
+    else:
+        line = next(number for number, line in enumerate(lines, 1) if line.strip())
+        cause = f"fewer than {len(columns)} columns (split by , ; | tabs or spaces) in"
+    quoted = lines[line - 1].strip()[:80]
     raise NoHeader(
-        f"{path}, line {nearest.line}: no column {' or '.join(missing)} among "
-        f"{', '.join(nearest.names)[:200]}; the header should have {','.join(columns)}"
+        f"{sheet.origin}, line {line}: {cause} {quoted!r}; the header should be {wanted}"
     )
 
 
-def _places(header: _Header, path: str | Path, columns: Sequence[str]) -> dict[str, int]:
+def _places(
+    header: _Header, path: str | Path, columns: Sequence[str], find: Finder
+) -> dict[str, int]:
     places = {}
     for column in columns:
-        found = find_column(column, header.names)
+        found = find(column, header.names)
         if len(found) > 1:
             first, second = (header.names[place] for place in found[:2])
-            raise InputError(
+            raise TwoHeaders(
                 f"{path}, line {header.line}: both {first!r} and {second!r} may be the column "
                 f"{column}; give that name to just one"
             )
@@ -261,7 +292,7 @@ def _is_data(row: list[str], header: _Header, path: str | Path, line: int) -> bo
     width = len(header.names)
     if not "".join(row).strip() or (len(row) < width and row[0].startswith("#")):
         return False
-    if "".join(row[width:]).strip():
+    if "".join(row[width:]).strip() and not header.in_workbook:
         raise InputError(
             f"{path}, line {line}: {len(row)} values under {width} headers; "
             f"put quotes around a value that holds {header.delimiter!r}"

@@ -18,7 +18,7 @@ _MARKS = {  # UTF-32 comes first, as its mark starts with that of UTF-16
 }
 _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or a zip archive; save it as CSV, or unpack it",
-    b"\xd0\xcf\x11\xe0": "a workbook; save it as CSV",
+    b"\xd0\xcf\x11\xe0": "an .xls workbook, or one with a password; save it as .xlsx or CSV",
     b"\x1f\x8b": "compressed; unpack it",
 }
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""")
@@ -29,7 +29,11 @@ def read_text(path: str | Path, max_bytes: int = 64 * MEGABYTE) -> str:
 
     UTF-8, UTF-16 and UTF-32 are recognized. Anything else is read as Windows-1252, with a warning.
     """
-    data = _read_bytes(Path(path), max_bytes)
+    return decode_text(read_bytes(Path(path), max_bytes), path)
+
+
+def decode_text(data: bytearray, path: str | Path) -> str:
+    """As `read_text`, for the bytes of a file that has been read."""
     for start, what in _NOT_TEXT.items():
         if data.startswith(start):
             raise InputError(f"{path}: not text, but {what}")
@@ -40,7 +44,8 @@ def read_text(path: str | Path, max_bytes: int = 64 * MEGABYTE) -> str:
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
-def _read_bytes(path: Path, max_bytes: int) -> bytearray:
+def read_bytes(path: Path, max_bytes: int) -> bytearray:
+    """A file's content. One that is too large is refused unread."""
     data = bytearray()
     try:
         with open(path, "rb") as file:

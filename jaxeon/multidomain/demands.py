@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from jaxeon.errors import InputError
+from jaxeon.files.names import respell
 from jaxeon.files.output import write_csv
 from jaxeon.files.table import read_table
 from jaxeon.multidomain.network import MultiDomainNetwork
@@ -23,7 +24,8 @@ def read_demands(path: str | Path, network: MultiDomainNetwork) -> list[Demand]:
     table = read_table(path, Demand._fields)
     slots = table.integers("slots")
     table.refuse(slots < 1, "slots must be at least 1")
-    demands = list(map(Demand, table.text("source"), table.text("target"), slots.tolist()))
+    ends = respell(table.text("source") + table.text("target"), network.nodes)
+    demands = list(map(Demand, ends, ends[len(table) :], slots.tolist()))
     for row, (source, target, _) in enumerate(demands):
         try:
             same = network.node_number(source) == network.node_number(target)

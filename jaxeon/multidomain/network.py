@@ -12,6 +12,7 @@ import networkx as nx
 import numpy as np
 
 from jaxeon.errors import InputError, unknown_name
+from jaxeon.files.names import respell
 from jaxeon.files.output import write_csv
 from jaxeon.files.table import read_table
 from jaxeon.multidomain.graph import FAR, MM_PER_KM, Graph, build_graph
@@ -19,7 +20,7 @@ from jaxeon.topology import Topology, load_topology
 from jaxeon.topology.formats import MAX_TOPOLOGY_BYTES
 from jaxeon.topology.links import LINK_COLUMNS, LinkList, read_link_list, warn_about
 
-_STRUCTURED = (".gml", ".graphml", ".json", ".xml")
+_STRUCTURED = (".gml", ".graphml", ".json", ".n2p", ".xlsx", ".xml")
 _SUGGESTED_FROM = 2000  # names; to compare a misspelt one with a million would take seconds
 
 
@@ -118,11 +119,11 @@ def _read_links(source: str | Path | nx.Graph | Topology) -> LinkList:
     return LinkList(list(topology.nodes), np.array(topology.links), np.array(topology.km, float))
 
 
-def _read_domains(path: str | Path) -> dict[str, str]:
+def _read_domains(path: str | Path, linked: list[str]) -> dict[str, str]:
     table = read_table(path, ["node", "domain"])
     domain_of: dict[str, str] = {}
     for row, (node, domain) in enumerate(
-        zip(table.text("node"), table.text("domain"), strict=True)
+        zip(respell(table.text("node"), linked), table.text("domain"), strict=True)
     ):
         if domain_of.setdefault(node, domain) != domain:
             raise table.error(row, f"node {node!r} is in both {domain_of[node]!r} and {domain!r}")
@@ -143,7 +144,7 @@ def load_network(
     """
     links = _read_links(topology)
     if isinstance(domains, str | os.PathLike):
-        return assemble(links, _read_domains(domains), str(domains))
+        return assemble(links, _read_domains(domains, links.nodes), str(domains))
     if domains is None:
         named = nx.get_node_attributes(topology, "domain") if isinstance(topology, nx.Graph) else {}
         domains = named or dict.fromkeys(links.nodes, "all")

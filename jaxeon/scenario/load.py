@@ -9,15 +9,18 @@ from pathlib import Path
 from typing import Any
 
 from jaxeon.errors import InputError, check_choice, check_integer, unknown_name
-from jaxeon.files.table import read_table
+from jaxeon.files.names import respell
 from jaxeon.files.text import read_text
 from jaxeon.scenario.builtin import DEFAULT_SCENARIO, SCENARIOS
 from jaxeon.scenario.model import SCENARIO_FORMAT, Format, Scenario
+from jaxeon.scenario.reach import warn_of_pairs_beyond_reach
+from jaxeon.scenario.traffic_file import read_traffic
 from jaxeon.topology import Topology, load_topology
 
 _FIELDS = [field.name for field in fields(Scenario)]
 _REQUIRED = [field.name for field in fields(Scenario) if field.default is MISSING]
-_KEYS = [*_FIELDS, "base", "format_version", "route_factor"]
+_READING = ("route_factor", "largest_part", "columns")  # the arguments of `load_topology`
+_KEYS = [*_FIELDS, "base", "format_version", *_READING]
 _MAX_DEMANDS = 100_000
 
 
@@ -30,6 +33,13 @@ def load_scenario(
     whatever `load_topology` takes. One that is None is ignored.
     """
     overrides = {key: value for key, value in overrides.items() if value is not None}
+    scenario = _load(source, overrides)
+    if not isinstance(source, Scenario) or overrides.keys() & {"topology", "formats", "traffic"}:
+        warn_of_pairs_beyond_reach(scenario)
+    return scenario
+
+
+def _load(source: str | Path | Scenario | Mapping[str, Any], overrides: dict[str, Any]) -> Scenario:
     if isinstance(source, Scenario):
         settings = {name: getattr(source, name) for name in _FIELDS}
     elif isinstance(source, Mapping):
@@ -38,6 +48,8 @@ def load_scenario(
         settings = {"name": source, "base": source}
     elif Path(source).exists() or Path(source).suffix == ".toml":
         settings = _read(Path(source))
+        if "topology" in overrides:  # they are those of the file's own topology
+            settings.pop("columns", None)
         try:
             return _build(settings | overrides)
         except InputError as error:
@@ -80,15 +92,18 @@ def _build(settings: dict[str, Any]) -> Scenario:
         settings.setdefault("training_load", loads[len(loads) // 2] if loads else None)
     if missing := [key for key in _REQUIRED if key not in settings]:
         raise InputError(f"missing {', '.join(missing)}; or name a built-in scenario as `base`")
-    factor = settings.pop("route_factor", 1.0)
+    reading = {key: settings.pop(key) for key in _READING if key in settings}
     if isinstance(settings["topology"], Mapping):
         settings["topology"] = Topology.from_dict(settings["topology"])
+    topology = load_topology(settings["topology"], **reading)
     settings |= {
         "name": str(settings["name"]),
-        "topology": load_topology(settings["topology"], route_factor=factor),
+        "topology": topology,
         "demand": _demand(settings["demand"]),
         "formats": tuple(map(_format, _listed("formats", settings["formats"]))),
-        "traffic": _traffic(settings.get("traffic", ())),
+        "traffic": _traffic(
+            settings.get("traffic", ()), topology, reading.get("largest_part", False)
+        ),
         "failed_links": tuple(
             (str(a), str(b)) for a, b in _rows("failed_links", settings.get("failed_links", ()), 2)
         ),
@@ -137,9 +152,11 @@ def _format(value: Any) -> Format:
     return Format(value.get("reach_km", math.inf), value["gbps_per_slot"])
 
 
-def _traffic(value: Any) -> tuple[tuple[str, str, float], ...]:
-    if not isinstance(value, str | Path):
-        return tuple((str(a), str(b), weight) for a, b, weight in _rows("traffic", value, 3))
-    table = read_table(value, ["source", "target", "weight"])
-    weights = table.numbers("weight").tolist()
-    return tuple(zip(table.text("source"), table.text("target"), weights, strict=True))
+def _traffic(
+    value: Any, topology: Topology, largest_part: bool
+) -> tuple[tuple[str, str, float], ...]:
+    if isinstance(value, str | Path):
+        return read_traffic(value, topology.nodes, largest_part)
+    rows = _rows("traffic", value, 3)
+    source, target = (respell((str(row[end]) for row in rows), topology.nodes) for end in (0, 1))
+    return tuple(zip(source, target, (row[2] for row in rows), strict=True))

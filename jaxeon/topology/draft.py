@@ -1,17 +1,30 @@
-"""A network as a file gives it, and the repairs that make a `Topology` of it."""
+"""A network as a file gives it, and what the user says about reading it."""
 
 import math
-import unicodedata
-from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
-import networkx as nx
-import numpy as np
+from jaxeon.errors import InputError, unknown_name
+from jaxeon.files.headers import find_column
+from jaxeon.topology.geography import Point
+from jaxeon.topology.links import LINK_COLUMNS
 
-from jaxeon.errors import InputError
-from jaxeon.topology.geography import Point, great_circle_km, is_degrees, place_among_neighbours
-from jaxeon.topology.graph import Topology, assemble
-from jaxeon.topology.links import RowError, check_connected, merge_links, warn_about
+Attributes = Mapping[Any, Any]
+Columns = Mapping[str, str]
+"""What the file calls some of `LINK_COLUMNS`. An empty `length_km` says that it has none."""
+
+
+class Link(NamedTuple):
+    """A link as it is listed. `km` is NaN if no length is given, and `line` is 0 if unknown."""
+
+    source: str
+    target: str
+    km: float = math.nan
+    line: int = 0
+
+    def __str__(self) -> str:
+        return f"link {self.source!r} to {self.target!r}"
 
 
 @dataclass
@@ -19,71 +32,49 @@ class Draft:
     """What every format is read into.
 
     Attributes:
-        links: (source, target, km) rows, with NaN where no length is given.
+        origin: The file or network, for messages.
         nodes: The nodes that the file lists apart from its links, each with its position or None.
         not_degrees: Why the positions are not longitudes and latitudes, if the file tells.
-        error: Makes an error that names the line of a row of `links`, if lines are known.
+        distinct: Whether the file declares its nodes, so that names which look alike stay apart.
+        attributes: Those of each link, if its length has yet to be found among them.
+        length_keys: The columns or keys that the lengths came from.
+        other_keys: Those that might have held lengths, and were passed over.
     """
 
-    links: list[tuple[str, str, float]]
+    origin: str
+    links: list[Link]
     nodes: dict[str, Point | None] = field(default_factory=dict)
     not_degrees: str = ""
-    error: RowError | None = None
+    distinct: bool = False
+    attributes: list[Attributes] = field(default_factory=list)
+    length_keys: list[str] = field(default_factory=list)
+    other_keys: list[str] = field(default_factory=list)
+
+    def error(self, link: Link, cause: str) -> InputError:
+        """An error that names the file, and the link's line if that is known."""
+        return InputError(f"{self.origin}{f', line {link.line}' if link.line else ''}: {cause}")
 
 
-def finish(draft: Draft, name: str, origin: str, route_factor: float) -> Topology:
-    """Fill in missing lengths and places, merge parallel links, and check the result."""
-    places = {node: point for node, point in draft.nodes.items() if point is not None}
-    not_degrees = draft.not_degrees or next(
-        (f"{n!r} is at {p[0]:g}, {p[1]:g}" for n, p in places.items() if not is_degrees(p)), ""
-    )
-    unmeasured = [row for row, link in enumerate(draft.links) if math.isnan(link[2])]
-    if unmeasured and (not_degrees or len(set(places.values())) < 2):
-        a, b, _ = draft.links[unmeasured[0]]
-        cause = (
-            f"the coordinates are not degrees of longitude and latitude ({not_degrees})"
-            if not_degrees
-            else "there are no coordinates to derive it from"
-        )
-        cause = (
-            f"link {a!r} to {b!r} has no length, and {cause}; give each link a length_km, "
-            "or each node a longitude and latitude in degrees"
-        )
-        raise draft.error(unmeasured[0], cause) if draft.error else InputError(f"{origin}: {cause}")
-
-    places = {} if not_degrees else _all_places(draft, places, origin)
-    source, target = [link[0] for link in draft.links], [link[1] for link in draft.links]
-    km = [link[2] for link in draft.links]
-    for row in unmeasured:
-        km[row] = route_factor * great_circle_km(places[source[row]], places[target[row]])
-    if len(unmeasured) < len(km):
-        derived = [f"{source[row]}–{target[row]}" for row in unmeasured]
-        warn_about(origin, "no length is given, so it comes from the coordinates", derived)
-    links = merge_links(source, target, km, origin, draft.error, draft.nodes)
-    _warn_of_lookalikes(links.nodes, origin)
-    if route_factor != 1 and not unmeasured:
-        warn_about(origin, "every link has a length, so this is unused", ["the route factor"])
-    return assemble(name, links, places, origin)
-
-
-def _warn_of_lookalikes(nodes: list[str], origin: str) -> None:
-    """`Bonn` and `bonn`, or `7` and `7.0`, are two nodes, which the user may not have meant."""
-    alike = defaultdict(list)
-    for node in nodes:
-        alike[unicodedata.normalize("NFKC", node).casefold().removesuffix(".0")].append(node)
-    groups = [" and ".join(map(repr, group)) for group in alike.values() if len(group) > 1]
-    warn_about(origin, "these look alike, but are read as different nodes", groups)
-
-
-def _all_places(draft: Draft, places: dict[str, Point], origin: str) -> dict[str, Point]:
-    graph = nx.Graph(link[:2] for link in draft.links if link[0] != link[1])
-    graph.add_nodes_from(draft.nodes)
-    unplaced = sorted(set(graph) - set(places))
-    if len(set(places.values())) < 2 or not graph.edges:
+def parse_columns(given: str | Sequence[Any] | Mapping[str, Any] | None) -> Columns:
+    """From `"Origem,Destino,km"`, `"length_km=cost"`, or the list or mapping that says the same."""
+    if not given:
         return {}
-    if not unplaced:
-        return places
-    numbered = nx.convert_node_labels_to_integers(graph)
-    check_connected(list(graph), np.array(numbered.edges), origin)
-    warn_about(origin, "a node without coordinates was placed among its neighbours", unplaced)
-    return place_among_neighbours(graph, places)
+    items = given.split(",") if isinstance(given, str) else given
+    pairs: list[tuple[Any, Any]]
+    if isinstance(items, Mapping):
+        pairs = list(items.items())
+    elif isinstance(items, Sequence) and all("=" in str(item) for item in items):
+        pairs = [str(item).partition("=")[::2] for item in items]
+    elif isinstance(items, Sequence) and len(items) in (2, 3):
+        pairs = list(zip(LINK_COLUMNS, items, strict=False))
+    else:
+        raise InputError(f"columns must be like FROM,TO,LENGTH or length_km=NAME, not {given!r}")
+    columns: dict[str, str] = {}
+    for key, header in pairs:
+        meant = [column for column in LINK_COLUMNS if find_column(column, [str(key)])]
+        if not meant:
+            raise unknown_name("name in columns", key, LINK_COLUMNS)
+        if str(header).strip() in columns.values():
+            raise InputError(f"columns: {header!r} is named twice")
+        columns[meant[0]] = str(header).strip()
+    return columns

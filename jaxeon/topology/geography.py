@@ -23,7 +23,7 @@ def great_circle_km(a: Point, b: Point) -> float:
         math.sin((lat_b - lat_a) / 2) ** 2
         + math.cos(lat_a) * math.cos(lat_b) * math.sin((lon_b - lon_a) / 2) ** 2
     )
-    return 2 * EARTH_RADIUS_KM * math.asin(min(1.0, math.sqrt(haversine)))
+    return 2 * EARTH_RADIUS_KM * math.asin(min(1.0, math.sqrt(max(0.0, haversine))))
 
 
 def place_among_neighbours(graph: nx.Graph, known: Mapping[str, Point]) -> dict[str, Point]:

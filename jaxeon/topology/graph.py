@@ -8,6 +8,7 @@ from typing import Any
 import networkx as nx
 
 from jaxeon.errors import InputError, unknown_name
+from jaxeon.files.names import respell
 from jaxeon.topology.links import LinkList, check_connected, merge_links
 
 
@@ -32,10 +33,13 @@ class Topology:
     coordinates: tuple[tuple[float, float], ...] | None = None
 
     def node_number(self, name: object) -> int:
-        """The place in `nodes` of the node with that name. `7` and `"7"` are the same name."""
+        """The place in `nodes` of the node with that name. `7`, `"7"` and `7.0` are one name."""
         place = bisect_left(self.nodes, str(name))
         if self.nodes[place : place + 1] != (str(name),):
-            raise unknown_name("node", str(name), self.nodes)
+            (spelt,) = respell([str(name)], self.nodes)
+            if spelt == str(name):
+                raise unknown_name("node", spelt, self.nodes)
+            return self.nodes.index(spelt)
         return place
 
     def link_number(self, a: object, b: object) -> int:

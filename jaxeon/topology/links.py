@@ -1,17 +1,21 @@
 """Link lists as plain arrays: checked, merged and in canonical order, at any size."""
 
+import itertools
+import operator
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxeon.errors import InputError, InputWarning
+from jaxeon.files.names import name_key
 from jaxeon.files.table import read_table
 
 LINK_COLUMNS = ("source", "target", "length_km")
 MAX_KM = 1e6
+LOOP_DROPPED = "a self loop, which joins a node to itself, is dropped"
 
 RowError = Callable[[int, str], InputError]
 
@@ -34,7 +38,28 @@ def read_link_list(path: str | Path) -> LinkList:
     """Read a table of `source,target,length_km`."""
     table = read_table(path, LINK_COLUMNS)
     source, target, km = table.text("source"), table.text("target"), table.numbers("length_km")
-    return merge_links(source, target, km, str(path), table.error)
+    if spelt := one_spelling({*source, *target}, str(path)):
+        source, target = ([spelt.get(name, name) for name in end] for end in (source, target))
+    proper = np.fromiter(map(operator.ne, source, target), bool)
+    looped = sorted({source[row] for row in np.flatnonzero(~proper)})
+    warn_about(str(path), LOOP_DROPPED, looped)
+    if looped:
+        source, target = (list(itertools.compress(end, proper)) for end in (source, target))
+
+    def error(row: int, cause: str) -> InputError:
+        return table.error(np.flatnonzero(proper)[row], cause)
+
+    return merge_links(source, target, km[proper], str(path), error, looped)
+
+
+def one_spelling(names: Collection[str], origin: str) -> dict[str, str]:
+    """For each name that is another spelling of one among `names`, the spelling to use."""
+    unusual = {name: key for name in names if (key := name_key(name)) != name}
+    usual = {key: key if key in names else name for name, key in sorted(unusual.items())}
+    spelt = {name: usual[key] for name, key in sorted(unusual.items()) if usual[key] != name}
+    numbers = [f"{name} and {other}" for name, other in spelt.items() if name.isascii()]
+    warn_about(origin, "these are taken for one node", numbers)
+    return spelt
 
 
 def merge_links(

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 from jaxeon.errors import InputError
 from jaxeon.files.output import write_csv
-from jaxeon.files.table import NoHeader, parse_table, read_table
+from jaxeon.files.sheets import Sheet
+from jaxeon.files.table import read_table, sheet_table
 from jaxeon.scenario import load_scenario
 
 COLUMNS = ["source", "target", "length_km"]
@@ -15,13 +16,13 @@ HEADER = "source,target,length_km\n"
 
 
 def rows(text):
-    table = parse_table(text, "f.csv", COLUMNS)
+    table = sheet_table(Sheet(text, "f.csv"), COLUMNS)
     return list(zip(*map(table.text, COLUMNS[:2]), table.numbers("length_km"), strict=True))
 
 
 def column(cells, delimiter=","):
     text = f"id{delimiter}x\n" + "".join(f'0{delimiter}"{cell}"\n' for cell in cells)
-    return parse_table(text, "f.csv", ["id", "x"])
+    return sheet_table(Sheet(text, "f.csv"), ["id", "x"])
 
 
 @pytest.mark.parametrize(
@@ -119,7 +120,7 @@ def test_blanks_integers_and_optional_columns():
         column(["4", "4.5"]).integers("x")
     with pytest.raises(InputError, match="too large"):
         column([str(2**53 + 1)]).integers("x")
-    table = parse_table("node,lat\nx,1\n", "f.csv", ["node"], ["latitude", "longitude"])
+    table = sheet_table(Sheet("node,lat\nx,1\n", "f.csv"), ["node"], ["latitude", "longitude"])
     assert (len(table), "latitude" in table, "longitude" in table) == (1, True, False)
 
 
@@ -147,10 +148,15 @@ def test_a_traffic_matrix_may_be_square(tmp_path, text):
     assert weights == {("01", "x"): 1.5, ("01", "y"): 2, ("x", "01"): 3, ("y", "x"): 4}
 
 
-def test_a_matrix_with_other_names_down_its_side_is_refused():
-    columns = ["source", "target", "weight"]
-    with pytest.raises(NoHeader):
-        parse_table(",x,y\nx,0,1\nz,1,0\n", "m.csv", columns)
+def test_a_matrix_with_other_names_down_its_side_is_refused(tmp_path):
+    def read(text):
+        (tmp_path / "m.csv").write_text(text)
+        load_scenario(
+            topology={"links": [["x", "y", 1], ["y", "z", 1]]}, traffic=tmp_path / "m.csv"
+        )
+
+    with pytest.raises(InputError, match="line 1"):
+        read(",x,y\nx,0,1\nz,1,0\n")
     for last, odd in (("Z,1,1,0", "Z"), ("y,1,1,0", "y"), ("", "z")):
         with pytest.raises(InputError, match=f"does not hold for '{odd}'"):
-            parse_table(f",x,y,z\nx,0,1,1\ny,1,0,1\n{last}", "m.csv", columns)
+            read(f",x,y,z\nx,0,1,1\ny,1,0,1\n{last}")

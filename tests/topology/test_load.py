@@ -1,6 +1,7 @@
 import json
 import math
 import random
+import re
 
 import networkx as nx
 import numpy as np
@@ -10,6 +11,7 @@ from jaxeon.errors import InputError, InputWarning
 from jaxeon.topology import Topology, load_topology
 from jaxeon.topology.links import read_link_list
 from jaxeon.topology.load import builtin_files
+from tests.support.sheets import with_warnings
 
 pytestmark = pytest.mark.filterwarnings("error::jaxeon.errors.InputWarning")
 
@@ -79,7 +81,6 @@ def test_names_stay_as_written_and_are_looked_up(listed):
 @pytest.mark.parametrize(
     ("row", "message"),
     [
-        ("x,x,1", "line 3.*joins a node to itself"),
         ("y,z,-1", "line 3.*must be 0 to 1,000,000 km, not -1"),
         ("y,z,2e6", "line 3.*must be 0 to"),
         ("y,z,nan", "line 3.*not a number"),
@@ -135,7 +136,7 @@ def test_parallel_links_merge_with_a_warning(listed, twin):
         assert load_topology(listed("x,y,1", "y,z,2", twin)).km == (1, 2)
 
 
-@pytest.mark.parametrize("twins", [("Bonn", "bonn"), ("7", "7.0"), ("Köln", "Ko\u0308ln")])
+@pytest.mark.parametrize("twins", [("Bonn", "bonn"), ("N1", "N1.0"), ("N2", "N²")])
 def test_names_that_look_alike_get_a_warning(listed, twins):
     with pytest.warns(InputWarning, match="look alike"):
         assert len(load_topology(listed(*(f"x,{name},1" for name in twins))).nodes) == 3
@@ -170,11 +171,28 @@ def test_a_chain_of_unplaced_nodes_is_spread_across_the_date_line():
         assert load_topology(graph).km == pytest.approx([DEGREE_KM] * 3, rel=1e-3)
 
 
-def test_weight_is_a_length_only_if_nothing_else_gives_one():
-    links = [("x", "y", {"weight": 7})]
+@pytest.mark.parametrize(
+    ("data", "columns", "km", "warning"),
+    [
+        ({"weight": 170}, None, 170, "length in km: weight$"),
+        ({"weight": 7}, None, DEGREE_KM, "passing over.*: weight$"),
+        ({"weight": 7}, "km=weight", 7, "^$"),
+        ({"weight": 170}, "km=", DEGREE_KM, "^$"),
+        ({"weight": 170, "dist": 120}, None, 120, "^$"),
+        ({"id": 3, "cost": "9", "colour": "red"}, None, DEGREE_KM, "passing over.*: cost$"),
+        ({"miles": 100}, None, 160.9344, "in miles"),
+    ],
+)
+def test_no_stated_length_gives_way_to_coordinates_unsaid(data, columns, km, warning):
+    graph = located([("x", "y", data)], x=(5, 0), y=(5, 1))
+    topology, said = with_warnings(load_topology, graph, columns=columns)
+    assert topology.km == pytest.approx([km])
+    assert re.search(warning, said)
+
+
+def test_without_coordinates_any_weight_is_a_length():
     with pytest.warns(InputWarning, match="weight"):
-        assert load_topology(nx.Graph(links)).km == (7,)
-    assert load_topology(located(links, x=(5, 0), y=(5, 1))).km == pytest.approx([DEGREE_KM])
+        assert load_topology(nx.Graph([("x", "y", {"weight": 7})])).km == (7,)
 
 
 def test_a_nodes_file_gives_coordinates_and_missing_lengths(listed, tmp_path):

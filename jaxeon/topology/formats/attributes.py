@@ -2,66 +2,56 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from jaxeon.errors import InputError
 from jaxeon.files.headers import find_column
-from jaxeon.topology.draft import Draft
-from jaxeon.topology.geography import Point, is_degrees
+from jaxeon.files.names import respell
+from jaxeon.topology.draft import Attributes, Draft, Link
+from jaxeon.topology.geography import Point
 from jaxeon.topology.links import warn_about
+from jaxeon.topology.measure import as_number
 
-Attributes = Mapping[Any, Any]
 Links = Iterable[tuple[Any, Any, Attributes]]
+
+_NESTS = ("data", "attributes", "attrs", "properties", "params", "metadata", "location")
 
 
 def from_attributes(
     nodes: Iterable[tuple[Any, Attributes]],
     links: Links,
     origin: str,
-    name_key: str | None = None,
+    label: str | None = None,
+    lines: Sequence[int] = (),
 ) -> Draft:
-    """A draft of (id, attributes) nodes and (id, id, attributes) links.
+    """A draft of (id, attributes) nodes and (id, id, attributes) links, each perhaps on a line.
 
-    A node is named by its attribute `name_key` if it has one, and else by its id.
+    A node is named by its attribute `label` if it has one, and else by its id.
     """
-    nodes, links = [(str(node), data) for node, data in nodes], list(links)
-    if twice := [node for node, count in Counter(node for node, _ in nodes).items() if count > 1]:
-        raise InputError(f"{origin}: two nodes are called {twice[0]!r}")
-    names = _names(nodes, name_key, origin)
-    draft = Draft(
-        [], {names[node]: _position(data, f"node {node!r}", origin) for node, data in nodes}
-    )
+    nodes, links = [(str(node), flatten(data)) for node, data in nodes], list(links)
+    names = node_names(nodes, label, origin)
+    places = {names[node]: _position(data, f"node {node!r}", origin) for node, data in nodes}
+    draft = Draft(origin, [], places, distinct=True, attributes=[flatten(d) for *_, d in links])
     points = [point for point in draft.nodes.values() if point]
     if not points and any("x" in data or "graphics" in data for _, data in nodes):
         draft.not_degrees = "x and y are positions in a drawing"
     elif points and max(abs(x) for p in points for x in p) <= 1 and "pos" in nodes[0][1]:
         draft.not_degrees = "pos lies between -1 and 1, as in a drawing"
-    # `weight` is where NetworkX keeps a length, but other tools put costs and capacities there.
-    located = points and not draft.not_degrees and all(map(is_degrees, points))
-    weighted = not located and all(
-        "weight" in data and _find("length_km", data, origin) is None for *_, data in links
-    )
-    if weighted and links:
-        warn_about(origin, "links have no length, so this is taken for km", ["weight"])
-    for a, b, data in links:
-        what = f"link {str(a)!r} to {str(b)!r}"
-        if unknown := [end for end in (str(a), str(b)) if end not in names]:
-            raise InputError(f"{origin}: {what}: {unknown[0]!r} is not among the nodes")
-        length = data["weight"] if weighted else _find("length_km", data, origin)
-        km = math.nan if length is None else _number(length, f"{what}: the length", origin)
-        draft.links.append((names[str(a)], names[str(b)], km))
+    source, target = (respell((str(link[end]) for link in links), names) for end in (0, 1))
+    for a, b, line in zip(source, target, lines or [0] * len(links), strict=True):
+        if unknown := [end for end in (a, b) if end not in names]:
+            link = Link(a, b, line=line)
+            raise draft.error(link, f"{link}: {unknown[0]!r} is not among the nodes")
+        draft.links.append(Link(names[a], names[b], line=line))
     return draft
 
 
-def _number(value: Any, what: str, origin: str) -> float:
-    """A finite number, which a file may have written as text."""
-    try:
-        if not isinstance(value, bool) and math.isfinite(float(value)):
-            return float(value)
-    except (TypeError, ValueError, OverflowError):
-        pass
-    raise InputError(f"{origin}: {what} must be a finite number, not {value!r:.40}")
+def flatten(data: Attributes) -> dict[str, Any]:
+    """The attributes that are not blank, with those in a nest such as `properties`."""
+    nested = [flatten(data[key]) for key in _NESTS if isinstance(data.get(key), Mapping)]
+    own = {str(key): value for key, value in data.items() if not _is_blank(value)}
+    return {key: value for part in (*nested, own) for key, value in part.items()}
 
 
 def _position(data: Attributes, what: str, origin: str) -> Point | None:
@@ -71,17 +61,21 @@ def _position(data: Attributes, what: str, origin: str) -> Point | None:
         pair = data.get("pos")  # type: ignore[assignment]
         if not hasattr(pair, "__len__") or isinstance(pair, str | Mapping) or len(pair) != 2:
             return None
-    x, y = (_number(value, f"{what}: a coordinate", origin) for value in pair)
+    x, y = map(as_number, pair)
+    if x is None or y is None:
+        wrong = pair[x is not None]
+        raise InputError(
+            f"{origin}: {what}: a coordinate must be a finite number, not {wrong!r:.40}"
+        )
     return x, y
 
 
 def _find(name: str, data: Attributes, origin: str) -> Any:
-    given = {str(key): value for key, value in data.items() if not _is_blank(value)}
-    keys = list(given)
+    keys = list(data)
     found = [keys[place] for place in find_column(name, keys)]
-    if len(found) > 1 and given[found[0]] != given[found[1]]:
+    if len(found) > 1 and data[found[0]] != data[found[1]]:
         raise InputError(f"{origin}: both {found[0]!r} and {found[1]!r} may be {name}; drop one")
-    return given[found[0]] if found else None
+    return data[found[0]] if found else None
 
 
 def _is_blank(value: Any) -> bool:
@@ -90,7 +84,12 @@ def _is_blank(value: Any) -> bool:
     return value is None or (isinstance(value, str) and not value.strip())
 
 
-def _names(nodes: list[tuple[str, Attributes]], key: str | None, origin: str) -> dict[str, str]:
+def node_names(
+    nodes: Sequence[tuple[str, Attributes]], key: str | None, origin: str
+) -> dict[str, str]:
+    """From each id to a name of its own: the attribute `key`, if it has one that will do."""
+    if twice := [node for node, count in Counter(node for node, _ in nodes).items() if count > 1]:
+        raise InputError(f"{origin}: two nodes are called {twice[0]!r}")
     labels = {n: n if _is_blank(d.get(key)) else str(d[key]).strip() for n, d in nodes}
     labels = {node: node if ">" in label else label for node, label in labels.items()}
     shared = {label for label, count in Counter(labels.values()).items() if count > 1}

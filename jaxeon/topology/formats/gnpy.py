@@ -1,10 +1,11 @@
-"""GNPy's network JSON, in which a link is a chain of fibres and amplifiers."""
+"""GNPy's networks, in which a link is a chain of fibres and amplifiers."""
 
 from collections import defaultdict
 from typing import Any
 
-from jaxeon.topology.draft import Draft
+from jaxeon.topology.draft import Draft, Link
 from jaxeon.topology.formats.attributes import from_attributes
+from jaxeon.topology.links import warn_about
 
 _UNITS_PER_KM = {"km": 1, "m": 1000}
 
@@ -17,15 +18,17 @@ def read(data: dict[str, Any], origin: str) -> Draft:
     onward: dict[str, set[str]] = defaultdict(set)
     for connection in data["connections"]:
         onward[connection["from_node"]].add(connection["to_node"])
-    roadms = {uid for uid, element in elements.items() if element["type"] == "Roadm"}
-    ends = roadms | {uid for uid, element in elements.items() if element["type"] == "Transceiver"}
+    # In the YANG form, a module's name may come before a type.
+    kinds = {uid: element["type"].rpartition(":")[2] for uid, element in elements.items()}
+    roadms = {uid for uid, kind in kinds.items() if kind == "Roadm"}
+    ends = roadms | {uid for uid, kind in kinds.items() if kind == "Transceiver"}
 
     links, passed = [], set()
     for start in sorted(ends):
         for uid in sorted(onward[start]):
             fibres = []
             while uid not in ends:
-                if elements[uid]["type"].endswith("Fiber"):
+                if kinds[uid].endswith("Fiber"):
                     fibres.append(_km(elements[uid]))
                 if uid in passed or len(onward[uid]) != 1:
                     raise ValueError(f"{uid!r} is not on one line between two nodes")
@@ -40,8 +43,42 @@ def read(data: dict[str, Any], origin: str) -> Draft:
 
 def _km(fibre: dict[str, Any]) -> float:
     length, unit = float(fibre["params"]["length"]), fibre["params"].get("length_units", "km")
+    unit = unit.rpartition(":")[2]
     if unit not in _UNITS_PER_KM or not length >= 0:
         raise ValueError(
             f"{fibre['uid']!r} needs a length from 0 up in km or m, not {length} {unit}"
         )
     return length / _UNITS_PER_KM[unit]
+
+
+def join_spans(draft: Draft, types: dict[str, str]) -> None:
+    """Make one link of the spans through a workbook's amplifier sites, given each site's type.
+
+    GNPy also takes a site with two links and no type for an amplifier. That is followed only
+    where ROADMs are marked, or nothing would be left of a ring.
+    """
+    types = {site: kind.upper() for site, kind in types.items()}
+    marked = list(types.values()).count("ROADM") > 1
+    onward: dict[str, list[Link]] = defaultdict(list)
+    for link in draft.links:
+        onward[link.source].append(link)
+    passing = {
+        site
+        for site, kind in types.items()
+        if (kind in ("ILA", "FUSED") or (marked and kind != "ROADM"))
+        and len(onward[site]) == len({link.target for link in onward[site]} - {site}) == 2
+    }
+    pairs = {link[:2] for link in draft.links}
+    if any((b, a) not in pairs for a, b in pairs):  # not GNPy's sheet, whose rows go both ways
+        return
+    links, passed = [], set()
+    for link in (link for link in draft.links if link.source not in passing):
+        behind = link.source
+        while link.target in passing:
+            (span,) = (span for span in onward[link.target] if span.target != behind)
+            passed.add(behind := link.target)
+            link = link._replace(target=span.target, km=round(link.km + span.km, 6))
+        links.append(link)
+    warn_about(draft.origin, "an amplifier site is part of a link, not a node", sorted(passed))
+    draft.links = links + [link for site in sorted(passing - passed) for link in onward[site]]
+    draft.nodes = {site: point for site, point in draft.nodes.items() if site not in passed}

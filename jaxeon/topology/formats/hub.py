@@ -9,6 +9,8 @@ from jaxeon.errors import InputError, unknown_name
 from jaxeon.files.text import read_text
 from jaxeon.topology.draft import Draft
 from jaxeon.topology.formats import node_link
+from jaxeon.topology.geography import is_degrees
+from jaxeon.topology.links import warn_about
 
 _GROUPS = ("backbone", "caida", "gabriel", "sndlib", "topozoo")
 
@@ -29,5 +31,10 @@ def read_topohub(name: str) -> Draft:
     files = {f.relative_to(folder).with_suffix("").as_posix(): f for f in folder.rglob("*.json")}
     for key, file in files.items():
         if key.lower() == name.lower():
-            return node_link.read(json.loads(read_text(file)), name, "name")
+            draft = node_link.read(json.loads(read_text(file)), name, {}, "name")
+            points = [point for point in draft.nodes.values() if point]
+            if all(is_degrees(p) and p[0] % 1 == p[1] % 1 == 0 for p in points):
+                what = "the lengths come from positions that look like a drawing's, being"
+                warn_about(name, what, ["whole numbers"])
+            return draft
     raise unknown_name("TopoHub network", name, sorted(files))

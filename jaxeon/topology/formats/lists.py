@@ -1,81 +1,117 @@
-"""Lists of links: jaxeon's own CSV, and the bare lists of Optical RL-Gym and FUSION."""
+"""Lists of links, with a header or bare."""
 
 import math
-import os
 import re
-from pathlib import Path
 
 import numpy as np
-from numpy.dtypes import StringDType
 
-from jaxeon.errors import InputError, unknown_name
-from jaxeon.files.table import NoHeader, Table, parse_table, read_table
-from jaxeon.topology.draft import Draft
-from jaxeon.topology.geography import Point
+from jaxeon.errors import InputError
+from jaxeon.files.grid import Grid, Row, read_bare_list
+from jaxeon.files.headers import plain
+from jaxeon.files.lengths import km_per_unit
+from jaxeon.files.names import name_key
+from jaxeon.files.numbers import is_number
+from jaxeon.files.sheets import NoHeader, Sheet
+from jaxeon.files.table import Table, sheet_table
+from jaxeon.topology.draft import Columns, Draft, Link
+from jaxeon.topology.formats.link_columns import BACK, finder
 from jaxeon.topology.links import LINK_COLUMNS, warn_about
 
-_BARE_ROW = re.compile(r"([^\s,;]+)\s+([^\s,;]+)\s+([-+]?[\d.,]+(?:[eE][-+]?\d+)?)")
+_GNPY_DEFAULT_KM = 80
+_PLACES = {column: place for place, column in enumerate(LINK_COLUMNS)}
 
 
-def read_link_table(text: str, path: Path) -> Draft:
-    """A list of links, with a header or bare. `NAME.nodes.csv` beside it gives coordinates."""
-    nodes_file = path.with_name(f"{path.stem}.nodes.csv")
-    located = os.path.isfile(nodes_file)
+def with_header(sheet: Sheet, columns: Columns) -> Draft:
+    """A list whose header names the ends and the length."""
+    table = sheet_table(sheet, LINK_COLUMNS, [BACK], finder(columns))
+    draft = _draft(table)
+    if BACK in table or (sheet.title and plain(table.headers["target"]) == "nodez"):
+        draft.links = _east_and_west(draft, table)
+    return draft
+
+
+def without_lengths(grid: Grid, columns: Columns, nodes: Sheet) -> Draft:
+    """A list of ends alone, whose lengths will come from the coordinates in `nodes`."""
+    if columns.get("length_km"):
+        raise NoHeader("the lengths that were named are missing")
     try:
-        table = parse_table(text, path, LINK_COLUMNS)
+        table = sheet_table(grid.sheet, LINK_COLUMNS[:2], (), finder(columns))
+        # A first link from A to B looks like a header.
+        ends = (rf"(?m)^\W*{re.escape(header)}\W" for header in table.headers.values())
+        if any(map(is_number, table.unused)) or all(re.search(end, nodes.text) for end in ends):
+            raise NoHeader("the first row is a link")
     except NoHeader:
-        if bare := _bare_list(text, path):
-            table = bare
-        elif located:
-            table = parse_table(text, path, LINK_COLUMNS[:2])
-            warn_about(str(path), "no column length_km, so lengths come from", [nodes_file.name])
-        else:
+        if any(len(row.cells) > 2 for row in grid if not row.comment):
             raise
-    source, target = table.text("source"), table.text("target")
-    km = np.full(len(table), math.nan)
-    if "length_km" in table:
-        km = table.numbers("length_km", blank=math.nan)
-    nodes = _read_nodes(nodes_file, {*source, *target}) if located else {}
-    return Draft(list(zip(source, target, km.tolist(), strict=True)), nodes, error=table.error)
+        table, _ = read_bare_list(grid, {"source": 0, "target": 1})
+    warn_about(grid.origin, "no column length_km, so lengths come from", [nodes.origin])
+    draft = _draft(table)
+    draft.other_keys = [] if "length_km" in columns else list(table.unused)
+    return draft
 
 
-def _bare_list(text: str, path: Path) -> Table | None:
-    """Rows of `a b km`, perhaps below the counts of nodes and links; None if it is not that."""
-    counts: list[int] = []
-    rows, lines = [], []
-    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
-        if row := _BARE_ROW.fullmatch(line.partition("#")[0].strip()):
-            rows.append(row.groups())
-            lines.append(number)
-        elif not rows and len(counts) < 2 and re.fullmatch(r"\d{1,9}", line):
-            counts.append(int(line))
-        elif line and not line.startswith("#"):
-            if len(rows) + len(counts) < 2:
-                return None
-            raise InputError(f"{path}, line {number}: expected `node node km`, not {line[:60]!r}")
-    if not rows:
-        return None
-    nodes = len({node for row in rows for node in row[:2]})
-    links = len({frozenset(row[:2]) for row in rows})
-    if len(counts) == 2 and (counts[0] != nodes or counts[1] not in (links, len(rows))):
-        raise InputError(
-            f"{path}: it announces {counts[0]} nodes and {counts[1]} links, "
-            f"but lists {nodes} and {links}"
+def without_header(grid: Grid) -> Draft:
+    """Rows of `a b km`, perhaps below a title and the counts of nodes and links."""
+    table, above = read_bare_list(grid, _PLACES)
+    draft = _draft(table)
+    titles = _check_counts(draft, above)
+    if titles or grid.delimiter not in " \t":  # else it is how Optical RL-Gym and FUSION write
+        warn_about(grid.origin, "with no header, the columns are taken for", LINK_COLUMNS)
+        warn_about(
+            grid.origin, "taken for a title, and skipped", [grid.quote(row) for row in titles]
         )
-    cells = dict(zip(LINK_COLUMNS, np.array(rows, StringDType()).T, strict=True))
-    return Table(path, cells, np.array(lines))
+    return draft
 
 
-def _read_nodes(path: Path, linked: set[str]) -> dict[str, Point | None]:
-    table = read_table(path, ["node", "longitude", "latitude"])
-    x, y = (table.numbers(column, blank=math.nan).tolist() for column in ("longitude", "latitude"))
-    nodes: dict[str, Point | None] = {}
-    for row, node in enumerate(table.text("node")):
-        if node in nodes:
-            raise table.error(row, f"node {node!r} is listed twice")
-        if node not in linked:
-            raise table.error(
-                row, f"no link ends here: {unknown_name('node', node, sorted(linked))}"
-            )
-        nodes[node] = None if math.isnan(x[row] + y[row]) else (x[row], y[row])
-    return nodes
+def by_places(grid: Grid, columns: Columns) -> Draft:
+    """A list whose columns the user has numbered, from 1."""
+    places = _PLACES | {column: int(place) - 1 for column, place in columns.items()}
+    if min(places.values()) < 0 or len(set(places.values())) < len(places):
+        raise InputError("columns: number the source, the target and the length apart, from 1")
+    table, above = read_bare_list(grid, places, chosen=True)
+    draft = _draft(table)
+    titles = [grid.quote(row) for row in _check_counts(draft, above)]
+    warn_about(grid.origin, "taken for a title or a header, and skipped", titles)
+    return draft
+
+
+def _draft(table: Table) -> Draft:
+    km, keys = np.full(len(table), math.nan), []
+    if "length_km" in table:
+        keys = [table.headers.get("length_km", "length_km")]
+        km = table.numbers("length_km", blank=math.nan) * km_per_unit(keys[0])
+    rows = table.text("source"), table.text("target"), km.tolist(), table.lines.tolist()
+    return Draft(str(table.path), list(map(Link, *rows)), length_keys=keys)
+
+
+def _east_and_west(draft: Draft, table: Table) -> list[Link]:
+    """Both directions of GNPy's links. The west's length is by default the east's."""
+    east = np.array([link.km for link in draft.links])
+    west = east
+    if BACK in table:
+        west = table.numbers(BACK, blank=math.nan) * km_per_unit(table.headers[BACK])
+    east, west = np.where(np.isnan(east), west, east), np.where(np.isnan(west), east, west)
+    blank = [f"{a}–{b}" for (a, b, *_), km in zip(draft.links, east, strict=True) if np.isnan(km)]
+    warn_about(draft.origin, f"an empty distance is {_GNPY_DEFAULT_KM} km, as in GNPy", blank)
+    lengths = np.nan_to_num(np.stack([east, west], axis=1), nan=_GNPY_DEFAULT_KM).tolist()
+    return [
+        link
+        for (a, b, _, line), (there, back) in zip(draft.links, lengths, strict=True)
+        for link in (Link(a, b, there, line), Link(b, a, back, line))
+    ]
+
+
+def _check_counts(draft: Draft, above: list[Row]) -> list[Row]:
+    """Hold the list to the counts above it, so that a file cut short shows. Returns the rest."""
+    counting = [row for row in above if re.fullmatch(r"\d{1,9}( +\d{1,9})?", " ".join(row.cells))]
+    counts = [int(word) for row in counting for word in " ".join(row.cells).split()]
+    nodes = len(set(map(name_key, {end for link in draft.links for end in link[:2]})))
+    links = len({frozenset(link[:2]) for link in draft.links})
+    listed = (links, 2 * links, len(draft.links))
+    if len(counts) == 2 and counts not in ([links, nodes], *([nodes, count] for count in listed)):
+        raise InputError(
+            f"{draft.origin}, line {counting[0].line}: it announces {counts[0]} nodes and "
+            f"{counts[1]} links, but lists {nodes} and {links}"
+        )
+    checked = len(counts) == 2 or set(counts) <= {nodes, *listed}
+    return [row for row in above if not (checked and row in counting)]

@@ -5,8 +5,9 @@ from xml.etree.ElementTree import Element
 
 import networkx as nx
 
-from jaxeon.topology.draft import Draft
-from jaxeon.topology.formats.attributes import Attributes, from_attributes
+from jaxeon.topology.draft import Attributes, Draft
+from jaxeon.topology.formats.attributes import from_attributes
+from jaxeon.topology.formats.xml_tree import line_of
 
 GML_START = re.compile(r"^[ \t]*graph\s*\[", re.MULTILINE)
 
@@ -40,6 +41,6 @@ def read_graphml(root: Element, origin: str) -> Draft:
     if len(graphs) != 1:
         raise ValueError(f"it holds {len(graphs)} graphs, not one")
     nodes = ((node.attrib["id"], data(node, "node")) for node in graphs[0].iterfind("{*}node"))
-    edges = graphs[0].iterfind("{*}edge")
+    edges = graphs[0].findall("{*}edge")
     links = ((edge.attrib["source"], edge.attrib["target"], data(edge, "edge")) for edge in edges)
-    return from_attributes(nodes, links, origin, "label")
+    return from_attributes(nodes, links, origin, "label", list(map(line_of, edges)))
