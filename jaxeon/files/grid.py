@@ -105,6 +105,11 @@ def read_bare_list(
         chosen: Whether the user gave `places`. If not, more cells or a header are a `NoHeader`.
     """
     width, figures = max(places.values()) + 1, list(places.values())[2:]
+
+    def misfit(row: Row) -> InputError:
+        expected = f"expected {', '.join(places)} as in the other rows"
+        return InputError(f"{grid.origin}, line {row.line}: {expected}, not {grid.quote(row)}")
+
     above: list[Row] = []
     rows: list[Row] = []
     for row in grid:
@@ -117,10 +122,7 @@ def read_bare_list(
         if fits and (rows or all(is_number(cells[place]) for place in figures)):
             rows.append(row._replace(cells=cells))
         elif rows:
-            raise InputError(
-                f"{grid.origin}, line {row.line}: expected {', '.join(places)} as in the rows "
-                f"above, not {grid.quote(row)}"
-            )
+            raise misfit(row)
         elif len(above) < HEADER_LINES:
             above.append(row)
         else:
@@ -133,4 +135,8 @@ def read_bare_list(
         where = ", ".join(f"{name} in column {place + 1}" for name, place in places.items())
         raise NoHeader(f"{grid.origin}: no rows with {where}")
     columns = {name: [row.cells[place] for row in rows] for name, place in places.items()}
+    nodes = {*columns["source"], *columns["target"]}
+    for row in above:  # a first row that lacks its number must not pass for a title
+        if len(row.cells) == 2 and nodes & set(row.cells) and not all(map(is_number, row.cells)):
+            raise misfit(row)
     return grid.table([row.line for row in rows], **columns), above

@@ -72,17 +72,20 @@ def labelled_matrix(grid: Grid, nodes: Sequence[str] = ()) -> Matrix | None:
         below = (row for row in rows[place + 1 :] if not row.comment or row.cells[0] in head.cells)
         body = list(itertools.islice(below, len(head.cells) + 1))
         side = [row.cells[0] for row in body]
+        own, folded = set(side), {name_key(name).casefold(): name for name in side}
         tops = [] if _starts_with_values(head, body, nodes) else [head.cells[1:]]
         counts = len(head.cells) == 2 and all(map(is_number, head.cells))  # of nodes and links
         if not counts and any(len(row.cells) > len(head.cells) for row in body):
             tops.append(head.cells)  # there is no corner
         for top in tops:
             top = respell(top, side)
-            if len(set(side)) == len(top) > 1 and sorted(side) == sorted(top):
+            if not own & set(top):  # a header row may be set in capitals
+                top = [folded.get(name_key(name).casefold(), name) for name in top]
+            if len(own) == len(top) > 1 and sorted(side) == sorted(top):
                 return Matrix(grid, _without_labels(body), side, top)
             square = len(body) >= len(top) - 1 and place + len(body) + 2 >= len(rows)
-            if square and 2 * len(set(side) & set(top)) > len(top) > 2 and not fault:
-                odd = (Counter(side) - Counter(set(top))) + (Counter(top) - Counter(set(side)))
+            if square and 2 * len(own & set(top)) > len(top) > 2 and not fault:
+                odd = (Counter(side) - Counter(set(top))) + (Counter(top) - Counter(own))
                 fault = InputError(
                     f"{grid.origin}, line {head.line}: a matrix needs each name once across its "
                     f"top and once down its side, which does not hold for {next(iter(odd))!r}"
@@ -95,7 +98,7 @@ def labelled_matrix(grid: Grid, nodes: Sequence[str] = ()) -> Matrix | None:
 def _starts_with_values(head: Row, body: list[Row], nodes: Sequence[str]) -> bool:
     """Whether a first row holds values. In a symmetric matrix they recur down the side."""
     corner, *top = head.cells
-    if is_number(corner):
+    if is_number(corner) or corner.lower() in ("inf", "nan"):
         return True
     if not all(map(_is_value, head.cells)):
         return False
@@ -137,7 +140,8 @@ def other_matrices(grid: Grid, nodes: Sequence[str] = ()) -> Iterator[Matrix]:
 
 def misshapen(grid: Grid) -> InputError | None:
     """Why a block of numbers that starts like a matrix is not one."""
-    rows = [row for row in _rows(grid) if _holds_values(row) and len(row.cells) > 2]
+    every = [row for row in _rows(grid) if not row.comment]
+    rows = [row for row in every if _holds_values(row) and len(row.cells) > 2]
     if len(rows) < 2 or not Matrix(grid, rows[:2]).hollow:
         return None
     ((width, _),) = Counter(row.width for row in rows).most_common(1)
@@ -145,8 +149,12 @@ def misshapen(grid: Grid) -> InputError | None:
         return None
     if odd := next((row for row in rows if row.width != width), None):
         cause = f"line {odd.line}: {odd.width} values, where the matrix's other rows have {width}"
-    else:
+    elif len(rows) != width:
         cause = f"line {rows[-1].line}: a matrix is square, not {len(rows)} rows of {width} values"
+    elif odd := next((row for row in every if row.line > rows[0].line and row not in rows), None):
+        cause = f"line {odd.line}: {grid.quote(odd)} is not a row of the matrix"
+    else:
+        return None
     return InputError(f"{grid.origin}, {cause}")
 
 

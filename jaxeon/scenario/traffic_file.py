@@ -121,6 +121,9 @@ def _cells(matrix: Matrix, nodes: Sequence[str]) -> _Entries:
         warn_about(origin, "with no labels, the rows and columns are taken in the order", [listed])
     elif matrix.assumed:
         warn_about(origin, "read as a matrix", [matrix.assumed])
+    if set(named := respell(side, nodes)) < set(nodes):
+        absent = [node for node in order if node not in named]
+        warn_about(origin, "the matrix's labels leave out nodes, which get no traffic", absent)
     if side == top and size > 2 and np.triu(weights, 1).any() != np.tril(weights, -1).any():
         warn_about(
             origin, "half of the matrix is empty, so traffic goes", ["from row to column only"]

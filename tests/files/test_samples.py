@@ -46,7 +46,11 @@ def test_topologies(name, expected, warning):
     ("name", "sheet", "nodes"),
     [
         ("gnpy-links-sheet.csv", "Links", {}),
-        ("gnpy-links-sheet.csv", "Links", {"Nodes": [["City", "Type"], ["P"], ["Q"], ["R"]]}),
+        (
+            "gnpy-links-sheet.csv",
+            "Links",
+            {"Nodes": [["City", "Latitude", "Longitude", "Type"], ["P"], ["Q"], ["R"]]},
+        ),
         (
             "topologybench-edges.csv",
             "Edges_X",

@@ -195,3 +195,9 @@ def test_without_topohub_the_message_says_how_to_get_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "topohub", None)
     with pytest.raises(InputError, match="pip install topohub"):
         load_topology("sndlib/polska")
+
+
+def test_no_fibre_is_lost_to_the_spelling_of_its_type(read):
+    assert read(GNPY.replace('"Fiber"', '" FIBER"')) == read(GNPY)
+    with pytest.warns(InputWarning, match="unknown type.*: Span"):
+        assert read(GNPY.replace('"Fiber"', '"Span"')) == read(GNPY)

@@ -34,7 +34,7 @@ def saved(tmp_path):
     ("text", "columns", "warning"),
     [
         ("# source target km\n1 2 10 # buried\n2\t3\t20\n", None, "^$"),
-        ("# the distance from a to b\n3\n2\n1 2 10\n2\t\t3\t20\n3\t2\t20\n1\t2\t10", None, ""),
+        ("# km from a to b\n3\n2\n2 1 10\n2\t\t3\t20\n3\t2\t20\n1\t2\t10", None, "^$"),
         ("3 2\n2 1 10\n3 2 20\n", None, "^$"),
         ("-,10,-\n10,-,20\n-,20,-\n", None, "1 to 3"),
         ("Backbone\n1;2;10\n2;3;20\n", None, "skipped: 'Backbone'"),
@@ -48,6 +48,7 @@ def saved(tmp_path):
         ('{"links": [[1, 2, {"length": 1e4, "unit": "m"}], [2, 3, {"km": 20}]]}', None, "metres"),
         ("3\n0 10 9999\n10 0 20\n9999 20 0\n", None, "no link: 9999"),
         ("0 10 -1\n10 0 20\n-1 20 0\n", None, "no link: -1"),
+        (",A A,B,C\na\u00a0a,0,10,0\nb,10,0,20\nc,0,20,0\n", None, "^$"),
         ("0\n10 0\n0 20 0\n", None, "named 1 to 3"),
         (",,1,2,3\n,1,,10,\n,2,,,20\n,3,,,\n", None, "^$"),
         ("0,1,2,3\n1,0,10,0\n2,10,0,20\n3,0,20,0\n", None, "first row and column are names"),
@@ -69,6 +70,8 @@ def test_ways_to_write_two_links(saved, text, columns, warning):
         ("1 1 2 10\n2 2 3 20\n", "line 1: no header row.*--columns 2,3,4"),
         ("1 2\n2 3\n", "line 1: fewer than 3 columns"),
         ("1,2,10\n2,3\n", "line 2: expected source, target, length_km"),
+        ("x,y,\ny,z,20\n", "line 1: expected source, target, length_km"),
+        ("0 5 6 7\n5 0 8 0\n6 8 0 9\n7 0 9 0\nend", "line 5: 'end' is not a row of the matrix"),
         ("1,2,10\n2,3,far\n", "line 2: length_km 'far' is not a number"),
         ("4 3\n1 2 10\n2 3 20\n", "line 1: it announces 4 nodes and 3 links"),
         ("0 1 0\n1 0 1\n0 1 0\n", "line 1: a matrix of 0 and 1"),
@@ -114,6 +117,7 @@ def test_faulty_traffic_is_refused(saved, text, message):
     ("text", "expected"),
     [
         ("1,2,5\n2,3,4\n1,3,2\n", {"12": 5, "23": 4, "13": 2}),
+        ("to,1,2\n1,0,5\n2,0,0\n", {"12": 5}),
         ("9,0,5\n0,9,0\n7,0,9\n", {"13": 5, "31": 7}),
         ("0,2,1,3\n1,5,0,0\n2,0,0,0\n3,0,7,0\n", {"12": 5, "31": 7}),
     ],

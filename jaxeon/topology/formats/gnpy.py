@@ -3,10 +3,12 @@
 from collections import defaultdict
 from typing import Any
 
+from jaxeon.files.headers import plain
 from jaxeon.topology.draft import Draft, Link
 from jaxeon.topology.formats.attributes import from_attributes
 from jaxeon.topology.links import warn_about
 
+_KINDS = ("roadm", "transceiver", "fiber", "ramanfiber", "edfa", "multibandamplifier", "fused")
 _UNITS_PER_KM = {"km": 1, "m": 1000}
 
 
@@ -19,16 +21,18 @@ def read(data: dict[str, Any], origin: str) -> Draft:
     for connection in data["connections"]:
         onward[connection["from_node"]].add(connection["to_node"])
     # In the YANG form, a module's name may come before a type.
-    kinds = {uid: element["type"].rpartition(":")[2] for uid, element in elements.items()}
-    roadms = {uid for uid, kind in kinds.items() if kind == "Roadm"}
-    ends = roadms | {uid for uid, kind in kinds.items() if kind == "Transceiver"}
+    kinds = {uid: plain(element["type"].rpartition(":")[2]) for uid, element in elements.items()}
+    strange = {elements[uid]["type"] for uid, kind in kinds.items() if kind not in _KINDS}
+    warn_about(origin, "an element of an unknown type is taken for part of a link", sorted(strange))
+    roadms = {uid for uid, kind in kinds.items() if kind == "roadm"}
+    ends = roadms | {uid for uid, kind in kinds.items() if kind == "transceiver"}
 
     links, passed = [], set()
     for start in sorted(ends):
         for uid in sorted(onward[start]):
             fibres = []
             while uid not in ends:
-                if kinds[uid].endswith("Fiber"):
+                if kinds[uid].endswith("fiber") or "length" in (elements[uid].get("params") or ()):
                     fibres.append(_km(elements[uid]))
                 if uid in passed or len(onward[uid]) != 1:
                     raise ValueError(f"{uid!r} is not on one line between two nodes")

@@ -1,17 +1,18 @@
 """Topologies in tables: a text file with perhaps a file of nodes beside it, or a workbook."""
 
+import itertools
 import math
 import os
 from contextlib import suppress
 from pathlib import Path
 
-from jaxeon.errors import unknown_name
-from jaxeon.files.grid import Grid
+from jaxeon.errors import InputError, unknown_name
+from jaxeon.files.grid import Grid, Row
 from jaxeon.files.headers import find_column
 from jaxeon.files.matrix import labelled_matrix, misshapen
 from jaxeon.files.names import respell
 from jaxeon.files.sheets import NoHeader, Sheet, from_one_sheet, read_sheets
-from jaxeon.files.table import MAX_TABLE_BYTES, Table, TwoHeaders, sheet_table
+from jaxeon.files.table import HEADER_LINES, MAX_TABLE_BYTES, Table, TwoHeaders, sheet_table
 from jaxeon.topology.draft import Columns, Draft
 from jaxeon.topology.formats import gnpy, lists, matrices
 from jaxeon.topology.geography import Point
@@ -63,11 +64,14 @@ def _links(sheet: Sheet, columns: Columns, nodes: Sheet | None) -> Draft:
 
 
 def _lists_nodes(sheet: Sheet) -> bool:
-    for wanted in (_PLACE, ("city", "type")):
-        with suppress(NoHeader):
-            table = sheet_table(sheet, wanted)
-            return not all(find_column(end, list(table.unused)) for end in ("source", "target"))
-    return False
+    def names(row: Row, *columns: str) -> bool:
+        return all(find_column(column, row.cells) for column in columns)
+
+    return any(
+        (names(row, "node", *_PLACE) or names(row, "city", "type"))
+        and not names(row, "source", "target")
+        for row in itertools.islice(Grid(sheet), HEADER_LINES)
+    )
 
 
 def _add_nodes(draft: Draft, sheet: Sheet, largest_part: bool) -> None:
@@ -86,7 +90,7 @@ def _add_nodes(draft: Draft, sheet: Sheet, largest_part: bool) -> None:
             raise table.error(row, f"node {node!r} is listed twice")
         if node not in linked and not largest_part:
             cause = unknown_name("node", node, sorted(linked))
-            raise table.error(row, f"no link ends here, so only --largest-part reads on: {cause}")
+            raise table.error(row, f"no link ends here (--largest-part leaves it out): {cause}")
         nodes[node] = None if math.isnan(x[row] + y[row]) else (x[row], y[row])
     draft.nodes |= nodes
     if sheet.title and "type" in table:
@@ -108,6 +112,6 @@ def _node_table(sheet: Sheet, linked: set[str]) -> Table:
         return sheet_table(sheet, columns, [*_PLACE, "type"], find)
 
     tables = [read(0)]
-    with suppress(NoHeader):
+    with suppress(InputError):
         tables.append(read(1))
     return max(tables, key=lambda t: len(linked & set(respell(t.cells["node"].tolist(), linked))))
