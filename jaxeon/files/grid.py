@@ -9,9 +9,10 @@ from typing import NamedTuple
 from numpy.typing import ArrayLike
 
 from jaxeon.errors import InputError
+from jaxeon.files.header_row import HEADER_LINES
 from jaxeon.files.numbers import is_number, usual_mark
 from jaxeon.files.sheets import NoHeader, Sheet
-from jaxeon.files.table import HEADER_LINES, Table
+from jaxeon.files.table import Table
 
 _DELIMITERS = ";\t|, "  # a comma may be a decimal mark, and a space may be part of a name
 _FILLED = re.compile(r"[^\s,;|\"]")

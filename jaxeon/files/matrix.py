@@ -1,21 +1,23 @@
 """Square matrices of distances or traffic, with labels on both sides, on one, or on none."""
 
 import itertools
+import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from jaxeon.errors import InputError
+from jaxeon.errors import InputError, InputWarning
 from jaxeon.files.grid import Grid, Row
+from jaxeon.files.header_row import HEADER_LINES
 from jaxeon.files.names import name_key, natural_order, respell
 from jaxeon.files.numbers import is_number
-from jaxeon.files.table import HEADER_LINES
 
 MAX_MATRIX_NODES = 1000
 
-_NOTHING = frozenset(["", "-", "--", "–", "—", "x", "∞", "inf", "infinity", "nan", "na", "n/a"])
+_WORDS_FOR_NOTHING = {"x", "∞", "inf", "infinity", "nan", "na", "n/a"}
+_NOTHING = {"", "-", "--", "–", "—", *_WORDS_FOR_NOTHING}
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,7 @@ class Matrix:
         rows: The cells of each row, without its label. They may stop short.
         side, top: The names of the rows and of the columns, or None if there are no labels.
         assumed: What had to be assumed to find the labels, if anything.
+        corner: The cell above the side's labels, which may state a unit.
     """
 
     grid: Grid
@@ -33,6 +36,7 @@ class Matrix:
     side: list[str] | None = None
     top: list[str] | None = None
     assumed: str = ""
+    corner: str = ""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -46,14 +50,20 @@ class Matrix:
     def values(self, what: str) -> np.ndarray:
         """float64[rows, columns], with 0 for an empty cell, a dash, `inf` and the like."""
         size = len(self)
+        if size > MAX_MATRIX_NODES:
+            raise _too_large(self.grid, self.rows[0])
         for row in self.rows:
             if len(row.cells) > size or (self.grid.delimiter == " " and not self._aligned(row)):
                 raise InputError(
                     f"{self.grid.origin}, line {row.line}: {len(row.cells)} values in a row of a "
                     f"matrix of {size} nodes"
                 )
-        padded = (cell for row in self.rows for cell in row.cells + [""] * (size - len(row.cells)))
-        cells = ["0" if cell.lower() in _NOTHING else cell for cell in padded]
+        cells = [cell for row in self.rows for cell in row.cells + [""] * (size - len(row.cells))]
+        off_diagonal = {cell for place, cell in enumerate(cells) if place % (size + 1)}
+        if words := sorted(cell for cell in off_diagonal if cell.lower() in _WORDS_FOR_NOTHING):
+            message = f"{self.grid.origin}: taken for an empty cell: {', '.join(words)}"
+            warnings.warn(message, InputWarning, stacklevel=2)
+        cells = ["0" if cell.lower() in _NOTHING else cell for cell in cells]
         lines = np.repeat([row.line for row in self.rows], size)
         return self.grid.table(lines, **{what: cells}).numbers(what).reshape(size, size)
 
@@ -71,6 +81,8 @@ def labelled_matrix(grid: Grid, nodes: Sequence[str] = ()) -> Matrix | None:
     for place, head in enumerate(rows[:HEADER_LINES]):
         below = (row for row in rows[place + 1 :] if not row.comment or row.cells[0] in head.cells)
         body = list(itertools.islice(below, len(head.cells) + 1))
+        if not any(all(map(_is_value, row.cells[1:])) for row in body):
+            continue
         side = [row.cells[0] for row in body]
         own, folded = set(side), {name_key(name).casefold(): name for name in side}
         tops = [] if _starts_with_values(head, body, nodes) else [head.cells[1:]]
@@ -82,9 +94,11 @@ def labelled_matrix(grid: Grid, nodes: Sequence[str] = ()) -> Matrix | None:
             if not own & set(top):  # a header row may be set in capitals
                 top = [folded.get(name_key(name).casefold(), name) for name in top]
             if len(own) == len(top) > 1 and sorted(side) == sorted(top):
-                return Matrix(grid, _without_labels(body), side, top)
+                corner = head.cells[0] if len(head.cells) > len(top) else ""
+                return Matrix(grid, _without_labels(body), side, top, corner=corner)
             square = len(body) >= len(top) - 1 and place + len(body) + 2 >= len(rows)
-            if square and 2 * len(own & set(top)) > len(top) > 2 and not fault:
+            first = place == 0 or len(rows[place - 1].cells) < len(top)  # not a row of some list
+            if square and first and 2 * len(own & set(top)) > len(top) > 2 and not fault:
                 odd = (Counter(side) - Counter(set(top))) + (Counter(top) - Counter(own))
                 fault = InputError(
                     f"{grid.origin}, line {head.line}: a matrix needs each name once across its "
@@ -167,11 +181,15 @@ def _rows(grid: Grid) -> list[Row]:
         if len(rows) > width + 2 * HEADER_LINES:
             return []
         if len(row.cells) > MAX_MATRIX_NODES + 1 and _holds_values(row):
-            raise InputError(
-                f"{grid.origin}, line {row.line}: {len(row.cells):,} values in a row; the limit "
-                f"for a matrix is {MAX_MATRIX_NODES:,} nodes, so list the pairs instead"
-            )
+            raise _too_large(grid, row)
     return rows
+
+
+def _too_large(grid: Grid, row: Row) -> InputError:
+    return InputError(
+        f"{grid.origin}, line {row.line}: the limit for a matrix is {MAX_MATRIX_NODES:,} nodes; "
+        "list the pairs instead"
+    )
 
 
 def _without_labels(rows: list[Row]) -> list[Row]:

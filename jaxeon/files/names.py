@@ -5,12 +5,12 @@ import unicodedata
 from collections.abc import Iterable
 
 _DECIMAL = re.compile(r"(-?\d+)\.0+")
-_SCIENTIFIC = re.compile(r"\d\.\d+[eE]\+0\d")  # as numpy.savetxt writes
+_SCIENTIFIC = re.compile(r"\d(\.\d+)?[eE]\+0\d")  # as numpy.savetxt writes
 
 
 def name_key(name: str) -> str:
     """What the spellings of a name share: one Unicode form, plain spaces, and `2` for `2.0`."""
-    if "." in name:
+    if "." in name or "+" in name:
         if whole := _DECIMAL.fullmatch(name):
             return whole[1]
         if _SCIENTIFIC.fullmatch(name) and float(name).is_integer():

@@ -3,35 +3,24 @@
 import csv
 import io
 import itertools
-import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from numpy.dtypes import StringDType
 from numpy.typing import ArrayLike
 
 from jaxeon.errors import InputError
+from jaxeon.files.header_row import HEADER_LINES, Finder, Header, find_header, find_places
 from jaxeon.files.headers import find_column
-from jaxeon.files.numbers import is_number, parse_numbers, usual_mark
+from jaxeon.files.numbers import parse_numbers, usual_mark
 from jaxeon.files.output import FORMULA
-from jaxeon.files.sheets import NoHeader, Sheet, from_one_sheet, read_sheets
+from jaxeon.files.sheets import Sheet, from_one_sheet, read_sheets
 from jaxeon.files.text import MEGABYTE
 
 MAX_TABLE_BYTES = 512 * MEGABYTE
-HEADER_LINES = 100  # how far down the header is looked for
-
-_DELIMITERS = ",;\t| "
 _BLOCK_ROWS = 512  # rows held as Python objects at a time
-
-Finder = Callable[[str, list[str]], list[int]]
-"""From a column's name and a row of headers to the places of those that may be it."""
-
-
-class TwoHeaders(InputError):
-    """Two headers may mean one column."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,13 +99,6 @@ class Table:
         return values.astype(np.int64)
 
 
-class _Header(NamedTuple):
-    line: int
-    delimiter: str
-    names: list[str]
-    in_workbook: bool = False  # whose cells cannot spill, and which may have notes at the side
-
-
 def read_table(path: str | Path, columns: Sequence[str], optional: Sequence[str] = ()) -> Table:
     """Read `columns`, and those of `optional` that the file has. Other columns are ignored.
 
@@ -131,17 +113,16 @@ def sheet_table(
     sheet: Sheet, columns: Sequence[str], optional: Sequence[str] = (), find: Finder = find_column
 ) -> Table:
     """As `read_table`, for a sheet that has been read already."""
-    stream = io.TextIOWrapper(
-        io.BytesIO(sheet.text.encode()), "utf-8"
-    )  # a quarter of StringIO's memory
-    header = _find_header(list(itertools.islice(stream, HEADER_LINES)), sheet, columns, find)
+    # This takes a quarter of StringIO's memory.
+    stream = io.TextIOWrapper(io.BytesIO(sheet.text.encode()), "utf-8")
+    header = find_header(list(itertools.islice(stream, HEADER_LINES)), sheet, columns, find)
     stream.seek(0)
-    places = _places(header, sheet.origin, [*columns, *optional], find)
-    return _collect(stream, header._replace(in_workbook=bool(sheet.title)), places, sheet.origin)
+    places = find_places(header, sheet.origin, [*columns, *optional], find)
+    return _collect(stream, header, places, sheet.origin)
 
 
 def _collect(
-    text: Iterator[str], header: _Header, places: dict[str, int], path: str | Path
+    text: Iterator[str], header: Header, places: dict[str, int], path: str | Path
 ) -> Table:
     blocks: dict[str, list[np.ndarray]] = {n: [np.array([], StringDType())] for n in places}
     lines = [np.array([], int)]
@@ -161,99 +142,8 @@ def _collect(
     return Table(path, joined, starts, usual_mark(header.delimiter), headers, unused)
 
 
-def _split(line: str, delimiter: str) -> list[str]:
-    cells = next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True))
-    cells = [cell.strip() for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
-def _possible_headers(lines: list[str], delimiters: str, least: int) -> Iterator[_Header]:
-    """Rows of at least two cells. A title or a comment may well name columns among its words."""
-    for number, line in enumerate(lines, 1):
-        comment = line.lstrip().startswith(("#", "%"))
-        rest = (
-            later for later in lines[number:] if later.strip() and later.lstrip()[0] not in "#%"
-        )
-        following = next(rest, "")
-        for delimiter in delimiters:
-            names, below = _split(line, delimiter), len(_split(following, delimiter))
-            if delimiter == " " and re.search("[,;]", line):
-                continue
-            if delimiter == " " and comment:
-                names = names[1:] if len(names) > below and names[0] in ("#", "%") else names
-                if len(names) != below:
-                    continue
-            if following and below < least and (comment or delimiter == " "):
-                continue
-            if len(names) > 1:
-                yield _Header(number, delimiter, names)
-
-
-def _find_header(lines: list[str], sheet: Sheet, columns: Sequence[str], find: Finder) -> _Header:
-    wanted, missed = ",".join(columns), []
-    for header in _possible_headers(lines, "," if sheet.title else _DELIMITERS, len(columns)):
-        absent = [column for column in columns if not find(column, header.names)]
-        if not absent:
-            return header
-        missed.append((header, absent))
-    if not any(line.strip() for line in lines):
-        raise InputError(f"{sheet.origin}: the file is empty")
-    if start := re.match(r"\s*(?:(<[?!])|\{\s*\"|\[\s*[\[{])", sheet.text):
-        raise NoHeader(
-            f"{sheet.origin}, line 1: {'XML' if start[1] else 'JSON'}, not a table of {wanted}"
-        )
-
-    def holds_values(header: _Header) -> bool:
-        return is_number(header.names[-1]) or 2 * sum(map(is_number, header.names)) > len(
-            header.names
-        )
-
-    worded = [
-        (h, absent) for h, absent in missed if not holds_values(h) and lines[h.line - 1][0] != "#"
-    ]
-    # Splitting at spaces finds words in any title, so it is believed last.
-    worded = [found for found in worded if found[0].delimiter != " "] or [
-        found for found in worded if all(h.delimiter == " " for h, _ in missed)
-    ]
-    if worded:
-        header, absent = min(worded, key=lambda found: (len(found[1]), -len(found[0].names)))
-        if len(header.names) >= len(columns) or len(absent) < len(columns):
-            raise NoHeader(
-                f"{sheet.origin}, line {header.line}: no column {' or '.join(absent)} in the "
-                f"header {lines[header.line - 1].strip()[:200]!r}, which should have {wanted}"
-            )
-    if values := [h for h, _ in missed if holds_values(h) and len(h.names) >= len(columns)]:
-        line, cause = values[0].line, "no header row above the values"
-    else:
-        line = next(number for number, line in enumerate(lines, 1) if line.strip())
-        cause = f"fewer than {len(columns)} columns (split by , ; | tabs or spaces) in"
-    quoted = lines[line - 1].strip()[:80]
-    raise NoHeader(
-        f"{sheet.origin}, line {line}: {cause} {quoted!r}; the header should be {wanted}"
-    )
-
-
-def _places(
-    header: _Header, path: str | Path, columns: Sequence[str], find: Finder
-) -> dict[str, int]:
-    places = {}
-    for column in columns:
-        found = find(column, header.names)
-        if len(found) > 1:
-            first, second = (header.names[place] for place in found[:2])
-            raise TwoHeaders(
-                f"{path}, line {header.line}: both {first!r} and {second!r} may be the column "
-                f"{column}; give that name to just one"
-            )
-        if found:
-            places[column] = found[0]
-    return places
-
-
 def _blocks(
-    text: Iterator[str], header: _Header, path: str | Path
+    text: Iterator[str], header: Header, path: str | Path
 ) -> Iterator[tuple[list[tuple[str, ...]], np.ndarray]]:
     """The data, some rows at a time: the cells of each column, and the line of each row."""
     reader = csv.reader(text, delimiter=header.delimiter, skipinitialspace=True, strict=True)
@@ -288,7 +178,7 @@ def _height(row: list[str]) -> int:
     return 1 + "".join(row).count("\n")
 
 
-def _is_data(row: list[str], header: _Header, path: str | Path, line: int) -> bool:
+def _is_data(row: list[str], header: Header, path: str | Path, line: int) -> bool:
     width = len(header.names)
     if not "".join(row).strip() or (len(row) < width and row[0].startswith("#")):
         return False

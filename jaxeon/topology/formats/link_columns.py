@@ -1,8 +1,8 @@
 """Which headers or keys are a link's ends and its length."""
 
+from jaxeon.files.header_row import Finder
 from jaxeon.files.headers import find_column, plain
 from jaxeon.files.lengths import find_length
-from jaxeon.files.table import Finder
 from jaxeon.topology.draft import Columns
 from jaxeon.topology.measure import WEIGHTS
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxeon.errors import InputError
 from jaxeon.files.grid import Grid
+from jaxeon.files.lengths import km_per_unit, unit_of
 from jaxeon.files.matrix import Matrix, other_matrices
 from jaxeon.topology.draft import Draft, Link
 from jaxeon.topology.links import warn_about
@@ -16,11 +17,10 @@ _STANDS_FOR_INFINITY = re.compile(r"9{4,}|10{5,}|65535|2147483647")
 def without_header(grid: Grid) -> Matrix | None:
     """The matrix in a grid that is not labelled on both sides. A list has no empty diagonal."""
     readings = list(other_matrices(grid))
-    hollow = next((matrix for matrix in readings if matrix.hollow), None)
-    bare = (
-        m for m in readings if not m.side and len(m) > 4 and m.rows[0].line == next(iter(grid)).line
-    )
-    return hollow or next(bare, None)
+    # Few lists have five columns, so a wider square of bare numbers is a matrix in any case.
+    start = next((row.line for row in grid), 0)
+    wide = [m for m in readings if not m.side and len(m) > 4 and m.rows[0].line == start]
+    return next(iter([matrix for matrix in readings if matrix.hollow] + wide), None)
 
 
 def read(matrix: Matrix) -> Draft:
@@ -46,8 +46,11 @@ def read(matrix: Matrix) -> Draft:
     rows, columns = (places.tolist() for places in np.nonzero(km))
     links = [
         Link(side[i], top[j], length, matrix.rows[i].line)
-        for i, j, length in zip(rows, columns, km[km != 0].tolist(), strict=True)
+        for i, j, length in zip(
+            rows, columns, (km[km != 0] * km_per_unit(matrix.corner)).tolist(), strict=True
+        )
     ]
     if size > 3 and 2 * len({frozenset(link[:2]) for link in links}) >= size * (size - 1):
         warn_about(origin, "every pair has a distance, so this is taken for", ["a full mesh"])
-    return Draft(origin, links, dict.fromkeys(side))
+    units = [matrix.corner] if unit_of(matrix.corner) else []
+    return Draft(origin, links, dict.fromkeys(side), length_keys=units)

@@ -8,11 +8,12 @@ from pathlib import Path
 
 from jaxeon.errors import InputError, unknown_name
 from jaxeon.files.grid import Grid, Row
+from jaxeon.files.header_row import HEADER_LINES, TwoHeaders
 from jaxeon.files.headers import find_column
 from jaxeon.files.matrix import labelled_matrix, misshapen
 from jaxeon.files.names import respell
 from jaxeon.files.sheets import NoHeader, Sheet, from_one_sheet, read_sheets
-from jaxeon.files.table import HEADER_LINES, MAX_TABLE_BYTES, Table, TwoHeaders, sheet_table
+from jaxeon.files.table import MAX_TABLE_BYTES, Table, sheet_table
 from jaxeon.topology.draft import Columns, Draft
 from jaxeon.topology.formats import gnpy, lists, matrices
 from jaxeon.topology.geography import Point
