@@ -2,7 +2,7 @@
 
 import inspect
 import json
-import re
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +10,25 @@ from jaxeon.agents.settings import AGENTS
 from jaxeon.errors import InputError, check_choice, unknown_name
 from jaxeon.network import Network
 from jaxeon.policies import HEURISTICS
-from jaxeon.policies.user import policy_from_file, policy_from_function
+from jaxeon.policies.user import policy_from_function
 from jaxeon.simulator import Policy
-from jaxeon.simulator.rollout import PolicyFunction
+from jaxeon.simulator.policy import PolicyFunction
+from jaxeon.support.user_code import load_function, names_a_file
 
-PolicySource = str | Path | Policy | PolicyFunction
+
+@dataclass(frozen=True)
+class WithCode:
+    """A policy's name or folder, and functions for it if it is a checkpoint that needs them."""
+
+    source: str
+    observation: str | None
+    actor: str | None
+
+    def __str__(self) -> str:
+        return self.source
+
+
+PolicySource = str | Path | Policy | PolicyFunction | WithCode
 
 
 def load_policy(source: PolicySource, network: Network) -> Policy:
@@ -28,20 +42,22 @@ def load_policy(source: PolicySource, network: Network) -> Policy:
         return source
     if callable(source):
         return policy_from_function(source, network)
+    offered = {}
+    if isinstance(source, WithCode):
+        offered = {"observation": source.observation, "actor": source.actor}
+        source = source.source
     name, _, settings = str(source).partition(":")
     if isinstance(source, str) and name in HEURISTICS:
         return HEURISTICS[name](network, **_settings(name, settings))
-    if in_file := re.fullmatch(r"(.+\.py)(?::(.*))?", str(source)):
-        if not in_file[2]:
-            raise InputError(f"policy: name the function too, as in {in_file[1]}:my_policy")
-        return policy_from_file(in_file[1], in_file[2], network)
+    if names_a_file(source):
+        return policy_from_function(load_function("policy", str(source)), network)
 
     if source in AGENTS or Path(source).exists():
         from jaxeon.training import stored  # Flax and Orbax take seconds to import
 
         if isinstance(source, str) and source in AGENTS:
             return stored.shipped_policy(source, network)
-        return stored.load_checkpoint(source, network)
+        return stored.checkpoint_policy(source, network, **offered)
     if len(Path(source).parts) > 1:
         raise InputError(f"policy: there is no checkpoint folder {source}")
     raise unknown_name("policy", name, [*HEURISTICS, *AGENTS])
@@ -49,7 +65,11 @@ def load_policy(source: PolicySource, network: Network) -> Policy:
 
 def policy_label(source: PolicySource) -> str:
     """What results call a policy."""
-    return str(source) if isinstance(source, str | Path) else getattr(source, "__name__", "policy")
+    return (
+        str(source)
+        if isinstance(source, str | Path | WithCode)
+        else getattr(source, "__name__", "policy")
+    )
 
 
 def _settings(name: str, text: str) -> dict[str, Any]:

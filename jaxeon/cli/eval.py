@@ -3,12 +3,14 @@
 from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING, Any
 
+from jaxeon.cli.own_flags import add_own_flags, with_code
 from jaxeon.cli.runtime import add_host_flags, join_hosts
 from jaxeon.cli.scenario_flags import add_scenario_flags, describe, scenario_from
 from jaxeon.files.output import check_writable
 
 if TYPE_CHECKING:
     from jaxeon.eval import Report, Result
+    from jaxeon.registry import WithCode
 
 _PASSED_ON = ("replicas", "requests", "warmup", "seed", "confidence", "at_blocking", "batched")
 
@@ -19,8 +21,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     several: dict[str, Any] = {"nargs": "+", "action": "extend"}
     add("--policy", **several, help="names, checkpoint folders or file.py:function")
     add("--load", **several, type=float, help="in Erlang (default: the scenario's loads)")
-    add("--replicas", type=int, help="independent runs (default: 10)")
-    add("--requests", type=int, help="measured in each replica (default: 50000)")
+    add("--replicas", type=int, help="independent runs (default: 10; 4096 for each GPU)")
+    add("--requests", type=int, help="measured in each (default: 50000; 5000 with 4096 a GPU)")
     add("--warmup", type=int, help="requests before those (default: max(3000, 20 × load))")
     add("--seed", type=int, help="of the traffic (default: 0)")
     add("--confidence", type=float, help="the level of the intervals (default: 0.95)")
@@ -35,6 +37,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--map", metavar="FILE", help="draw link occupancy for the last policy and load")
     add("--picture", metavar="FILE", help="draw the spectrum where their first replica ends")
     add_scenario_flags(parser)
+    add_own_flags(parser)
     add_host_flags(parser)
 
 
@@ -56,18 +59,19 @@ def run(args: Namespace) -> None:
     scenario = scenario_from(args)
     given = {name: getattr(args, name) for name in _PASSED_ON if getattr(args, name) is not None}
     metrics = list(dict.fromkeys(args.metric + ["link_occupancy"] * bool(args.map)))
+    policies = with_code(args, args.policy or list(DEFAULT_POLICIES))
+    sources = {str(policy): policy for policy in policies}
     with progress_bar("simulating") as progress:
-        policies = args.policy or DEFAULT_POLICIES
         report = evaluate(
             scenario, policies, args.load, metrics=metrics, progress=progress, **given
         )
     if not is_main_process():
         return
     for result in report.results if args.latency else ():
-        seconds = decision_latency(scenario, result.policy, result.load, seed=report.seed)
+        seconds = decision_latency(scenario, sources[result.policy], result.load, seed=report.seed)
         result.metrics["latency_us"] = seconds * 1e6
     _print(report)
-    _write(report, args)
+    _write(report, policies[-1], args)
 
 
 def _percent(value: float, spread: float | None, digits: int) -> str:
@@ -86,10 +90,12 @@ def _blocking_cells(result: "Result") -> list[str]:
 
 def _print(report: "Report") -> None:
     from jaxeon.cli.console import print_table
+    from jaxeon.support.hosts import describe_devices
 
     results = report.results
     metrics = [name for name in results[0].metrics if name != "link_occupancy"]
     print(describe(report.scenario))
+    print(describe_devices(report.hardware))
     print(
         f"{report.replicas:,} replicas × {results[0].requests // report.replicas:,} requests, "
         f"seed {report.seed}, {report.confidence * 100:g} % intervals\n"
@@ -133,7 +139,7 @@ def _print(report: "Report") -> None:
     print(f"{simulated:,} requests in {seconds:.1f} s, after {compiling:.1f} s of compiling")
 
 
-def _write(report: "Report", args: Namespace) -> None:
+def _write(report: "Report", policy: "WithCode", args: Namespace) -> None:
     last, scenario = report.results[-1], report.scenario
     title = f"{last.policy} at {last.load:g} Erlang"
     if args.json:
@@ -154,5 +160,5 @@ def _write(report: "Report", args: Namespace) -> None:
         from jaxeon.plots.state import plot_state
 
         served = last.warmup + last.requests // report.replicas
-        state = state_after(scenario, last.policy, last.load, served, seed=report.seed)
+        state = state_after(scenario, policy, last.load, served, seed=report.seed)
         plot_state(build_network(scenario), state, args.picture, f"{title}, {served:,} requests")

@@ -2,12 +2,12 @@
 
 import time
 from pathlib import Path
+from typing import Any
 
 import jax
 import numpy as np
 from jax import lax
 
-from jaxeon.eval.sweep import default_warmup
 from jaxeon.network import Network, build_network
 from jaxeon.network.traffic import Request
 from jaxeon.registry import PolicySource, load_policy
@@ -15,30 +15,32 @@ from jaxeon.scenario import Scenario, load_scenario
 from jaxeon.scenario.model import check_load
 from jaxeon.simulator import Placement, Policy, State
 from jaxeon.simulator.env import upcoming
-from jaxeon.simulator.rollout import replica_key, rollout
+from jaxeon.simulator.rollout import default_warmup, replica_key, serve_with
 from jaxeon.support.loops import native
 
 _STATES, _REQUESTS = 20, 1024
 
 
-@jax.jit
 def _move_on(network: Network, policy: Policy, state: State) -> tuple[State, Request]:
-    state, _ = rollout(network, state, lambda s: (policy.turn(network, s)[0], None), _REQUESTS)
+    following = upcoming(network, state.stream, _REQUESTS)
+    state, _ = serve_with(network, policy, state, following, _REQUESTS)
+    state = state._replace(stream=state.stream.skip(_REQUESTS))
     return state, upcoming(network, state.stream, _REQUESTS)
 
 
-@jax.jit
-def _decide_all(network: Network, policy: Policy, state: State, requests: Request) -> Placement:
+def _decide_all(network: Network, policy: Policy, state: State, requests: Request) -> Any:
     def decide(request: Request) -> Placement:
         return policy(network, state._replace(request=request))
 
-    return native(lax.map)(decide, requests)
+    if policy.compiled:
+        return native(lax.map)(decide, requests)
+    return [decide(Request(*row)) for row in zip(*jax.device_get(requests), strict=True)]
 
 
 def decision_latency(
     scenario: str | Path | Scenario, policy: PolicySource, load: float, *, seed: int = 0
 ) -> float:
-    """The mean seconds that compiled code takes to decide one request, on one core.
+    """The mean seconds that a policy takes to decide one request, on one core.
 
     The policy runs to steady state. In each of 20 states from then on it decides 1024 requests one
     after another without serving them, and only that is timed: no release, and no call from Python.
@@ -46,12 +48,14 @@ def decision_latency(
     check_load("load", load)
     network = build_network(load_scenario(scenario))
     loaded, seconds = load_policy(policy, network), []
+    compiled: Any = jax.jit if loaded.compiled else lambda function: function
+    move_on, decide_all = compiled(_move_on), compiled(_decide_all)
     state = loaded.start(network, replica_key(seed, 0), load, batched=False)
     for _ in range(default_warmup(load) // _REQUESTS):
-        state, _ = _move_on(network, loaded, state)
+        state, _ = move_on(network, loaded, state)
     for _ in range(1 + _STATES):  # the first compiles
-        state, requests = jax.block_until_ready(_move_on(network, loaded, state))
+        state, requests = jax.block_until_ready(move_on(network, loaded, state))
         started = time.perf_counter()
-        jax.block_until_ready(_decide_all(network, loaded, state, requests))
+        jax.block_until_ready(decide_all(network, loaded, state, requests))
         seconds.append(time.perf_counter() - started)
     return float(np.mean(seconds[1:])) / _REQUESTS

@@ -22,7 +22,7 @@ from jaxeon.registry import PolicySource, load_policy
 from jaxeon.scenario import Scenario, load_scenario
 from jaxeon.simulator import Outcome, Policy, State
 from jaxeon.simulator.env import upcoming
-from jaxeon.simulator.rollout import replica_key, serve
+from jaxeon.simulator.rollout import replica_key, serve_with
 
 _BLOCK = 4096
 
@@ -54,14 +54,14 @@ class Replay:
         write_csv(path, ["request", *Decision._fields], rows)
 
 
-@jax.jit
-def _serve(
-    network: Network, policy: Policy, state: State, following: Request, count: Array
-) -> tuple[State, Outcome]:
-    return serve(network, state, lambda state: policy.turn(network, state), following, count)
-
-
+_compiled = jax.jit(serve_with)
 _start = jax.jit(Policy.start, static_argnames="batched")
+
+
+def _serve(
+    network: Network, policy: Policy, state: State, following: Request, count: np.int32
+) -> tuple[State, Outcome]:
+    return (_compiled if policy.compiled else serve_with)(network, policy, state, following, count)
 
 
 def _run(

@@ -7,7 +7,6 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import jax
 import numpy as np
 
 from jaxeon.errors import InputError
@@ -16,7 +15,7 @@ from jaxeon.files.output import write_csv, write_json
 from jaxeon.files.text import read_text
 from jaxeon.network import Network
 from jaxeon.scenario import Scenario, load_scenario
-from jaxeon.support.parallel import core_count
+from jaxeon.support.hosts import devices_used
 from jaxeon.support.statistics import mean_interval
 
 RESULTS_FORMAT = 1
@@ -88,12 +87,7 @@ def environment() -> dict[str, Any]:
     return {
         "versions": {name: version(name) for name in ("jaxeon", "jax", "jaxlib", "numpy")}
         | {"python": platform.python_version()},
-        "hardware": {
-            "device": jax.devices()[0].device_kind,
-            "devices": jax.device_count(),
-            "processes": jax.process_count(),
-            "cpu_cores": core_count(),
-        },
+        "hardware": devices_used(),
     }
 
 

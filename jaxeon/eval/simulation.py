@@ -1,113 +1,38 @@
 """One policy on one network, compiled once and run at any load, in constant memory.
 
 On a CPU each core runs replicas one after another, as native loops. On an accelerator each device
-steps a batch of them under `vmap`. Either way a replica advances a block of requests per call.
+steps a batch of them under `vmap`. Either way a replica advances a block of requests per call, and
+how the replicas are grouped changes no result.
 """
 
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import Any
+from itertools import cycle, islice
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from jaxeon.eval.metrics import METRICS
+from jaxeon.errors import InputError
+from jaxeon.eval.worker import Worker, run_block
 from jaxeon.network import Network
-from jaxeon.simulator import Policy, State, time_left
-from jaxeon.simulator.rollout import replica_key, rollout
+from jaxeon.simulator import Policy
 from jaxeon.support.hosts import sum_over_processes
-from jaxeon.support.parallel import in_threads
+from jaxeon.support.memory import available_bytes, gigabytes, refusing_exhaustion
+from jaxeon.support.modes import on_accelerator
+from jaxeon.support.parallel import core_count, in_threads
 
 _LONG_BLOCK, _SHORT_BLOCK = 8192, 256
-_BATCH_CELLS, _BATCH_LANES = 2**25, 8192  # bound a batch's memory, however many replicas there are
+_ACCELERATOR_LANES = 16_384  # enough to fill any
+_CPU_LANES = 64  # more would only fall out of the caches
 
 Totals = dict[str, np.ndarray]
 """Sums over the measured requests: float64, the first axis being the replica."""
 
 
-def _start(
-    batched: bool, network: Network, policy: Policy, seed: Array, load: Array, replica: Array
-) -> State:
-    return policy.start(network, replica_key(seed, replica), load, batched)
-
-
-def _block(
-    length: int,
-    metrics: tuple[str, ...],
-    network: Network,
-    policy: Policy,
-    count: Array,
-    state: State,
-) -> tuple[State, dict[str, Array]]:
-    def turn(state: State) -> tuple[State, tuple[Array, ...]]:
-        request = state.request
-        state, outcome = policy.turn(network, state)
-        return state, (
-            outcome.route.hops,
-            outcome.slots,
-            request.size,
-            request.duration,
-            request.gap,
-        )
-
-    before = state.request.gap
-    state, records = rollout(network, state, turn, length, count)
-    hops, slots, size, duration, gap = (record.astype(jnp.float32) for record in records)
-    totals = {
-        "accepted": (hops > 0).sum(),
-        "hops": hops.sum(),
-        "offered": size.sum(),
-        "refused": jnp.where(hops > 0, 0, size).sum(),
-        "slot_ticks": (hops * slots * duration).sum(),
-        "ticks": gap.sum() + (state.request.gap - before),
-    }
-    return state, totals | {name: count * METRICS[name](network, state.used) for name in metrics}
-
-
-def _backlog(network: Network, state: State) -> Array:
-    """The slot-ticks that live lightpaths have still to use."""
-    return time_left(network, state).sum(dtype=jnp.float32)
-
-
-def _compile(
-    function: Callable[..., Any], lanes: int, *arguments: Any, donate: bool = False
-) -> Any:
-    """Compile for one replica, or with `lanes` for a batch of them in the last argument."""
-    last = len(arguments) - 1
-    if lanes:
-        function = jax.vmap(function, (None,) * last + (0,))
-    return jax.jit(function, donate_argnums=(last,) if donate else ()).lower(*arguments).compile()
-
-
-class _Worker:
-    """The compiled functions and constants of one device."""
-
-    def __init__(
-        self,
-        device: Any,
-        network: Network,
-        policy: Policy,
-        lanes: int,
-        length: int,
-        metrics: tuple[str, ...],
-    ) -> None:
-        self.constants = constants = jax.device_put((network, policy), device)
-        replicas = np.zeros((lanes,) if lanes else (), np.int32)
-        self.start = _compile(
-            partial(_start, lanes > 0), lanes, *constants, np.uint32(0), np.float32(1), replicas
-        )
-        state = self.start(*constants, np.uint32(0), np.float32(1), replicas)
-        block = partial(_block, length, metrics)
-        self.block = _compile(block, lanes, *constants, np.int32(0), state, donate=True)
-        self.backlog = _compile(_backlog, lanes, constants[0], state)
-
-
 class Simulation:
-    """Runs `replicas` independent replicas of a policy."""
+    """Runs `replicas` independent replicas of a policy, as many at once as memory allows."""
 
     def __init__(
         self,
@@ -117,21 +42,41 @@ class Simulation:
         batched: bool | None,
         metrics: Sequence[str] = (),
     ) -> None:
-        started, scenario = time.perf_counter(), network.scenario
-        batched = jax.default_backend() != "cpu" if batched is None else batched
+        started = time.perf_counter()
+        batched = (on_accelerator() if batched is None else batched) and policy.compiled
         devices = jax.local_devices() if batched else jax.local_devices()[:1]
         own = np.arange(replicas, dtype=np.int32)[jax.process_index() :: jax.process_count()]
-        cells = scenario.fibres * scenario.cores * scenario.slots
-        most = max(min(_BATCH_CELLS // cells, _BATCH_LANES), 1)
-        batches = -(-max(len(own), 1) // (most * len(devices))) * len(devices)
-        lanes = -(-max(len(own), 1) // batches) if batched else 0
-        self._replicas, self._lanes, self._metrics = replicas, lanes, tuple(metrics)
-        self._length = _SHORT_BLOCK if batched or metrics else _LONG_BLOCK
-        self._groups = [own[i : i + max(lanes, 1)] for i in range(0, len(own), max(lanes, 1))]
-        self._workers = [
-            _Worker(device, network, policy, lanes, self._length, self._metrics)
-            for device in devices
-        ]
+        self._replicas, self._length = replicas, _SHORT_BLOCK
+        if policy.compiled and not (batched or metrics):
+            self._length = _LONG_BLOCK
+        block = partial(run_block, self._length, tuple(metrics))
+
+        # On a CPU the threads share one memory. A policy in Python keeps to the caller's thread.
+        shared = devices[0].platform == "cpu"
+        self._threads = (core_count() if shared else len(devices)) if policy.compiled else 1
+        most = (_CPU_LANES if shared else _ACCELERATOR_LANES) if batched else 0
+        while True:
+            self._lanes = _even_share(len(own), self._threads, most) if batched else 0
+            first = Worker(devices[0], network, policy, self._lanes, block)
+            need = first.bytes_needed() if policy.compiled else 1
+            room = min(map(available_bytes, devices))
+            if need <= room:
+                break
+            if self._lanes <= 1:
+                raise InputError(
+                    f"one replica needs {gigabytes(need)}, and {gigabytes(room)} are free"
+                    + ("; it needs less if it is not batched" if batched else "")
+                )
+            most = max(self._lanes * room // need, 1)
+        if shared:
+            self._threads = min(self._threads, room // need)
+
+        size = max(self._lanes, 1)
+        # A process with no replica still runs a group, to learn the shapes that the others send.
+        self._groups = [own[i : i + size] for i in range(0, max(len(own), 1), size)]
+        further = devices[1 : len(self._groups)]
+        self._workers = [first, *(Worker(d, network, policy, self._lanes, block) for d in further)]
+        self.devices = len(self._workers) * jax.process_count()
         self.compile_seconds = time.perf_counter() - started
 
     def _counts(self, requests: int) -> Iterator[np.int32]:
@@ -143,8 +88,9 @@ class Simulation:
         """Simulate every replica. `advanced(n)` is called as each n requests are done."""
         abandoned = threading.Event()
 
-        def run_group(index: int) -> Totals:
-            group, worker = self._groups[index], self._workers[index % len(self._workers)]
+        def run_group(worker: Worker, group: np.ndarray) -> Totals:
+            if abandoned.is_set():
+                return {}
             network, lanes = worker.constants[0], np.resize(group, self._lanes or ())
             state = worker.start(*worker.constants, np.uint32(seed), np.float32(load), lanes)
             for phase in (warmup, requests):  # the totals of the last are kept
@@ -157,20 +103,39 @@ class Simulation:
                         totals[name] = totals.get(name, 0) + np.asarray(value, np.float64)
                     advanced(int(count) * len(group) * jax.process_count())
             totals["slot_ticks"] -= np.asarray(worker.backlog(network, state))
-            return {k: v[: len(group)] if self._lanes else v[None] for k, v in totals.items()}
+            return {k: (v if self._lanes else v[None])[: len(group)] for k, v in totals.items()}
 
+        waiting, parts = iter(self._groups), []
+
+        def work(worker: Worker) -> None:
+            try:
+                parts.extend([(group, run_group(worker, group)) for group in waiting])
+            except BaseException:
+                abandoned.set()
+                raise
+
+        workers = list(islice(cycle(self._workers), min(self._threads, len(self._groups))))
         try:
-            threads = len(self._workers) if self._lanes else None
-            parts = in_threads(run_group, range(len(self._groups)), threads)
+            with refusing_exhaustion("lower the number of replicas"):
+                if len(workers) > 1:
+                    in_threads(work, workers, len(workers))
+                else:
+                    work(workers[0])
         finally:
             abandoned.set()
         return self._gathered(parts)
 
-    def _gathered(self, parts: list[Totals]) -> Totals:
+    def _gathered(self, parts: list[tuple[np.ndarray, Totals]]) -> Totals:
         totals = {}
-        for name, shape in sorted(self._workers[0].block.out_info[1].items()):
-            values = np.zeros((self._replicas, *shape.shape[bool(self._lanes) :]))
-            for group, part in zip(self._groups, parts, strict=True):
+        for name, example in sorted(parts[0][1].items()):
+            values = np.zeros((self._replicas, *example.shape[1:]))
+            for group, part in parts:
                 values[group] = part[name]
             totals[name] = sum_over_processes(values)
         return totals
+
+
+def _even_share(count: int, threads: int, most: int) -> int:
+    """The size, at most `most`, of equal groups that give each thread as many as the others."""
+    count = max(count, 1)
+    return -(-count // (-(-count // (most * threads)) * threads))

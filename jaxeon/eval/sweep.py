@@ -1,11 +1,12 @@
 """Policies × loads, all on the same traffic."""
 
-import math
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
+
+import jax
 
 from jaxeon.errors import InputError, check_choice, check_integer, check_number, check_seed
 from jaxeon.eval.carried import carried_load
@@ -13,18 +14,16 @@ from jaxeon.eval.metrics import METRICS
 from jaxeon.eval.results import Report, Result, environment, summarise
 from jaxeon.eval.simulation import Simulation
 from jaxeon.network import build_network
-from jaxeon.registry import PolicySource, load_policy, policy_label
+from jaxeon.registry import PolicySource, WithCode, load_policy, policy_label
 from jaxeon.scenario import Scenario, load_scenario
 from jaxeon.scenario.builtin import DEFAULT_SCENARIO
 from jaxeon.scenario.model import check_load
+from jaxeon.simulator.rollout import default_warmup
+from jaxeon.support.hosts import check_agreed, devices_used
+from jaxeon.support.modes import on_accelerator
 
 DEFAULT_POLICIES = ("sp-ff", "ksp-ff", "ff-ksp", "ksp-bf")
 MAX_REPLICAS = 1_000_000
-
-
-def default_warmup(load: float) -> int:
-    """Requests enough for about twenty mean holding times."""
-    return max(3000, math.ceil(20 * load))
 
 
 def evaluate(
@@ -32,8 +31,8 @@ def evaluate(
     policies: PolicySource | Sequence[PolicySource] | Mapping[str, PolicySource] = DEFAULT_POLICIES,
     loads: Sequence[float] | None = None,
     *,
-    replicas: int = 10,
-    requests: int = 50_000,
+    replicas: int | None = None,
+    requests: int | None = None,
     warmup: int | None = None,
     seed: int = 0,
     confidence: float = 0.95,
@@ -48,8 +47,10 @@ def evaluate(
         scenario: A `Scenario`, or a name or file for `load_scenario`.
         policies: What `load_policy` takes, or a list of those, or a mapping from labels to them.
         loads: In Erlang; by default the scenario's.
-        replicas: Independent runs, across which the intervals are taken.
-        requests: Measured requests in each replica.
+        replicas: Independent runs, across which the intervals are taken. By default 10, or on an
+            accelerator 4,096 for each device.
+        requests: Measured in each replica: by default 50,000, or 5,000 with the default
+            replicas of an accelerator.
         warmup: Requests before those; by default max(3000, 20 × load).
         seed: With a replica's number, it alone decides the traffic.
         confidence: The level of the intervals.
@@ -65,6 +66,7 @@ def evaluate(
         raise InputError("give at least one policy and one load")
     for load in loads:
         check_load("load", load)
+    replicas, requests = _run_size(replicas, requests)
     check_integer("replicas", replicas, 1, MAX_REPLICAS)
     check_integer("requests", requests, 1)
     check_integer("warmup", 0 if warmup is None else warmup, 0)
@@ -73,6 +75,12 @@ def evaluate(
     check_number("at_blocking", 0.1 if at_blocking is None else at_blocking, 1e-9, 0.9)
     for name in metrics:
         check_choice("metric", name, METRICS)
+
+    check_agreed(
+        {"scenario": scenario.to_dict(), "policies": list(sources), "loads": loads, "seed": seed}
+        | {"replicas": replicas, "requests": requests, "warmup": warmup, "metrics": list(metrics)}
+        | {"at_blocking": at_blocking, "confidence": confidence}
+    )
 
     started = time.perf_counter()
     network = build_network(scenario)
@@ -114,9 +122,12 @@ def evaluate(
         return measure(label, simulation, load)
 
     report = Report(scenario, int(seed), int(replicas), confidence, [], **environment())
+    devices = 0
     for label, policy in loaded.items():
         simulation = Simulation(network, policy, replicas, batched, metrics)
         preparing += simulation.compile_seconds
+        devices = max(devices, simulation.devices)
+        report.hardware.update(devices_used(devices))
         curve = [measure(label, simulation, load) for load in loads]
         report.results.extend(curve)
         if at_blocking is not None:
@@ -125,12 +136,19 @@ def evaluate(
     return report
 
 
+def _run_size(replicas: int | None, requests: int | None) -> tuple[int, int]:
+    """It takes thousands of replicas to fill an accelerator, and then each can be short."""
+    filling = replicas is None and on_accelerator()
+    usual = (4096 * jax.device_count(), 5000) if filling else (10, 50_000)
+    return usual[0] if replicas is None else replicas, usual[1] if requests is None else requests
+
+
 def _labelled(
     policies: PolicySource | Sequence[PolicySource] | Mapping[str, PolicySource],
 ) -> dict[str, PolicySource]:
     if isinstance(policies, Mapping):
         return dict(policies)
-    if isinstance(policies, str | Path) or callable(policies):
+    if isinstance(policies, str | Path | WithCode) or callable(policies):
         policies = [policies]
     labelled = {policy_label(source): source for source in policies}
     if len(labelled) < len(policies):

@@ -1,68 +1,71 @@
 """Policies that users write: a function `policy(network, state)` that returns a `Placement`."""
 
-import importlib.util
-import sys
-import traceback
-from functools import partial
-from pathlib import Path
+import functools
+from collections.abc import Callable
 from typing import Any
 
 import jax
-import jax.numpy as jnp
+import numpy as np
 from jax.tree_util import Partial
 
-from jaxeon.errors import InputError, unknown_name
+from jaxeon.errors import InputError
 from jaxeon.network import FibreRoute, Network
 from jaxeon.simulator import Placement, Policy, State, reset
-from jaxeon.simulator.rollout import PolicyFunction
+from jaxeon.simulator.policy import PolicyFunction
+from jaxeon.support.modes import jit_disabled
+from jaxeon.support.user_code import blaming, check_array, check_compiles, name_of
+
+_ADVICE = "For plain Python, called once for each request, decorate it with jaxeon.python_policy."
+_REFUSAL = Placement(-1, -1, -1)
 
 
-def _located(error: Exception, file: str) -> InputError:
-    frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == file]
-    line = frames[-1].lineno if frames else getattr(error, "lineno", None)
-    cause = (str(error).splitlines() or [""])[0]
-    if isinstance(error, jax.errors.ConcretizationTypeError):
-        cause += " A policy is compiled: choose with jnp.where or jnp.argmax, not with `if`."
-    return InputError(f"{file}{f', line {line}' if line else ''}: {type(error).__name__}: {cause}")
+class PythonPolicy:
+    """What `python_policy` makes of a function."""
+
+    def __init__(self, function: Callable[[Network, State], Placement | None]) -> None:
+        functools.update_wrapper(self, function, updated=())
+        self.function = function
+
+    def __call__(self, network: Network, state: State) -> Placement:
+        if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(state)):
+            raise InputError(
+                f"{name_of(self)} is a python_policy, so it cannot run under jit, vmap or scan; "
+                "call it from a Python loop, or give it to evaluate or replay"
+            )
+        placement = self.function(*jax.tree.map(np.asarray, (network, state)))
+        return _REFUSAL if placement is None else placement
 
 
-def policy_from_file(file: str, name: str, network: Network) -> Policy:
-    """Run a Python file, and take the function of that name as a policy."""
-    path = Path(file).resolve()
-    spec = importlib.util.spec_from_file_location(f"_jaxeon_policy_{path.stem}", path)
-    if not (path.is_file() and spec and spec.loader):
-        raise InputError(f"policy: there is no file {file}")
-    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    sys.path.insert(0, str(path.parent))  # it may import its neighbours, as a script can
-    try:
-        spec.loader.exec_module(module)
-    except Exception as error:
-        raise _located(error, str(path)) from error
-    finally:
-        sys.path.remove(str(path.parent))
-    functions = {key: value for key, value in vars(module).items() if callable(value)}
-    if name not in functions:
-        raise unknown_name(f"function in {file}", name, functions)
-    return policy_from_function(functions[name], network)
+def python_policy(function: Callable[[Network, State], Placement | None]) -> PythonPolicy:
+    """Mark a policy as plain Python, which may use `if`, loops, `random` and state of its own.
+
+    It is called exactly once for each request, one replica after another, with NumPy arrays in
+    `network` and `state`. It returns a `Placement`, or None to block the request.
+    """
+    if not callable(function):
+        raise InputError(f"python_policy takes a function, not {function!r}")
+    return PythonPolicy(function)
 
 
-def _as_placement(function: PolicyFunction, network: Network, state: State) -> Placement:
-    found: Any = function(network, state)
-    if isinstance(found, tuple | list) and len(found) == 3:
-        numbers = found[1:] if isinstance(found[0], FibreRoute) else found
-        if all(
-            jnp.ndim(n) == 0 and jnp.issubdtype(jnp.result_type(n), jnp.integer) for n in numbers
-        ):
-            return Placement(*found)
-    raise TypeError("a policy must return Placement(path, core, first_slot), three whole numbers")
+def _checked(function: PolicyFunction, x64: bool, network: Network, state: State) -> Placement:
+    advice = "" if isinstance(function, PythonPolicy) else _ADVICE
+    with jax.enable_x64(x64), blaming(getattr(function, "function", function), advice):
+        found: Any = function(network, state)
+    what = f"policy {name_of(function)} must return Placement(path, core, first_slot)"
+    if not (isinstance(found, tuple | list) and len(found) == 3):
+        raise InputError(f"{what}, three whole numbers, not {type(found).__name__}")
+    for name, value in zip(Placement._fields, found, strict=True):
+        if not isinstance(value, FibreRoute):
+            check_array(f"{what}: its {name}", value, (), whole=True)
+    return Placement(*found)
 
 
 def policy_from_function(function: PolicyFunction, network: Network) -> Policy:
-    """Check that a function compiles and returns a placement."""
-    policy = Policy(Partial(partial(_as_placement, function)))
-    try:
-        jax.eval_shape(lambda n: policy(n, reset(n, jax.random.key(0), batched=False)), network)
-    except Exception as error:
-        code = getattr(function, "__code__", None)
-        raise _located(error, code.co_filename if code else repr(function)) from error
+    """A user's function as a policy. One that is to be compiled is checked now."""
+    in_python = isinstance(function, PythonPolicy)
+    decide = functools.partial(_checked, function, jnp.result_type(float) == np.float64)
+    policy = Policy(Partial(decide), in_python=in_python)
+    if not (in_python or jit_disabled()):  # a trace would stop at the user's breakpoints
+        state = jax.eval_shape(lambda n: reset(n, jax.random.key(0), batched=False), network)
+        check_compiles("policy", function, policy, network, state, advice=_ADVICE)
     return policy

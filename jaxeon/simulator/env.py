@@ -1,6 +1,7 @@
 """The rules: `reset` and `step`, as pure functions on a fixed-shape state."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -11,8 +12,11 @@ from jax.typing import ArrayLike
 from jaxeon import spectrum
 from jaxeon.network import FibreRoute, Network
 from jaxeon.network.traffic import Request, Stream, peek
+from jaxeon.simulator.calendar import Calendar
 from jaxeon.simulator.expiry import Expiry
 from jaxeon.simulator.heap import Heap
+from jaxeon.support.modes import in_32_bits
+from jaxeon.support.user_code import check_array
 
 
 @jax.tree_util.register_static
@@ -29,7 +33,7 @@ class State(NamedTuple):
     used: Array  # uint32[fibres, cores, words]: occupied slots; a failed fibre is full
     request: Request
     now: Array  # int32: the arrival in ticks; it wraps round
-    departures: Expiry | Heap
+    departures: Expiry | Heap | Calendar
     stream: Stream
     memory: Any = None  # what the policy keeps between requests, if anything
     layout: Layout = Layout(batched=True)
@@ -58,6 +62,8 @@ class Outcome(NamedTuple):
     slots: Array  # int32: guard included
 
 
+@in_32_bits
+@partial(jax.jit, static_argnames="count", inline=True)
 def upcoming(network: Network, stream: Stream, count: int) -> Request:
     """The next `count` requests of a stream."""
     return peek(network.traffic, len(network.scenario.topology.nodes), stream, count)
@@ -74,6 +80,8 @@ def reset(
     return empty_state(network, key, load, batched=batched, reads_ends=False)
 
 
+@in_32_bits
+@partial(jax.jit, static_argnames=("batched", "reads_ends"), inline=True)
 def empty_state(
     network: Network, key: Array, load: ArrayLike | None, *, batched: bool, reads_ends: bool
 ) -> State:
@@ -92,11 +100,12 @@ def empty_state(
     )
 
 
+@in_32_bits
 def allocate(network: Network, state: State, placement: Placement) -> tuple[State, Outcome]:
     """Serve the waiting request, if the placement is feasible."""
     request, route = state.request, placement.path
     if not isinstance(route, FibreRoute):
-        route = network.route(request, route)
+        route = network.route(request, jnp.int32(route))
     core, first = jnp.int32(placement.core), jnp.int32(placement.first_slot)
     width = network.width(route, request.size)
     taken = spectrum.union(state.used[route.fibres, core], 0)
@@ -110,11 +119,12 @@ def allocate(network: Network, state: State, placement: Placement) -> tuple[Stat
     )
     route = route._replace(hops=route.hops * accepted)
     end = state.now + request.duration
-    departures, used = state.departures.hold(state.used, route, core, first, width, end)
+    departures, used = state.departures.hold(network, state.used, route, core, first, width, end)
     outcome = Outcome(accepted, route, core, first, width * accepted)
     return state._replace(used=used, departures=departures), outcome
 
 
+@in_32_bits
 def advance(network: Network, state: State, request: Request) -> State:
     """Move on to the arrival of `request`, releasing what ends at or before it."""
     now = state.now + request.gap
@@ -122,13 +132,33 @@ def advance(network: Network, state: State, request: Request) -> State:
     return state._replace(used=used, request=request, now=now, departures=departures)
 
 
+@in_32_bits
 def step(network: Network, state: State, placement: Placement) -> tuple[State, Outcome]:
     """Serve or block the waiting request, and move on to the next."""
+    for name, value in zip(Placement._fields, placement, strict=True):
+        if not isinstance(value, FibreRoute):
+            check_array(f"step: the placement's {name} (for many states, use vmap)", value, ())
     state, outcome = allocate(network, state, placement)
+    return move_on(network, state), outcome
+
+
+def move_on(network: Network, state: State) -> State:
+    """`advance` to the next request of the state's own traffic."""
     request = jax.tree.map(lambda field: field[0], upcoming(network, state.stream, 1))
-    return advance(network, state._replace(stream=state.stream.skip(1)), request), outcome
+    return advance(network, state._replace(stream=state.stream.skip(1)), request)
 
 
+def emptied(network: Network, state: State, wanted: Array) -> State:
+    """The state with no lightpath if `wanted`, and otherwise as it is."""
+    departures = state.departures
+    if isinstance(departures, Heap):  # the end time of a free slot means nothing, and may stay
+        departures = departures._replace(size=jnp.where(wanted, 0, departures.size))
+    used = jnp.where(wanted & ~network.failed[:, None, None], 0, state.used)
+    return state._replace(used=used, departures=departures)
+
+
+@in_32_bits
+@partial(jax.jit, inline=True)
 def time_left(network: Network, state: State) -> Array:
     """Ticks until each slot falls free, 0 if no lightpath is on it: int32[fibres, cores, slots]."""
     lit = spectrum.unpack(state.used, network.scenario.slots) & ~network.failed[:, None, None]

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxeon import spectrum
 from jaxeon.network import FibreRoute, Network
@@ -24,13 +24,22 @@ class Expiry(NamedTuple):
         )
 
     def hold(
-        self, used: Array, route: FibreRoute, core: Array, first: Array, width: Array, end: Array
+        self,
+        network: Network,
+        used: Array,
+        route: FibreRoute,
+        core: Array,
+        first: Array,
+        width: Array,
+        end: Array,
     ) -> tuple["Expiry", Array]:
         """Light the slots until `end`. A route of no hops changes nothing."""
-        rows, slots = route.rows(used, core), jnp.arange(self.ends.shape[-1])
-        inside = (first <= slots) & (slots < first + width)
+        slots = lax.iota(jnp.int32, self.ends.shape[-1])
+        inside = (first <= slots) & (slots < first + width) & (route.hops > 0)
+        rows = self.ends.at[route.fibres, core]  # a fibre that is repeated gets the same each time
+        ends = rows.set(jnp.where(inside, end, rows.get(mode="clip")), mode="clip")
         block = spectrum.block(first, width, used.shape[-1])
-        return Expiry(jnp.where(rows & inside, end, self.ends)), jnp.where(rows, used | block, used)
+        return Expiry(ends), jnp.where(route.rows(used, core), used | block, used)
 
     def release(self, network: Network, used: Array, now: Array) -> tuple["Expiry", Array]:
         """Free the slots of every lightpath that ends at or before `now`."""

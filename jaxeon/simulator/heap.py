@@ -45,7 +45,14 @@ class Heap(NamedTuple):
         return cls(jnp.int32(0), jnp.zeros((capacity + 2, 2), jnp.int32), cells)
 
     def hold(
-        self, used: Array, route: FibreRoute, core: Array, first: Array, width: Array, end: Array
+        self,
+        network: Network,
+        used: Array,
+        route: FibreRoute,
+        core: Array,
+        first: Array,
+        width: Array,
+        end: Array,
     ) -> tuple["Heap", Array]:
         """Light the slots until `end`. A route of no hops changes nothing."""
         _, cores, slots, _ = self.cells.shape

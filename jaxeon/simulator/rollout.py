@@ -1,92 +1,157 @@
-"""Many steps in one compiled loop. Evaluation, replay and training all run on this."""
+"""Many steps in one loop. Evaluation, replay and training all run on this."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
-from jax.tree_util import Partial
 from jax.typing import ArrayLike
 
 from jaxeon.network import Network
 from jaxeon.network.traffic import Request
-from jaxeon.simulator.env import Outcome, Placement, State, advance, allocate, empty_state, upcoming
+from jaxeon.simulator.calendar import Calendar
+from jaxeon.simulator.env import Outcome, Placement, State, advance, allocate, upcoming
+from jaxeon.simulator.expiry import Expiry
+from jaxeon.simulator.policy import Policy
+from jaxeon.simulator.policy import PolicyFunction as PolicyFunction
 from jaxeon.support.loops import native
+from jaxeon.support.modes import in_32_bits
 
-PolicyFunction = Callable[[Network, State], Placement]
-Turn = Callable[[State], tuple[State, Any]]
-"""Serves the waiting request, and returns the state after it with whatever is to be recorded."""
+Turn = Callable[..., tuple[State, Any]]
+"""From a state, and the step's inputs if there are any: the state once the waiting request is
+served, and whatever is to be recorded."""
 
 EVALUATION, TRAINING = 0, 1
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
-class Policy:
-    """A policy made for one network. Call it as `policy(network, state)`.
-
-    It is a pytree, so its tables or weights are arguments of compiled code, not part of it.
-    """
-
-    decide: Partial  # (network, state) → placement
-    remember: Partial | None = None  # (network, state) → the next `state.memory`, from None too
-    reads_ends: bool = field(default=False, metadata={"static": True})  # calls `time_left`
-
-    def __call__(self, network: Network, state: State) -> Placement:
-        return self.decide(network, state)
-
-    def start(self, network: Network, key: Array, load: ArrayLike, batched: bool) -> State:
-        """`reset`, in the layout that suits this policy and with its memory."""
-        state = empty_state(network, key, load, batched=batched, reads_ends=self.reads_ends)
-        return self._remembering(network, state)
-
-    def turn(self, network: Network, state: State) -> tuple[State, Outcome]:
-        """Decide the waiting request and serve it."""
-        state = self._remembering(network, state)
-        return allocate(network, state, self(network, state))
-
-    def _remembering(self, network: Network, state: State) -> State:
-        return state._replace(memory=self.remember(network, state)) if self.remember else state
+def default_warmup(load: float) -> int:
+    """Requests enough for about twenty mean holding times."""
+    return max(3000, math.ceil(20 * load))
 
 
-def replica_key(seed: ArrayLike, replica: ArrayLike, purpose: int = EVALUATION) -> Array:
+@in_32_bits
+def replica_key(seed: ArrayLike, replica: ArrayLike, purpose: ArrayLike = EVALUATION) -> Array:
     """The key of a replica's traffic. Training never sees evaluation's, whatever the seeds."""
     key = jax.random.key(seed, impl="threefry2x32")
     return jax.random.fold_in(jax.random.fold_in(key, purpose), replica)
 
 
+@in_32_bits
 def serve(
-    network: Network, state: State, turn: Turn, following: Request, count: ArrayLike
+    network: Network, state: State, turn: Turn, following: Request, count: ArrayLike, *inputs: Any
 ) -> tuple[State, Any]:
     """Serve the waiting request and `count - 1` of those `following`; the next one then waits.
 
-    Returns the state and the records, stacked to the length of `following`, zero past `count`.
+    Each of `inputs` has a row for every step. Returns the state and the records, stacked to the
+    length of `following`, zero past `count`.
     """
+    loop = _serve_batched if state.batched else native(_serve_in_turn)
+    return loop(network, state, turn, following, count, inputs)
+
+
+def _serve_in_turn(
+    network: Network, state: State, turn: Turn, following: Request, count: ArrayLike, inputs: Any
+) -> tuple[State, Any]:
+    def row(rows: Any, index: ArrayLike) -> Any:
+        return jax.tree.map(lambda x: lax.dynamic_index_in_dim(x, index, 0, False), rows)
 
     def one(index: Array, carry: tuple[State, Any]) -> tuple[State, Any]:
         state, records = carry
-        state, record = turn(state)
+        state, record = turn(state, *row(inputs, index))
         records = jax.tree.map(
             lambda rows, row: lax.dynamic_update_index_in_dim(rows, row, index, 0), records, record
         )
-        request = jax.tree.map(lambda x: lax.dynamic_index_in_dim(x, index, 0, False), following)
-        return advance(network, state, request), records
+        return advance(network, state, row(following, index)), records
 
-    shapes = jax.eval_shape(turn, state)[1]
+    shapes = jax.eval_shape(turn, state, *row(inputs, 0))[1]
     records = jax.tree.map(lambda x: jnp.zeros((len(following.gap), *x.shape), x.dtype), shapes)
+    return lax.fori_loop(0, count, one, (state, records))
 
-    def loop() -> tuple[State, Any]:
-        return lax.fori_loop(0, count, one, (state, records))
 
-    return loop() if state.batched else native(loop)()
+def _serve_batched(
+    network: Network, state: State, turn: Turn, following: Request, count: ArrayLike, inputs: Any
+) -> tuple[State, Any]:
+    """A loop of fixed length, so that an accelerator never waits for the host.
+
+    In the steps past `count` the clock stands still and nothing is lit.
+    """
+    assert isinstance(state.departures, Expiry)
+    real = jnp.arange(len(following.gap)) < count
+    padded = following._replace(gap=jnp.where(real, following.gap, 0))
+    calendar = Calendar.open(
+        network, state.departures, state.used, state.now, padded.gap, jnp.int32(count)
+    )
+
+    def one(before: State, step: tuple[Array, Request, Any]) -> tuple[State, Any]:
+        counts, request, given = step
+        state, record = turn(before, *given)
+        memory = jax.tree.map(partial(jnp.where, counts), state.memory, before.memory)
+        return advance(network, state._replace(memory=memory), request), record
+
+    def blanked(rows: Array) -> Array:
+        return jnp.where(real.reshape(-1, *(1,) * (rows.ndim - 1)), rows, jnp.zeros_like(rows))
+
+    after, records = lax.scan(one, state._replace(departures=calendar), (real, padded, inputs))
+    assert isinstance(after.departures, Calendar)
+    waiting = jax.tree.map(lambda *fields: jnp.append(*fields)[count], state.request, following)
+    after = after._replace(request=waiting, departures=after.departures.close(after.used))
+    return after, jax.tree.map(blanked, records)
 
 
 def rollout(
-    network: Network, state: State, turn: Turn, length: int, count: ArrayLike | None = None
+    network: Network,
+    state: State,
+    turn: Turn,
+    length: int,
+    count: ArrayLike | None = None,
+    *inputs: Any,
 ) -> tuple[State, Any]:
     """`serve` on the state's own random traffic: `count` requests, of at most `length`."""
     count = length if count is None else count
-    state, records = serve(network, state, turn, upcoming(network, state.stream, length), count)
+    following = upcoming(network, state.stream, length)
+    state, records = serve(network, state, turn, following, count, *inputs)
     return state._replace(stream=state.stream.skip(count)), records
+
+
+def serve_with(
+    network: Network,
+    policy: Policy,
+    state: State,
+    following: Request,
+    count: ArrayLike,
+    record: Callable[[Request, Outcome], Any] = lambda request, outcome: outcome,
+) -> tuple[State, Any]:
+    """`serve` with a policy. If that is not `compiled`, this must not be traced."""
+
+    def turn(before: State) -> tuple[State, Any]:
+        after, outcome = policy.turn(network, before)
+        return after, record(before.request, outcome)
+
+    if policy.compiled:
+        return serve(network, state, turn, following, count)
+    requests, records = jax.tree.map(np.asarray, following), []
+    for index in range(int(count)):  # type: ignore[arg-type]
+        state, request = policy.remembering(network, state), state.request
+        placement = policy(network, state)
+        with jax.disable_jit(False):  # it is the policy that someone wants to watch
+            state, outcome = _serve_one(
+                network, state, placement, Request(*(field[index] for field in requests))
+            )
+        records.append(record(request, outcome))
+
+    def stacked(*rows: Array) -> np.ndarray:
+        return np.array([*rows, *[np.zeros_like(rows[0])] * (len(requests.gap) - len(rows))])
+
+    return state, jax.tree.map(stacked, *records)
+
+
+@jax.jit
+def _serve_one(
+    network: Network, state: State, placement: Placement, request: Request
+) -> tuple[State, Outcome]:
+    state, outcome = allocate(network, state, placement)
+    return advance(network, state, request), outcome

@@ -99,7 +99,7 @@ def test_each_point_of_a_sweep_equals_that_run_alone():
 
 
 def test_batches_that_do_not_divide_the_replicas(monkeypatch):
-    monkeypatch.setattr(simulation, "_BATCH_LANES", 3)
+    monkeypatch.setattr(simulation, "_CPU_LANES", 3)
     runs = [
         jaxeon.evaluate(one_link(slots=10), "ksp-ff", [9], replicas=7, requests=300, batched=b)
         for b in (True, False)

@@ -1,0 +1,97 @@
+"""The compiled functions with which one device runs a group of replicas."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.sharding import SingleDeviceSharding
+
+from jaxeon.eval.metrics import METRICS
+from jaxeon.network import Network
+from jaxeon.network.traffic import Request
+from jaxeon.simulator import Outcome, Policy, State, time_left
+from jaxeon.simulator.env import upcoming
+from jaxeon.simulator.rollout import replica_key, serve_with
+from jaxeon.support.memory import needed_bytes
+from jaxeon.support.modes import in_32_bits
+
+
+def _start(
+    batched: bool, network: Network, policy: Policy, seed: Array, load: Array, replica: Array
+) -> State:
+    return policy.start(network, replica_key(seed, replica), load, batched)
+
+
+def _record(request: Request, outcome: Outcome) -> tuple[Array, ...]:
+    return outcome.route.hops, outcome.slots, request.size, request.duration, request.gap
+
+
+@in_32_bits
+def run_block(
+    length: int,
+    metrics: tuple[str, ...],
+    network: Network,
+    policy: Policy,
+    count: Array,
+    state: State,
+) -> tuple[State, dict[str, Array]]:
+    """One replica's next `count` requests, of at most `length`, and the sums over them."""
+    before, following = state.request.gap, upcoming(network, state.stream, length)
+    state, records = serve_with(network, policy, state, following, count, _record)
+    hops, slots, size, duration, gap = (jnp.float32(record) for record in records)
+    totals = {
+        "accepted": (hops > 0).sum(),
+        "hops": hops.sum(),
+        "offered": size.sum(),
+        "refused": jnp.where(hops > 0, 0, size).sum(),
+        "slot_ticks": (hops * slots * duration).sum(),
+        "ticks": gap.sum() + (state.request.gap - before),
+    }
+    totals |= {name: count * METRICS[name](network, state.used) for name in metrics}
+    return state._replace(stream=state.stream.skip(count)), totals
+
+
+def _backlog(network: Network, state: State) -> Array:
+    """The slot-ticks that live lightpaths have still to use."""
+    return time_left(network, state).sum(dtype=jnp.float32)
+
+
+def _compile(
+    function: Callable[..., Any], lanes: int, *arguments: Any, donate: bool = False
+) -> Any:
+    """Compile for one replica, or with `lanes` for a batch of them in the last argument."""
+    last = len(arguments) - 1
+    if lanes:
+        function = jax.vmap(function, (None,) * last + (0,))
+    return jax.jit(function, donate_argnums=(last,) if donate else ()).lower(*arguments).compile()
+
+
+class Worker:
+    """The functions and constants of one device."""
+
+    def __init__(
+        self, device: Any, network: Network, policy: Policy, lanes: int, block: Callable[..., Any]
+    ) -> None:
+        self.constants = constants = jax.device_put((network, policy), device)
+        self.start: Any = partial(_start, lanes > 0)
+        self.block: Any = block
+        self.backlog: Any = _backlog
+        if policy.compiled:
+            replicas = np.zeros((lanes,) if lanes else (), np.int32)
+            first = np.uint32(0), np.float32(1), replicas
+            self.start = _compile(self.start, lanes, *constants, *first)
+            place = SingleDeviceSharding(device)
+            state = jax.tree.map(
+                lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=place),
+                self.start.out_info,
+            )
+            self.block = _compile(block, lanes, *constants, np.int32(0), state, donate=True)
+            self.backlog = _compile(_backlog, lanes, constants[0], state)
+
+    def bytes_needed(self) -> int:
+        """What it takes to run one group of replicas."""
+        return max(map(needed_bytes, (self.start, self.block, self.backlog)))
