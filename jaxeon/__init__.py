@@ -11,6 +11,7 @@ if TYPE_CHECKING:  # what editors and type checkers see; a test holds it to the 
     from jaxeon import slices as slices
     from jaxeon import spectrum as spectrum
     from jaxeon import topology as topology
+    from jaxeon.env import make_env as make_env
     from jaxeon.errors import InputError as InputError
     from jaxeon.errors import InputWarning as InputWarning
     from jaxeon.eval import decide as decide
@@ -18,6 +19,7 @@ if TYPE_CHECKING:  # what editors and type checkers see; a test holds it to the 
     from jaxeon.eval import replay as replay
     from jaxeon.network import Network as Network
     from jaxeon.network import build_network as build_network
+    from jaxeon.policies.user import python_policy as python_policy
     from jaxeon.registry import load_policy as load_policy
     from jaxeon.runs import train as train
     from jaxeon.scenario import Scenario as Scenario
@@ -40,6 +42,8 @@ _HOMES = {
     "scenario": ["Scenario", "load_scenario"],
     "network": ["Network", "build_network"],
     "simulator": ["Outcome", "Placement", "Policy", "State", "reset", "step", "time_left"],
+    "policies.user": ["python_policy"],
+    "env": ["make_env"],
     "registry": ["load_policy"],
     "eval": ["decide", "evaluate", "replay"],
     "training.stored": ["load_checkpoint"],

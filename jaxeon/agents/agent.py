@@ -2,27 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from flax import nnx
 from jax import Array
 
+from jaxeon.agents.view import Observation, Viewer, placement_of, view_shapes
+from jaxeon.agents.view import View as View
 from jaxeon.network import Network
-from jaxeon.simulator import Placement, State, reset
+from jaxeon.simulator import Placement, State
 from jaxeon.support.loops import native
+from jaxeon.support.modes import in_32_bits
 
 _MASKED = -1e9  # its probability is exactly 0, and unlike -inf it makes no NaN
-
-
-class View(NamedTuple):
-    """One decision as an agent sees it."""
-
-    features: Array  # the actor's input
-    summary: Array  # float32[n]: the critic's input
-    mask: Array  # bool[actions]: at least one is allowed
-    placements: Placement  # int32[actions] each: what the actions mean
 
 
 class Mlp(nnx.Module):
@@ -44,7 +38,10 @@ class Mlp(nnx.Module):
 
 
 class ActorCritic(nnx.Module):
-    """Two networks that share nothing: features → logits, and summary → value."""
+    """Two networks that share nothing: features → logits, and summary → value.
+
+    Both take any leading axes.
+    """
 
     def __init__(self, actor: nnx.Module, critic: nnx.Module) -> None:
         self.actor, self.critic = actor, critic
@@ -52,41 +49,59 @@ class ActorCritic(nnx.Module):
 
 @dataclass(frozen=True)
 class Design:
-    """How a kind of agent sees the network, and the model that it decides with."""
+    """How a kind of agent sees the network, the model that it decides with, and what it fits."""
 
-    view: Callable[[Network, State], View]
+    view: Viewer
     model: Callable[[View, nnx.Rngs], ActorCritic]  # from the shapes of a view
     reads_ends: bool = False  # its view calls `time_left`
     portable: bool = False  # one set of weights fits every scenario
+    observing: Callable[[Observation], "Design"] | None = None  # itself, on another observation
+    built_in: bool = True  # its model holds nothing but weights, so a trace shows all of it
 
 
 class Agent:
-    """A design as pure functions of the weights, which are a nested dict of arrays."""
+    """A design as pure functions of the weights, which are a nested dict of arrays.
 
+    Whatever else a model holds is a constant of its code: it is neither trained nor stored.
+    """
+
+    @in_32_bits
     def __init__(self, design: Design, network: Network) -> None:
-        self.view, self.reads_ends = native(design.view), design.reads_ends
-        shapes = jax.eval_shape(lambda n: design.view(n, reset(n, jax.random.key(0))), network)
-        self._build = lambda key: design.model(shapes, nnx.Rngs(key))
-        self._graph = nnx.graphdef(nnx.eval_shape(self._build, jax.random.key(0)))
+        self.design, self.shapes = design, view_shapes(design.view, network)
+        key = jax.random.key(0)
+        with jax.disable_jit(False):
+            model = nnx.eval_shape(self._build, key) if design.built_in else self._build(key)
+        self._parts: dict[str, Any] = {
+            name: nnx.split(getattr(model, name), nnx.Param, ...) for name in ("actor", "critic")
+        }
 
+    def _build(self, key: Array) -> ActorCritic:
+        return self.design.model(self.shapes, nnx.Rngs(key))
+
+    @in_32_bits
     def init(self, key: Array) -> Any:
         """Fresh weights."""
-        return nnx.to_pure_dict(nnx.state(self._build(key)))
+        return nnx.to_pure_dict(nnx.state(self._build(key), nnx.Param))
+
+    def _part(self, name: str, params: Any) -> Any:
+        graph, _, constants = self._parts[name]
+        return nnx.merge(graph, params.get(name, {}), constants, copy=True)
 
     def logits(self, params: Any, features: Array, mask: Array) -> Array:
         """float32[..., actions], with any leading axes."""
-        return jnp.where(mask, nnx.merge(self._graph, params).actor(features), _MASKED)
+        return jnp.where(mask, self._part("actor", params)(features), _MASKED)
 
     def value(self, params: Any, summary: Array) -> Array:
         """The expected return: float32[...]."""
-        return nnx.merge(self._graph, params).critic(summary)[..., 0]
+        return self._part("critic", params)(summary)[..., 0]
+
+    def view(self, network: Network, state: State) -> View:
+        """The waiting request as the agent sees it."""
+        return (self.design.view if state.batched else native(self.design.view))(network, state)
 
     def greedy(self, params: Any, network: Network, state: State) -> Placement:
         """The most likely action: the agent as a policy."""
         view = self.view(network, state)
-        return placement_of(view, jnp.argmax(self.logits(params, view.features, view.mask)))
-
-
-def placement_of(view: View, action: Array) -> Placement:
-    """What an action means."""
-    return jax.tree.map(lambda options: options[action], view.placements)
+        with jax.default_matmul_precision("highest"):  # a GPU's default would round to 10 bits
+            logits = self.logits(params, view.features, view.mask)
+        return placement_of(view, jnp.argmax(logits))

@@ -1,6 +1,6 @@
 """Agents that choose a path and leave the slot to first fit: DeepRMSA, DeepSF-PCE, MFDRL-RSA."""
 
-from collections.abc import Callable
+import math
 from functools import partial
 
 import jax.numpy as jnp
@@ -9,14 +9,13 @@ from flax import nnx
 from jax import Array
 
 from jaxeon.agents.actions import path_action, path_mask
-from jaxeon.agents.agent import ActorCritic, Design, Mlp, View
+from jaxeon.agents.agent import ActorCritic, Design, Mlp
 from jaxeon.agents.observations import path_features
 from jaxeon.agents.settings import Settings
+from jaxeon.agents.view import Observation, View, Viewer
 from jaxeon.errors import check_choice
 from jaxeon.network import Network
 from jaxeon.simulator import State
-
-Observation = Callable[[Network, State], Array]
 
 
 def _contrasted(network: Network, state: State, holding_times: bool) -> Array:
@@ -29,21 +28,38 @@ def _contrasted(network: Network, state: State, holding_times: bool) -> Array:
     return jnp.append(features[:-count] / 2, paths - 0.75 * paths.mean(0))
 
 
+def path_view(observe: Observation, masked: bool) -> Viewer:
+    """An action for each of the k paths. If `masked`, only those with room are allowed."""
+
+    def view(network: Network, state: State) -> View:
+        features, paths = observe(network, state), jnp.arange(network.scenario.k)
+        mask = path_mask(network, state) | (not masked)
+        return View(features, features, mask, path_action(network, state, paths))
+
+    return view
+
+
+class _Perceptron(Mlp):
+    """An `Mlp` on an observation of any shape."""
+
+    def __init__(
+        self, shape: tuple[int, ...], settings: Settings, outputs: int, rngs: nnx.Rngs
+    ) -> None:
+        super().__init__(math.prod(shape), settings.width, settings.depth, outputs, rngs)
+        self.axes = len(shape)
+
+    def __call__(self, x: Array) -> Array:
+        return super().__call__(x.reshape(*x.shape[: x.ndim - self.axes], -1))
+
+
 def path_agent(settings: Settings, observation: Observation | None = None) -> Design:
     """Two perceptrons on the paper's observation, or on another."""
     check_choice("mask for an agent that chooses a path", settings.mask, ("none", "feasible"))
     observe = observation or partial(_contrasted, holding_times=settings.holding_times)
 
-    def view(network: Network, state: State) -> View:
-        features, paths = (
-            jnp.float32(observe(network, state)).ravel(),
-            jnp.arange(network.scenario.k),
-        )
-        mask = path_mask(network, state) | (settings.mask == "none")
-        return View(features, features, mask, path_action(network, state, paths))
-
     def model(shapes: View, rngs: nnx.Rngs) -> ActorCritic:
-        body = shapes.features.size, settings.width, settings.depth
-        return ActorCritic(Mlp(*body, shapes.mask.size, rngs), Mlp(*body, 1, rngs))
+        body = shapes.features.shape, settings
+        return ActorCritic(_Perceptron(*body, shapes.mask.size, rngs), _Perceptron(*body, 1, rngs))
 
-    return Design(view, model)
+    view = path_view(observe, masked=settings.mask != "none")
+    return Design(view, model, observing=partial(path_agent, settings))

@@ -1,6 +1,7 @@
 """The agents' hyperparameters, and each agent's defaults."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 from jaxeon.support.settings import setting
 
@@ -23,6 +24,7 @@ class Settings:
     mask: str = setting("none", "the actions allowed", choices=("none", "feasible", "boundary"))
     environments: int = setting(8, "simulated side by side, over all devices", 1, 65_536)
     steps: int = setting(200, "requests per environment in an update: the paper's N", 1, 65_536)
+    warmup: int = setting(0, "requests that ksp-ff first serves in each environment", 0, 2**30)
     gamma: float = setting(0.95, "the discount per request", 0, 1)
     learning_rate: float = setting(3e-4, "Adam's first step size", 0, 1)
     decay_over: int = setting(5_000_000, "requests over which that falls to 2 %%; 0: never")
@@ -65,3 +67,21 @@ AGENTS = {
         _PPO, width=32, candidates=8, learning_rate=3e-3, entropy=0.003, decay_over=10_000_000
     ),
 }
+
+_WIDE_PATH = {
+    "algorithm": "ppo",
+    "mask": "feasible",
+    "steps": 32,
+    "minibatches": 32,
+    "learning_rate": 1e-3,
+}
+_WIDE_CHANGES: dict[str, dict[str, Any]] = {
+    "mask-rsa": {"steps": 128, "minibatches": 64, "decay_over": 2_000_000},
+    "scarcity-net": {"steps": 128, "minibatches": 64, "decay_over": 10_000_000},
+}
+
+WIDE = {
+    name: replace(usual, environments=1024, **_WIDE_CHANGES.get(name, _WIDE_PATH))
+    for name, usual in AGENTS.items()
+}
+"""Each agent's recipe for 1,024 environments, from which those for other large numbers follow."""

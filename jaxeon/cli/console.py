@@ -1,5 +1,6 @@
 """Tables on standard output, and progress bars on standard error."""
 
+import logging
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -23,6 +24,28 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     for row in rows:
         table.add_row(*(Text(str(cell)) for cell in row))
     Console(width=1000).print(table)
+
+
+class _Printer(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(record.getMessage(), flush=True)
+
+
+@contextmanager
+def printing_notes(shown: bool) -> Iterator[None]:
+    """Print what the library logs, if `shown`."""
+    logger, printer = logging.getLogger("jaxeon"), _Printer()
+    level, propagate = logger.level, logger.propagate
+    if shown:
+        logger.addHandler(printer)
+        logger.setLevel(logging.INFO)
+        logger.propagate = False
+    try:
+        yield
+    finally:
+        logger.removeHandler(printer)
+        logger.setLevel(level)
+        logger.propagate = propagate
 
 
 @contextmanager

@@ -1,37 +1,45 @@
 """`jaxeon train`."""
 
 from argparse import ArgumentParser, Namespace
+from typing import Any
 
 from jaxeon.agents.settings import AGENTS, Settings
+from jaxeon.cli.own_flags import add_own_flags
 from jaxeon.cli.runtime import add_host_flags, device_per_core, join_hosts
 from jaxeon.cli.scenario_flags import add_scenario_flags, describe, scenario_from
 from jaxeon.cli.setting_flags import add_setting_flags, given_settings
 from jaxeon.errors import InputError
 
+_PASSED_ON = ("observation", "actor", "critic", "portable", "batched")
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     """Add the command's flags."""
     add = parser.add_argument
+    switch: dict[str, Any] = {"action": "store_true", "default": None}
     add("agent", choices=[*AGENTS, "sqn"], help="`jaxeon train sqn --help` lists sqn's own flags")
     add("--out", required=True, metavar="FOLDER", help="for checkpoints, metrics and the curve")
     add("--requests", type=int, help="in all, over the environments (default: --decay-over)")
     add("--seed", type=int, help="default: 0")
     add("--resume", action="store_true", help="go on with the run in --out, on its own settings")
     add("--load", type=float, help="in Erlang (default: the scenario's training load)")
-    add("--also", nargs="+", metavar="SCENARIO", help="scarcity-net: train on these as well")
+    add("--also", nargs="+", metavar="SCENARIO", help="train a portable agent on these too")
+    add("--portable", **switch, help="the weights of --actor fit any scenario")
+    add("--batched", **switch, help="use vmap, as on an accelerator")
     add_scenario_flags(parser)
     add_setting_flags(parser, Settings)
+    add_own_flags(parser)
     add_host_flags(parser)
 
 
 def run(args: Namespace) -> None:
     """Train, and say where the result is."""
-    if args.agent == "sqn":
-        raise InputError("sqn has flags of its own; name it first: jaxeon train sqn --out FOLDER")
+    if (agent := args.agent) not in AGENTS:
+        raise InputError(f"{agent} has flags of its own; name it first: jaxeon train {agent} ...")
     settings = given_settings(args, Settings)
     device_per_core()
     join_hosts(args)
-    from jaxeon.cli.console import progress_bar
+    from jaxeon.cli.console import printing_notes, progress_bar
     from jaxeon.runs import train
     from jaxeon.scenario import load_scenario
     from jaxeon.support.hosts import is_main_process
@@ -41,7 +49,7 @@ def run(args: Namespace) -> None:
     before = stored.run.get("scenario") if stored and stored.run["agent"] in AGENTS else None
     scenario = load_scenario(scenario_from(args, args.scenario or before), training_load=args.load)
     also = [scenario_from(args, name) for name in args.also or ()]
-    with progress_bar(f"training {args.agent}") as progress:
+    with printing_notes(is_main_process()), progress_bar(f"training {agent}") as progress:
         rows = train(
             args.agent,
             scenario,
@@ -51,6 +59,7 @@ def run(args: Namespace) -> None:
             resume=args.resume,
             also=also,
             progress=progress,
+            **{name: getattr(args, name) for name in _PASSED_ON},
             **settings,
         )
     if is_main_process():
@@ -59,4 +68,5 @@ def run(args: Namespace) -> None:
         print(describe(scenario))
         print(f"{args.agent}: {last['requests']:,} requests in {last['seconds']:.0f} s")
         print(f"blocking while exploring, at the end: {100 * blocking:.3f} %")
-        print(f"to use it, pass --policy {args.out} with the same scenario")
+        code = "".join(f" --{n} {getattr(args, n)}" for n in _PASSED_ON[:2] if getattr(args, n))
+        print(f"to use it, pass --policy {args.out}{code} with the same scenario")

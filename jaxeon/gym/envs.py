@@ -1,51 +1,58 @@
 """The single and the vector environment."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from typing import Any
 
 import gymnasium
-import jax
 import numpy as np
+from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 from gymnasium.utils.seeding import np_random
 from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
-from jax import lax
 
+from jaxeon.env import TimeStep
 from jaxeon.errors import InputError, check_choice, check_integer, check_seed
-from jaxeon.gym.task import Sight, Task
+from jaxeon.gym.forked import make_engine
 from jaxeon.simulator.rollout import EVALUATION, TRAINING
-from jaxeon.support.loops import native
 
 Info = dict[str, Any]
 
-_MAX_STATE_BYTES = 2**32
-
 
 class _Episodes:
-    """Episodes that run in step: one if `shape` is (), or a row of them if it is (count,)."""
+    """Episodes that run in step: a row of `count`, or with None a single one."""
 
-    def __init__(self, task: Task, shape: tuple[int, ...]) -> None:
-        self._task, self._shape = task, shape
-        batched = bool(shape) and jax.default_backend() != "cpu"
-
-        def spread(function: Callable[..., Any]) -> Callable[..., Any]:
-            if not shape:
-                return function
-            if batched:
-                return jax.vmap(function)
-            return lambda *lanes: lax.map(lambda lane: function(*lane), lanes)
-
-        self._start = jax.jit(spread(partial(task.start, batched=batched)))
-        self._step = jax.jit(spread(native(task.step)), donate_argnums=0)
-        self._state: Any = None
+    def __init__(
+        self,
+        count: int | None,
+        *scenario_and_action: Any,
+        render_mode: None = None,
+        episode_length: int = 10_000,
+        **settings: Any,
+    ) -> None:
+        if render_mode is not None:  # a TypeError, as Stable-Baselines3 then tries without one
+            raise TypeError(f"jaxeon's environments have no render_mode {render_mode!r}")
+        check_integer("episode_length", episode_length, 1)
+        self._arguments = count, scenario_and_action, settings
+        self._engine = make_engine(*self._arguments)
+        self.scenario, observed, actions = self._engine.facts()
+        bound = np.inf if settings.get("observation") else 1.0
+        self.observation_space = spaces.Box(-bound, bound, observed, np.float32)
+        self.action_space: spaces.Discrete = spaces.Discrete(actions)
+        self._length, self._shape = episode_length, () if count is None else (count,)
         self._mask: np.ndarray | None = None
-        self._requests, self._blocked = 0, np.zeros(shape, np.int64)
+        self._requests, self._blocked = 0, np.zeros(self._shape, np.int64)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_engine": self._engine.saved()}  # compiled code is made anew
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _engine=make_engine(*state["_arguments"]))
+        self._engine.restore(state["_engine"])
 
     @property
     def over(self) -> bool:
-        return self._requests >= self._task.episode_length
+        return self._requests >= self._length
 
     @property
     def mask(self) -> np.ndarray:
@@ -64,9 +71,9 @@ class _Episodes:
             traffic = [(seed, first + lane, EVALUATION) for lane in range(len(generators))]
         else:
             traffic = [(*random.integers(2**32, size=2), TRAINING) for random in generators]
-        self._state, sight = self._start(np.array(traffic, np.uint32).reshape(*self._shape, 3))
+        timestep = self._engine.start(np.array(traffic, np.uint32).reshape(*self._shape, 3))
         self._requests, self._blocked = 0, np.zeros(self._shape, np.int64)
-        return self._show(sight)
+        return self._show(timestep)
 
     def step(self, action: Any) -> tuple[np.ndarray, np.ndarray, Info]:
         actions, count = np.asarray(action), self.mask.shape[-1]
@@ -75,18 +82,18 @@ class _Episodes:
             raise InputError(
                 f"each environment takes one whole number from 0 to {count - 1}, not {action!r}"
             )
-        self._state, (sight, reward, accepted) = self._step(self._state, actions.astype(np.int32))
-        accepted = np.array(accepted)
+        timestep = self._engine.step(actions.astype(np.int32))
+        accepted = np.asarray(timestep.accepted)
         self._requests += 1
         self._blocked += ~accepted
-        observation, info = self._show(sight)
+        observation, info = self._show(timestep)
         info |= {"accepted": accepted, "blocking": self._blocked / self._requests}
-        return observation, np.array(reward, np.float64), info
+        return observation, np.array(timestep.reward, np.float64), info
 
-    def _show(self, sight: Sight) -> tuple[np.ndarray, Info]:
-        self._mask = np.asarray(sight.mask)
+    def _show(self, timestep: TimeStep) -> tuple[np.ndarray, Info]:
+        self._mask = np.asarray(timestep.action_mask)
         # `Discrete.sample` takes its mask as int8.
-        return np.array(sight.observation), {"action_mask": self._mask.astype(np.int8)}
+        return np.asarray(timestep.observation), {"action_mask": self._mask.astype(np.int8)}
 
 
 class Env(gymnasium.Env):
@@ -95,9 +102,10 @@ class Env(gymnasium.Env):
     def __init__(
         self, *scenario_and_action: Any, render_mode: None = None, **settings: Any
     ) -> None:
-        task = _task(render_mode, *scenario_and_action, **settings)
-        self.scenario, self._episodes = task.network.scenario, _Episodes(task, ())
-        self.observation_space, self.action_space = task.observation_space, task.action_space
+        episodes = _Episodes(None, *scenario_and_action, render_mode=render_mode, **settings)
+        self.scenario, self._episodes = episodes.scenario, episodes
+        self.observation_space = episodes.observation_space
+        self.action_space = episodes.action_space
 
     def reset(
         self, *, seed: int | None = None, options: Info | None = None
@@ -123,17 +131,15 @@ class VectorEnv(gymnasium.vector.VectorEnv):
     def __init__(
         self, num_envs: int, *scenario_and_action: Any, render_mode: None = None, **settings: Any
     ) -> None:
-        task = _task(render_mode, *scenario_and_action, **settings)
-        shapes = jax.eval_shape(task.start, np.zeros(3, np.uint32))
-        size = sum(leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves(shapes))
-        check_integer("num_envs", num_envs, 1, max(_MAX_STATE_BYTES // size, 1))
+        check_integer("num_envs", num_envs, 1)
+        episodes = _Episodes(num_envs, *scenario_and_action, render_mode=render_mode, **settings)
         self.metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}
-        self.scenario, self._episodes = task.network.scenario, _Episodes(task, (num_envs,))
+        self.scenario, self._episodes = episodes.scenario, episodes
         self.num_envs = num_envs
-        self.single_observation_space = task.observation_space
-        self.single_action_space = task.action_space
-        self.observation_space = batch_space(task.observation_space, num_envs)
-        self.action_space = batch_space(task.action_space, num_envs)
+        self.single_observation_space = episodes.observation_space
+        self.single_action_space = episodes.action_space
+        self.observation_space = batch_space(episodes.observation_space, num_envs)
+        self.action_space = batch_space(episodes.action_space, num_envs)
         self._generators = [np_random()[0] for _ in range(num_envs)]
 
     def reset(
@@ -166,9 +172,3 @@ class VectorEnv(gymnasium.vector.VectorEnv):
     def _flagged(self, info: Info) -> Info:
         """With Gymnasium's `_key` arrays, which say that every environment has each key."""
         return info | {f"_{key}": np.ones(self.num_envs, bool) for key in info}
-
-
-def _task(render_mode: None, *scenario_and_action: Any, **settings: Any) -> Task:
-    if render_mode is not None:  # a TypeError, as Stable-Baselines3 then tries again without one
-        raise TypeError(f"jaxeon's environments have no render_mode {render_mode!r}")
-    return Task(*scenario_and_action, **settings)

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import optax
 from jax import Array, lax
 
@@ -66,13 +67,18 @@ def advantages(rewards: Array, values: Array, gamma: float, gae_lambda: float) -
     return _discounted(rewards + gamma * values[:, 1:] - values[:, :-1], gamma * gae_lambda)
 
 
-def relative_to_group(advantage: Array, groups: Array) -> Array:
+def relative_to_group(advantage: Array, group: int) -> Array:
     """Each environment's advantage less the mean of the others on the same traffic, if any.
 
-    What the traffic brought to all of them alike says nothing about their actions.
+    Along the first axis, each `group` environments share theirs. What the traffic brought to all of
+    them alike says nothing about their actions.
     """
-    others = (groups[:, None] == groups) & ~jnp.eye(len(groups), dtype=bool)
-    return advantage - others / jnp.maximum(others.sum(1, keepdims=True), 1) @ advantage
+    count, rest = len(advantage), advantage.shape[1:]
+    group = min(group, count)
+    padded = jnp.concatenate([advantage, jnp.zeros((-count % group, *rest))])
+    totals = padded.reshape(-1, group, *rest).sum(1).repeat(group, 0)[:count]
+    others = np.minimum(group, count - np.arange(count) // group * group) - 1
+    return advantage - (totals - advantage) / np.maximum(others, 1).reshape(-1, *(1,) * len(rest))
 
 
 def ppo_loss(
@@ -117,14 +123,14 @@ def ppo_update(
     learned: tuple[Any, Any],
     batch: Batch,
     last_summary: Array,
-    groups: Array,
     key: Array,
 ) -> tuple[tuple[Any, Any], dict[str, Array]]:
     """Passes over the batch in minibatches, each some steps of every environment."""
     values = agent.value(learned[0], jnp.concatenate([batch.summary, last_summary[:, None]], 1))
     advantage = advantages(batch.reward, values, settings.gamma, settings.gae_lambda)
     returns = advantage + values[:, :-1]
-    advantage = relative_to_group(advantage, groups)
+    by_environment = advantage.reshape(settings.environments, -1)  # each has every scenario's
+    advantage = relative_to_group(by_environment, settings.group).reshape(advantage.shape)
     advantage = (advantage - advantage.mean()) / (advantage.std() + 1e-8)
 
     steps, parts = settings.steps, min(settings.minibatches, settings.steps)

@@ -11,19 +11,22 @@ import optax
 from jax import Array, lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jaxeon.agents.agent import Agent, placement_of
+from jaxeon.agents.agent import Agent
 from jaxeon.agents.rewards import Reward
 from jaxeon.agents.settings import Settings
+from jaxeon.agents.view import View
+from jaxeon.env import Environment
 from jaxeon.errors import InputError
 from jaxeon.network import Network
 from jaxeon.simulator import State
-from jaxeon.simulator.env import allocate, empty_state
-from jaxeon.simulator.rollout import TRAINING, replica_key, rollout
-from jaxeon.support.loops import native
+from jaxeon.simulator.rollout import TRAINING, replica_key
+from jaxeon.support.hosts import from_each_process
+from jaxeon.support.memory import available_bytes, needed_bytes
 from jaxeon.training.algorithms import Batch, a3c_loss, gradient_step, ppo_update, window_returns
+from jaxeon.training.scaling import steps_per_update
 
 _WEIGHTS, _ACTIONS, _ORDER = TRAINING + 1, TRAINING + 2, TRAINING + 3  # what a key is for
-_MAX_BATCH_BYTES = 2**33
+_HOST_COPIES = 3  # of the state, while a checkpoint is read or written
 
 
 class TrainState(NamedTuple):
@@ -35,6 +38,13 @@ class TrainState(NamedTuple):
     updates: Array
     environments: list[State]  # for each scenario, stacked
     pending: Batch | None  # a3c: the last N steps, whose returns wait for the next N - 1
+
+
+class Room(NamedTuple):
+    """Bytes of one memory."""
+
+    needed: int
+    free: int
 
 
 class AgentLearner:
@@ -51,108 +61,123 @@ class AgentLearner:
         seed: int,
         batched: bool,
     ) -> None:
-        self._agent, self._networks, self._settings = agent, networks, settings
-        self._reward, self._batched = native(reward), batched
+        self._agent, self._settings, self._batched = agent, settings, batched
+        self._environments = [
+            Environment(
+                network,
+                agent.design.view,
+                reward,
+                network.scenario.training_load,
+                settings.warmup,
+                episode_length=None,
+                batched=batched,
+                reads_ends=agent.design.reads_ends,
+            )
+            for network in networks
+        ]
         count = settings.environments
         self.requests_per_update = count * settings.steps * len(networks)
         self._numbers = np.arange(count * len(networks), dtype=np.int32).reshape(-1, count)
-        self._groups = self._numbers - np.arange(count, dtype=np.int32) % settings.group
         self._optimizer = optax.adam(self._schedule())
 
         devices = jax.devices()
         if jax.process_count() > 1 and count % len(devices):
             raise InputError(f"environments must be a multiple of the {len(devices)} devices")
-        used = max(n for n in range(1, len(devices) + 1) if count % n == 0)
-        self._mesh = Mesh(np.array(devices[:used]), "environments")
+        self.devices = max(n for n in range(1, len(devices) + 1) if count % n == 0)
+        self._mesh = Mesh(np.array(devices[: self.devices]), "environments")
         whole, split = (
             NamedSharding(self._mesh, PartitionSpec(*s)) for s in ((), ("environments",))
         )
         layout = TrainState(whole, whole, whole, whole, split, split)  # type: ignore[arg-type]
-        self.init = partial(jax.jit(self._init, out_shardings=layout), np.uint32(seed))
-        self.update = jax.jit(self._update, out_shardings=(layout, whole), donate_argnums=0)
-        self._check_size(used)
+        self._seed = np.uint32(seed)
+        self._first: Any = jax.jit(self._init, out_shardings=layout)
+        self.update: Any = jax.jit(self._update, out_shardings=(layout, whole), donate_argnums=0)
+
+    def init(self) -> TrainState:
+        """Fresh weights, and environments that are empty or warmed up."""
+        return self._first(self._seed)
+
+    def compile(self) -> Room:
+        """Compile, allocating nothing. Returns the tightest memory of any process."""
+        self._first = self._first.lower(self._seed).compile()
+        state = self._first.out_info
+        self.update = self.update.lower(state).compile()
+        each, own = max(map(needed_bytes, (self._first, self.update))), self._mesh.local_devices
+        saving = _HOST_COPIES * sum(x.size * x.dtype.itemsize for x in jax.tree.leaves(state))
+        if own[0].platform == "cpu":
+            rooms = [Room(each * len(own) + saving, available_bytes(own[0]))]
+        else:
+            rooms = [Room(saving, available_bytes(None))]
+            rooms += [Room(each, available_bytes(device)) for device in own]
+        everyones = [Room(*room) for process in from_each_process(rooms) for room in process]
+        return min(everyones, key=lambda room: room.free / room.needed)
 
     def _schedule(self) -> optax.Schedule:
         settings = self._settings
-        steps = settings.decay_over / self.requests_per_update
-        if settings.algorithm == "ppo":
-            steps *= settings.epochs * min(settings.minibatches, settings.steps)
+        steps = settings.decay_over / self.requests_per_update * steps_per_update(settings)
         rate = settings.learning_rate
         return lambda step: rate * (jnp.maximum(1 - step / steps, 0.02) if steps else 1.0)
 
-    def _check_size(self, devices: int) -> None:
-        state = jax.eval_shape(self.init)
-        shapes = state.environments, jax.eval_shape(self._collect, state)[1]
-        size = sum(leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves(shapes))
-        size += 8 * self.requests_per_update * self._settings.width * self._settings.depth
-        if size > _MAX_BATCH_BYTES * devices:
-            raise InputError(
-                f"a batch would need {size / 2**30:.0f} GB; lower environments, steps or candidates"
-            )
+    def _for_each(self, function: Any, shared: Any, environments: Any) -> Any:
+        """`function(shared, environment)` for each, on the device that holds it."""
+
+        def on_device(shared: Any, environments: Any) -> Any:
+            one = partial(function, shared)
+            return jax.vmap(one)(environments) if self._batched else lax.map(one, environments)
+
+        if self.devices == 1:
+            return on_device(shared, environments)
+        whole, split = PartitionSpec(), PartitionSpec("environments")
+        return jax.shard_map(
+            on_device, mesh=self._mesh, in_specs=(whole, split), out_specs=split, check_vma=False
+        )(shared, environments)
 
     def _init(self, seed: Array) -> TrainState:
-        params = self._agent.init(replica_key(seed, 0, _WEIGHTS))
+        def start(environment: Environment, seed: Array, traffic: Array) -> State:
+            return environment.start(replica_key(seed, traffic, TRAINING))
 
-        def start(network: Network, group: Array) -> State:
-            key = replica_key(seed, group, TRAINING)
-            reads_ends = self._agent.reads_ends
-            return empty_state(network, key, None, batched=self._batched, reads_ends=reads_ends)
-
-        pairs = zip(self._networks, self._groups, strict=True)
-        environments = [jax.vmap(partial(start, network))(groups) for network, groups in pairs]
+        params, settings = self._agent.init(replica_key(seed, 0, _WEIGHTS)), self._settings
+        in_group = np.arange(settings.environments, dtype=np.int32) % settings.group
+        environments = [
+            self._for_each(partial(start, environment), seed, numbers - in_group)
+            for environment, numbers in zip(self._environments, self._numbers, strict=True)
+        ]
         state = TrainState(
             params, self._optimizer.init(params), seed, jnp.int32(0), environments, None
         )
-        if self._settings.algorithm == "ppo":
+        if settings.algorithm == "ppo":
             return state
-        shapes = jax.eval_shape(self._collect, state)[1]
+        with jax.disable_jit(False):
+            shapes = jax.eval_shape(self._collect, state)[1]
         return state._replace(pending=jax.tree.map(jnp.zeros_like, shapes))
 
     def _play(
-        self, network: Network, shared: tuple[Any, Array, Array], environment: tuple[State, Array]
+        self, environment: Environment, shared: tuple[Any, Array, Array], own: tuple[State, Array]
     ) -> tuple[State, Batch, Array]:
         """One environment's steps, and the critic's view of where they end."""
-        agent, settings = self._agent, self._settings
-        (params, seed, updates), (state, number) = shared, environment
-        key = jax.random.fold_in(replica_key(seed, number, _ACTIONS), updates)
+        settings, (params, seed, updates), (state, number) = self._settings, shared, own
         epsilon: Array | float = 1.0
         if settings.algorithm == "a3c":
             windows = updates * float(self._numbers.size)
             epsilon = jnp.maximum(1 - settings.epsilon_decay * windows, settings.epsilon_min)
-        draws = jax.random.uniform(key, (settings.steps, 2))  # `memory` counts the steps through it
 
-        def turn(before: State) -> tuple[State, Batch]:
-            view = agent.view(network, before)
-            log_policy = jax.nn.log_softmax(agent.logits(params, view.features, view.mask))
-            explore, draw = draws[before.memory]
+        def choose(view: View, draws: Array) -> tuple[Array, tuple[Array, ...]]:
+            log_policy = jax.nn.log_softmax(self._agent.logits(params, view.features, view.mask))
+            explore, draw = draws
             action = jnp.where(explore < epsilon, _sample(log_policy, draw), jnp.argmax(log_policy))
-            after, outcome = allocate(network, before, placement_of(view, action))
-            reward = jnp.float32(self._reward(network, before, after, outcome))
-            record = Batch(*view[:3], action, log_policy[action], reward, outcome.accepted)
-            return after._replace(memory=before.memory + 1), record
+            return action, (view.features, view.summary, view.mask, action, log_policy[action])
 
-        state, batch = rollout(network, state._replace(memory=jnp.int32(0)), turn, settings.steps)
-        return state._replace(memory=None), batch, agent.view(network, state).summary
+        key = jax.random.fold_in(replica_key(seed, number, _ACTIONS), updates)
+        state, steps = environment.play(state, choose, jax.random.uniform(key, (settings.steps, 2)))
+        batch = Batch._make((*steps.choice, steps.reward, steps.accepted))
+        return state, batch, environment.look(state).summary
 
     def _collect(self, state: TrainState) -> tuple[list[State], Batch, Array]:
-        def play_all(network: Network, shared: Any, environments: Any) -> Any:
-            play = partial(self._play, network, shared)
-            return jax.vmap(play)(environments) if self._batched else lax.map(play, environments)
-
-        whole, split = PartitionSpec(), PartitionSpec("environments")
-        sharded = partial(
-            jax.shard_map,
-            mesh=self._mesh,
-            in_specs=(whole, split),
-            out_specs=split,
-            check_vma=False,
-        )
+        shared = state.params, state.seed, state.updates
         played = [
-            sharded(partial(play_all, network))(
-                (state.params, state.seed, state.updates), (environments, numbers)
-            )
-            for network, environments, numbers in zip(
-                self._networks, state.environments, self._numbers, strict=True
+            self._for_each(partial(self._play, environment), shared, (states, numbers))
+            for environment, states, numbers in zip(
+                self._environments, state.environments, self._numbers, strict=True
             )
         ]
         batch, last_summary = jax.tree.map(_interleave, *(part[1:] for part in played))
@@ -162,9 +187,9 @@ class AgentLearner:
         agent, settings, learned = self._agent, self._settings, (state.params, state.moments)
         environments, batch, last_summary = self._collect(state)
         if state.pending is None:
-            key, groups = replica_key(state.seed, state.updates, _ORDER), _interleave(*self._groups)
+            key = replica_key(state.seed, state.updates, _ORDER)
             learned, metrics = ppo_update(
-                agent, settings, self._optimizer, learned, batch, last_summary, groups, key
+                agent, settings, self._optimizer, learned, batch, last_summary, key
             )
         else:
             rewards = jnp.concatenate([state.pending.reward, batch.reward[:, :-1]], 1)

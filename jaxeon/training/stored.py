@@ -1,72 +1,101 @@
-"""Agents by name, and trained ones from checkpoints or from the weights in the package."""
+"""Trained agents, from checkpoints or from the weights in the package."""
 
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import jax
 from jax.tree_util import Partial
 
-from jaxeon.agents.agent import Agent
-from jaxeon.agents.mask_rsa import mask_rsa
-from jaxeon.agents.path_agent import Observation, path_agent
-from jaxeon.agents.scarcity_net import scarcity_net
-from jaxeon.agents.settings import AGENTS, Settings
+from jaxeon.agents.designs import DESIGNS, build_agent
+from jaxeon.agents.own import Own, is_same_model
+from jaxeon.agents.settings import Settings
 from jaxeon.errors import InputError, InputWarning
 from jaxeon.network import Network
 from jaxeon.scenario import Scenario
 from jaxeon.simulator import Policy
 from jaxeon.support.settings import changed
+from jaxeon.support.user_code import FunctionSource, load_function, name_of
 from jaxeon.training.checkpoint import Checkpoint, differences
 
 WEIGHTS = Path(__file__).parents[1] / "weights"
 
-_OWN_DESIGNS = {"mask-rsa": mask_rsa, "scarcity-net": scarcity_net}
 _MUST_MATCH = ("topology.links", "k", "path_order", "spectrum", "cores", "slots")
 _SHOULD_MATCH = ("guard", "demand", "formats")
 
 
-def build_agent(
-    name: str, settings: Settings, network: Network, observation: Observation | None
-) -> Agent:
-    """The agent of that name. Only those that choose a path take another observation."""
-    if name not in _OWN_DESIGNS:
-        return Agent(path_agent(settings, observation), network)
-    if observation:
-        raise InputError(f"{name} has its own observation, which cannot be replaced")
-    return Agent(_OWN_DESIGNS[name](settings), network)
+def _settings(run: Mapping[str, Any]) -> Settings:
+    return changed(Settings(), run["settings"])
 
 
-def _unlike(run: dict[str, Any], scenario: Scenario, keys: tuple[str, ...]) -> list[str]:
-    if run["agent"] == "scarcity-net":
+def _unlike(run: Mapping[str, Any], scenario: Scenario, keys: tuple[str, ...]) -> list[str]:
+    if run.get("portable") or DESIGNS[run["agent"]](_settings(run)).portable:
         return []
     return [key for key in differences(run["scenario"], scenario.to_dict()) if key in keys]
 
 
-def _policy(checkpoint: Checkpoint, network: Network, observation: Observation | None) -> Policy:
+def check_own_parts(run: Mapping[str, Any], own: Own, subject: str, needs_critic: bool) -> None:
+    """Refuse all but the functions that a run was trained with. A checkpoint holds no code."""
+    for role, given in own._asdict().items():
+        was = run.get(role)
+        name = was["name"] if isinstance(was, dict) else was
+        trained = f"{subject} was trained {'on' if role == 'observation' else 'with'}"
+        if given and not was:
+            raise InputError(f"{trained} the built-in {role}, not {name_of(given)}")
+        if was and not given and (needs_critic or role != "critic"):
+            raise InputError(
+                f"{trained} {name} as its {role}; pass the same again, as {role}= or "
+                f"--{role} FILE.py:{name}"
+            )
+        if given and isinstance(was, dict) and not is_same_model(role, given, was):
+            raise InputError(
+                f"{trained} another {role}: {name_of(given)} does not compute what {name} did then"
+            )
+
+
+def _policy(checkpoint: Checkpoint, network: Network, own: Own) -> Policy:
+    """The agent in a checkpoint, taking its most likely action."""
     run, origin = checkpoint.run, checkpoint.origin
-    if run.get("agent") not in AGENTS:
+    if run.get("agent") not in DESIGNS:
         raise InputError(f"{origin} holds the agent {run.get('agent')}, which places no lightpaths")
     trained = f"it was trained on {run['scenario']['name']} with another"
     if unlike := _unlike(run, network.scenario, _MUST_MATCH):
         raise InputError(f"{origin} does not fit this scenario: {trained} {', '.join(unlike)}")
     if unlike := _unlike(run, network.scenario, _SHOULD_MATCH):
         warnings.warn(f"{origin}: {trained} {', '.join(unlike)}", InputWarning, stacklevel=3)
-    if bool(run["observation"]) != bool(observation):
-        raise InputError(
-            f"{origin} was trained on {run['observation'] or 'the built-in observation'}; pass "
-            "load_checkpoint the same `observation` that train was given"
-        )
-    agent = build_agent(run["agent"], changed(Settings(), run["settings"]), network, observation)
-    params = checkpoint.fill({"params": jax.eval_shape(agent.init, jax.random.key(0))})["params"]
-    return Policy(Partial(agent.greedy, params), reads_ends=agent.reads_ends)
+    check_own_parts(run, own, origin, needs_critic=False)
+    agent = build_agent(run["agent"], _settings(run), network, own._replace(critic=None))
+    with jax.disable_jit(False):
+        shapes = {"actor": jax.eval_shape(agent.init, jax.random.key(0)).get("actor", {})}
+    params = checkpoint.fill({"params": shapes})["params"]
+    return Policy(Partial(agent.greedy, params), reads_ends=agent.design.reads_ends)
 
 
 def load_checkpoint(
-    folder: str | Path, network: Network, observation: Observation | None = None
+    folder: str | Path,
+    network: Network,
+    observation: FunctionSource | None = None,
+    *,
+    actor: FunctionSource | None = None,
+    critic: FunctionSource | None = None,
 ) -> Policy:
-    """A trained agent as a policy. `observation` is the one given to `train`, if any was."""
-    return _policy(Checkpoint.read(folder), network, observation)
+    """A trained agent as a policy.
+
+    `observation` and `actor` are those given to `train`, if any were. A policy does not use the
+    critic, so that may be left out.
+    """
+    own = Own(*map(load_function, Own._fields, (observation, actor, critic)))
+    return _policy(Checkpoint.read(folder), network, own)
+
+
+def checkpoint_policy(folder: str | Path, network: Network, **offered: str | None) -> Policy:
+    """`load_checkpoint` with those of the `offered` functions that the checkpoint needs."""
+    checkpoint = Checkpoint.read(folder)
+    needed = {
+        role: load_function(role, f) for role, f in offered.items() if checkpoint.run.get(role)
+    }
+    return _policy(checkpoint, network, Own(**needed))
 
 
 def shipped_policy(name: str, network: Network) -> Policy:
@@ -74,7 +103,7 @@ def shipped_policy(name: str, network: Network) -> Policy:
     folders = sorted((WEIGHTS / name).glob("*"))
     for checkpoint in map(Checkpoint.read, folders):
         if not _unlike(checkpoint.run, network.scenario, _MUST_MATCH):
-            return _policy(Checkpoint(checkpoint.run, checkpoint.arrays, name), network, None)
+            return _policy(Checkpoint(checkpoint.run, checkpoint.arrays, name), network, Own())
     raise InputError(
         f"policy: the weights of {name} that ship fit {', '.join(f.name for f in folders)}, not "
         f"this scenario; make your own with `jaxeon train {name}`"

@@ -1,28 +1,39 @@
 """`train`: from an agent's name and a scenario to a checkpoint."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import asdict
+import logging
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 import jax
 
-from jaxeon.agents.path_agent import Observation
-from jaxeon.agents.rewards import REWARDS, Reward, with_foresight
-from jaxeon.agents.settings import AGENTS
-from jaxeon.errors import InputError, check_choice, check_seed
-from jaxeon.network import build_network
+from jaxeon.agents.agent import Agent
+from jaxeon.agents.designs import build_agent
+from jaxeon.agents.own import Own, checked_reward, describe_model
+from jaxeon.agents.rewards import Reward, with_foresight
+from jaxeon.agents.settings import AGENTS, Settings
+from jaxeon.agents.view import view_shapes
+from jaxeon.errors import InputError, InputWarning, check_choice, check_integer, check_seed
+from jaxeon.network import Network, build_network
 from jaxeon.scenario import Scenario, load_scenario
+from jaxeon.support.hosts import check_agreed, describe_devices, devices_used
+from jaxeon.support.memory import gigabytes, refusing_exhaustion
+from jaxeon.support.modes import in_32_bits, jit_disabled, on_accelerator
 from jaxeon.support.settings import changed
+from jaxeon.support.user_code import FunctionSource, load_function, name_of
 from jaxeon.training.learner import AgentLearner
 from jaxeon.training.loop import run_training, stored_run
-from jaxeon.training.stored import build_agent
+from jaxeon.training.scaling import FEWEST_GRADIENT_STEPS, scaled, steps_per_update
+from jaxeon.training.stored import check_own_parts
+
+ACCELERATOR_ENVIRONMENTS = 1024
+
+_log = logging.getLogger(__name__)
 
 
-def _name(function: Callable[..., Any] | None) -> str | None:
-    return getattr(function, "__name__", "a function") if function else None
-
-
+@in_32_bits
 def train(
     agent: str,
     scenario: str | Path | Scenario,
@@ -32,12 +43,18 @@ def train(
     seed: int | None = None,
     resume: bool = False,
     also: Sequence[str | Path | Scenario] | None = None,
-    observation: Observation | None = None,
+    observation: FunctionSource | None = None,
     reward: str | Reward | None = None,
+    actor: FunctionSource | None = None,
+    critic: FunctionSource | None = None,
+    portable: bool | None = None,
+    batched: bool | None = None,
     progress: Callable[[int, int, str], None] | None = None,
     **settings: Any,
 ) -> list[dict[str, float]]:
     """Train an agent at the scenario's training load, and return the rows of `metrics.csv`.
+
+    A function may be given as `"file.py:function"` too. It is given again on resuming.
 
     Args:
         agent: `deeprmsa`, `deepsf-pce`, `mfdrl`, `mfdrl-all-links`, `mask-rsa` or `scarcity-net`.
@@ -47,41 +64,116 @@ def train(
             `decay_over`, or 5 million if that is 0.
         seed: Of the first weights, the traffic and the actions. By default 0.
         resume: Go on from the checkpoint in `out`, if there is one. What is not given is as it was.
-        also: Further scenarios to train `scarcity-net` on at the same time.
+        also: Further scenarios to train a portable agent on at the same time.
         observation: For an agent that chooses a path, a function to see with in place of its own.
         reward: A name from `REWARDS`, or a function like them.
+        actor: A function `(shape, actions, rngs)` that makes the `nnx.Module` which turns one
+            observation of that shape into logits.
+        critic: The same for the value of a state, with 1 in place of `actions`.
+        portable: Say that the actor's weights fit any scenario, as a graph network's do.
+        batched: Step the environments together under `vmap`; by default, on an accelerator.
         progress: Called with the requests done, the requests in all, and the live blocking.
         settings: Changes to the agent's hyperparameters, which `docs/training.md` lists.
     """
     check_choice("agent", agent, AGENTS)
     stored = stored_run(out, resume)
     before = stored.run if stored and stored.run.get("agent") == agent else {}
-    settings |= {"reward": reward} if isinstance(reward, str) else {}
-    chosen = changed(AGENTS[agent], before.get("settings", {}) | settings)
-    if chosen.algorithm != "ppo" and chosen.group > 1:
-        raise InputError("group must be 1 unless the algorithm is ppo")
-    if chosen.mask == "none" and (chosen.foresight or chosen.reward == "expected-blocking"):
-        raise InputError("expected blocking needs a mask, or the agent learns to refuse everything")
     seed = before.get("seed", 0) if seed is None else seed
     check_seed(seed)
+    check_integer("requests", 1 if requests is None else requests, 1)
+    own = Own(*map(load_function, Own._fields, (observation, actor, critic)))
+    if isinstance(reward, str) and ".py" not in reward:
+        settings, reward = settings | {"reward": reward}, None
+    own_reward = load_function("reward", reward)
     scenarios = [load_scenario(s) for s in (scenario, *(also or before.get("also", ())))]
-    if scenarios[1:] and agent != "scarcity-net":
-        raise InputError("also: only scarcity-net can train on several scenarios at once")
-    if requests is None:
-        requests = before.get("planned") or chosen.decay_over or 5_000_000
-    custom_reward = reward if callable(reward) else None
-    description = {
+    description: dict[str, Any] = {
         "agent": agent,
         "scenario": scenarios[0].to_dict(),
         "also": [further.to_dict() for further in scenarios[1:]],
-        "settings": asdict(chosen),
-        "observation": _name(observation),
-        "reward": _name(custom_reward),
+        "observation": own.observation and name_of(own.observation),
+        "reward": own_reward and name_of(own_reward),
+        "portable": bool(before.get("portable") if portable is None else portable),
         "seed": int(seed),
-        "batched": before.get("batched", jax.default_backend() != "cpu"),
+        "batched": bool(before.get("batched", on_accelerator()) if batched is None else batched),
     }
+    check_agreed({**description, "settings": settings})
+    if stored and before:
+        check_own_parts(before, own, f"cannot resume {out}: it", needs_critic=True)
+        earlier = asdict(changed(AGENTS[agent], before["settings"]))  # with any that are newer
+        stored, settings = replace(stored, run=before | {"settings": earlier}), earlier | settings
+
+    by_hardware = on_accelerator() and "environments" not in settings
+    if by_hardware:
+        settings["environments"] = ACCELERATOR_ENVIRONMENTS * jax.device_count()
     networks = [build_network(each) for each in scenarios]
-    built = build_agent(agent, chosen, networks[0], observation)
-    earned = with_foresight(custom_reward or REWARDS[chosen.reward], chosen.foresight)
-    learner = AgentLearner(built, networks, chosen, earned, seed, description["batched"])
-    return run_training(learner, description, out, requests, stored, progress)
+    while True:
+        chosen = _checked(scaled(agent, settings, scenarios))
+        built = build_agent(agent, chosen, networks[0], own)
+        _check_also(built, networks[1:], description["portable"])
+        earned = checked_reward(own_reward or chosen.reward, networks[0])
+        earned = with_foresight(earned, chosen.foresight)
+        learner = AgentLearner(built, networks, chosen, earned, seed, description["batched"])
+        if jit_disabled() or (room := learner.compile()).needed <= room.free:
+            break
+        step = learner.devices * chosen.group
+        fitting = int(0.95 * chosen.environments * room.free / room.needed) // step * step
+        if not (by_hardware and fitting):
+            raise InputError(
+                f"{chosen.environments:,} environments need {gigabytes(room.needed)}, and "
+                f"{gigabytes(room.free)} are free; "
+                + (f"about {fitting} would fit" if fitting else "lower steps, width or candidates")
+            )
+        settings["environments"] = fitting
+
+    description["settings"] = asdict(chosen)
+    for role in ("actor", "critic"):
+        described = before.get(role) or describe_model(role, getattr(own, role), built.shapes)
+        description[role] = described
+    if requests is None:
+        requests = before.get("planned") or chosen.decay_over or 5_000_000
+    _announce(agent, chosen, settings, learner, requests)
+    with refusing_exhaustion("lower environments, and start in another folder"):
+        return run_training(learner, description, out, requests, stored, progress)
+
+
+def _checked(settings: Settings) -> Settings:
+    if settings.algorithm != "ppo" and settings.group > 1:
+        raise InputError("group must be 1 unless the algorithm is ppo")
+    if settings.mask == "none" and (settings.foresight or settings.reward == "expected-blocking"):
+        raise InputError("expected blocking needs a mask, or the agent learns to refuse everything")
+    return settings
+
+
+def _check_also(agent: Agent, further: Sequence[Network], portable: bool) -> None:
+    if further and not (portable or agent.design.portable):
+        raise InputError(
+            "also: only an agent whose weights fit any scenario, as scarcity-net's do, can train "
+            "on several at once"
+        )
+    for network in further:
+        shapes = view_shapes(agent.design.view, network)
+        if shapes != agent.shapes:
+            raise InputError(
+                f"also: on {network.scenario.name} an observation has the shape "
+                f"{shapes.features.shape} and there are {shapes.mask.size} actions; pad them to "
+                f"the same size on every scenario ({agent.shapes.features.shape} and "
+                f"{agent.shapes.mask.size} on the first)"
+            )
+
+
+def _announce(
+    agent: str, chosen: Settings, given: Mapping[str, Any], learner: AgentLearner, requests: int
+) -> None:
+    _log.info(describe_devices(devices_used(learner.devices)))
+    usual = asdict(changed(AGENTS[agent], given))
+    if adapted := [f"{k} {v}" for k, v in asdict(chosen).items() if v != usual[k]]:
+        _log.info(f"defaults for {chosen.environments:,} environments: {', '.join(adapted)}")
+    size, each = learner.requests_per_update, steps_per_update(chosen)
+    if (steps := -(-requests // size) * each) < FEWEST_GRADIENT_STEPS:
+        enough = -(-FEWEST_GRADIENT_STEPS // each) * size
+        warnings.warn(
+            f"this run has only {steps} gradient steps, too few to learn from; raise requests to "
+            f"{enough:,} or more, or lower environments or steps",
+            InputWarning,
+            stacklevel=2,
+        )

@@ -12,10 +12,10 @@ from flax import nnx
 import jaxeon
 from jaxeon import Placement, spectrum
 from jaxeon.agents import actions, mask_rsa, observations, rewards
+from jaxeon.agents.designs import build_agent
 from jaxeon.agents.settings import AGENTS
 from jaxeon.fragmentation import high_frequency_links
 from jaxeon.simulator.env import allocate
-from jaxeon.training.stored import build_agent
 from tests.support.networks import graph, mesh, one_link, random_state
 from tests.support.plain import perimeter_and_area
 

@@ -1,3 +1,5 @@
+import pickle
+
 import gymnasium
 import jax.numpy as jnp
 import numpy as np
@@ -7,6 +9,7 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 from jaxeon import evaluate, load_scenario, time_left
 from jaxeon.errors import InputError
 from jaxeon.gym import Env, VectorEnv
+from tests.support.networks import python
 
 SMALL = {"slots": 24, "cores": 2, "k": 3, "load": 150}
 IDS = ["jaxeon/Path-v0", "jaxeon/PathSlot-v0"]
@@ -129,3 +132,28 @@ def test_an_observation_and_a_reward_of_ones_own():
 def test_bad_settings_are_refused(settings, message):
     with pytest.raises(InputError, match=message):
         VectorEnv(**{"num_envs": 2} | settings)
+
+
+def test_a_pickled_environment_goes_on_as_the_original_does(env):
+    env.reset(seed=2)
+    env.step(0)
+    copy = pickle.loads(pickle.dumps(env))
+    for _ in range(20):
+        action = env.action_masks().argmax()
+        assert data_equivalence(copy.step(action), env.step(action))
+    assert data_equivalence(copy.reset(), env.reset())
+
+
+def test_forked_workers_play_what_the_vector_does():
+    code = """
+import gymnasium, jaxeon.gym
+from gymnasium.utils.env_checker import data_equivalence
+settings = dict(warmup=0, episode_length=3, k=2, observation=lambda n, s: s.request.holding[None])
+ours = gymnasium.make_vec("jaxeon/Path-v0", 1, **settings)
+expected = [ours.reset(seed=1)] + [ours.step([0]) for _ in range(5)]
+forked = gymnasium.make_vec("jaxeon/Path-v0", 1, "async", {"context": "fork"}, **settings)
+assert data_equivalence([forked.reset(seed=1)] + [forked.step([0]) for _ in range(5)], expected)
+forked.close()
+print("equal")
+"""
+    assert "equal" in python("-c", code)

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import jaxeon
+from jaxeon.agents.designs import build_agent
 from jaxeon.agents.rewards import REWARDS
 from jaxeon.agents.settings import AGENTS, Settings
 from jaxeon.training import algorithms, learner
 from jaxeon.training.algorithms import Batch
-from jaxeon.training.stored import build_agent
 
 SMALL = Settings(width=8, depth=2, mask="feasible", environments=3, steps=5)
 
@@ -39,9 +39,7 @@ def test_returns_and_advantages_worked_by_hand():
     # Errors: 1 + 0.5 × 2 - 1 = 1, and 0 + 0.5 × 8 - 2 = 2.
     found = algorithms.advantages(jnp.array([[1.0, 0]]), jnp.array([[1.0, 2, 8]]), 0.5, 0.5)
     np.testing.assert_allclose(found, [[1 + 0.25 * 2, 2]])
-    relative = algorithms.relative_to_group(
-        jnp.array([[1.0], [2], [6], [5]]), jnp.array([0, 0, 0, 3])
-    )
+    relative = algorithms.relative_to_group(jnp.array([[1.0], [2], [6], [5]]), 3)
     np.testing.assert_allclose(relative, [[-3], [-1.5], [4.5], [5]])
 
 

@@ -1,0 +1,178 @@
+"""Users' own observations, rewards and models, checked and fitted into a design."""
+
+import inspect
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from flax import nnx
+from jax import Array
+
+from jaxeon.agents.agent import ActorCritic, Design
+from jaxeon.agents.rewards import REWARDS, Reward
+from jaxeon.agents.view import Observation, View, state_shapes
+from jaxeon.errors import InputError, InputWarning, check_choice
+from jaxeon.network import Network
+from jaxeon.simulator import Placement, State
+from jaxeon.simulator.env import allocate
+from jaxeon.support.modes import in_32_bits, jit_disabled
+from jaxeon.support.user_code import blaming, check_array, check_compiles, name_of
+
+ModelMaker = Callable[..., nnx.Module]
+"""`(shape, outputs, rngs)` → a module from one observation of that shape to so many numbers."""
+
+_MARK_LENGTH = 8
+
+
+class Own(NamedTuple):
+    """The parts of an agent that a user has replaced."""
+
+    observation: Observation | None = None
+    actor: ModelMaker | None = None
+    critic: ModelMaker | None = None
+
+
+@in_32_bits
+def checked_observation(function: Observation, network: Network) -> Observation:
+    """The function, giving float32, once it is seen to compile and to give an array."""
+
+    def observe(network: Network, state: State) -> Array:
+        found: Any = function(network, state)
+        found = jnp.asarray(found) if isinstance(found, list | tuple) else found
+        check_array(f"what observation {name_of(function)} returns", found, (...,))
+        return jnp.asarray(found, jnp.float32)
+
+    if not jit_disabled():
+        check_compiles("observation", function, observe, network, state_shapes(network))
+    return observe
+
+
+@in_32_bits
+def checked_reward(reward: str | Reward, network: Network) -> Reward:
+    """The reward of that name, or the function once it is seen to compile and to give a number."""
+    if not callable(reward):
+        check_choice("reward", reward, REWARDS)
+        return REWARDS[reward]
+
+    def earn(network: Network, state: State) -> None:
+        found = reward(network, state, *allocate(network, state, Placement(0, 0, 0)))
+        check_array(f"what reward {name_of(reward)} returns", found, ())
+
+    if not jit_disabled():
+        check_compiles("reward", reward, earn, network, state_shapes(network))
+    return reward
+
+
+class _OneAtATime(nnx.Module):
+    """Shows a user's module one observation at a time, so that it need not expect a batch."""
+
+    def __init__(self, module: nnx.Module, shape: tuple[int, ...]) -> None:
+        self.module, self.shape = module, shape
+
+    def __call__(self, x: Array) -> Array:
+        leading = x.shape[: x.ndim - len(self.shape)]
+        graph, state = nnx.split(self.module)
+
+        def one(x: Array) -> Array:
+            return jnp.ravel(nnx.merge(graph, state, copy=True)(x)).astype(jnp.float32)  # type: ignore[operator]
+
+        if not leading:
+            return one(x)
+        return jax.vmap(one)(x.reshape(-1, *self.shape)).reshape(*leading, -1)
+
+
+def _made(
+    role: str, maker: ModelMaker, shape: tuple[int, ...], outputs: int, rngs: nnx.Rngs
+) -> Any:
+    what = f"{role} {name_of(maker)}"
+    with blaming(maker):
+        brief = role == "critic" and len(inspect.signature(maker).parameters) == 2
+        module: Any = maker(shape, rngs) if brief else maker(shape, outputs, rngs)
+        if not (isinstance(module, nnx.Module) and callable(module)):
+            raise InputError(f"{what} must return a flax.nnx.Module, not {type(module).__name__}")
+        if any(isinstance(m, nnx.Dropout | nnx.BatchNorm) for _, m in nnx.iter_graph(module)):
+            message = f"{what}: dropout is switched off, and batch statistics are never updated"
+            warnings.warn(message, InputWarning, stacklevel=2)
+        module.eval()
+        graph, state = nnx.split(module)
+        found = jax.eval_shape(
+            lambda x: nnx.merge(graph, state, copy=True)(x), jax.ShapeDtypeStruct(shape, np.float32)
+        )
+    if not (role == "critic" and getattr(found, "shape", None) == ()):
+        check_array(f"what {what} gives for an observation of the shape {shape}", found, (outputs,))
+    return _OneAtATime(module, shape)
+
+
+def _sizes(role: str, shapes: View) -> tuple[tuple[int, ...], int]:
+    """The shape of a model's input, and the length of its output."""
+    if role == "actor":
+        return tuple(shapes.features.shape), shapes.mask.size
+    return tuple(shapes.summary.shape), 1
+
+
+def _flat(observe: Observation, network: Network, state: State) -> Array:
+    return observe(network, state).ravel()
+
+
+def with_own_parts(name: str, design: Design, own: Own, network: Network) -> Design:
+    """The design of the agent `name` with a user's parts in place of its own."""
+    if own.observation:
+        if not design.observing:
+            raise InputError(f"{name} has its own observation, which cannot be replaced")
+        observe = checked_observation(own.observation, network)
+        # Checkpoints of the built-in models hold the last observations flat.
+        design = design.observing(observe if own.actor or own.critic else partial(_flat, observe))
+    if not (own.actor or own.critic):
+        return design
+
+    def model(usual: Callable[..., ActorCritic], shapes: View, rngs: nnx.Rngs) -> ActorCritic:
+        parts = usual(shapes, rngs)
+        for role in ("actor", "critic"):
+            if maker := getattr(own, role):
+                setattr(parts, role, _made(role, maker, *_sizes(role, shapes), rngs))
+        return parts
+
+    return replace(design, model=partial(model, design.model), built_in=False)
+
+
+def describe_model(role: str, maker: ModelMaker | None, shapes: View) -> dict[str, Any] | None:
+    """JSON data by which `is_same_model` knows a user's model again. It holds no code."""
+    if maker is None:
+        return None
+    shape, outputs = _sizes(role, shapes)
+    sizes = {"name": name_of(maker), "shape": list(shape), "outputs": outputs}
+    return sizes | {"mark": _mark(role, maker, shape, outputs)}
+
+
+def is_same_model(role: str, maker: ModelMaker, described: dict[str, Any]) -> bool:
+    """Whether it computes what the described one did, whatever it is called now."""
+    mark = _mark(role, maker, tuple(described["shape"]), described["outputs"])
+    scale = np.abs(described["mark"]).max()
+    return bool(np.allclose(mark, described["mark"], rtol=0, atol=1e-3 * scale))
+
+
+@in_32_bits
+def _mark(role: str, maker: ModelMaker, shape: tuple[int, ...], outputs: int) -> list[float]:
+    """Sums of the model's outputs on fixed weights and inputs.
+
+    They tell apart two models whose weights have the same shapes, as with another activation.
+    """
+    random = np.random.RandomState(0)  # NumPy promises never to change this stream
+    model = _made(role, maker, shape, outputs, nnx.Rngs(0))
+    graph, weights, *rest = nnx.split(model, nnx.Param, ...)
+
+    def drawn(like: Array) -> np.ndarray:
+        spread = math.prod(like.shape[:-1]) ** -0.5
+        return random.normal(0, spread, like.shape).astype(like.dtype)
+
+    weights, inputs = jax.tree.map(drawn, weights), random.rand(_MARK_LENGTH, *shape).astype("f")
+    with jax.default_matmul_precision("highest"):
+        found = jax.jit(lambda w, x: nnx.merge(graph, w, *rest, copy=True)(x))(weights, inputs)  # type: ignore[operator]
+    found = np.nan_to_num(np.asarray(found, np.float64), posinf=0, neginf=0)
+    return (np.arcsinh(found) @ random.normal(size=outputs)).tolist()

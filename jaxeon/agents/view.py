@@ -1,0 +1,45 @@
+"""One decision as an agent sees it."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxeon.network import Network
+from jaxeon.simulator import Placement, State, reset
+from jaxeon.support.modes import in_32_bits
+
+
+class View(NamedTuple):
+    """What an agent is shown, and what it may do."""
+
+    features: Array  # float32: the actor's input
+    summary: Array  # float32: the critic's input
+    mask: Array  # bool[actions]: at least one is allowed
+    placements: Placement  # int32[actions] each: what the actions mean
+
+
+Observation = Callable[[Network, State], Array]
+Viewer = Callable[[Network, State], View]
+
+
+def placement_of(view: View, action: Array) -> Placement:
+    """What an action means. One that is out of range blocks the request."""
+    placement = jax.tree.map(lambda options: options[action], view.placements)
+    known = (action >= 0) & (action < len(view.mask))
+    return placement._replace(core=jnp.where(known, placement.core, -1))
+
+
+@in_32_bits
+def state_shapes(network: Network) -> State:
+    """The shapes and types of a state."""
+    return jax.eval_shape(lambda n: reset(n, jax.random.key(0), batched=False), network)
+
+
+@in_32_bits
+def view_shapes(view: Viewer, network: Network) -> View:
+    """The shapes and types of a view."""
+    with jax.disable_jit(False):
+        return jax.eval_shape(view, network, state_shapes(network))

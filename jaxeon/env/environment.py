@@ -1,0 +1,153 @@
+"""A view, an action and a reward, put together on the simulator."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxeon.agents.rewards import Reward
+from jaxeon.agents.view import View, Viewer, placement_of, view_shapes
+from jaxeon.network import Network
+from jaxeon.policies import HEURISTICS
+from jaxeon.simulator import State
+from jaxeon.simulator.env import allocate, emptied, empty_state, move_on
+from jaxeon.simulator.rollout import rollout
+from jaxeon.support.loops import native
+from jaxeon.support.modes import in_32_bits
+from jaxeon.support.user_code import check_array
+
+_WARMUP_BLOCK = 256
+
+
+class EnvState(NamedTuple):
+    """All that an environment's future depends on."""
+
+    simulator: State  # what observations and policies take
+    elapsed: Array  # int32: the steps of this episode so far
+
+
+class TimeStep(NamedTuple):
+    """What became of the last action, and what the agent has to decide on next."""
+
+    observation: Array  # float32[...]: at an episode's end, the first of the next
+    action_mask: Array  # bool[actions]: at least one is allowed
+    reward: Array  # float32
+    terminated: Array  # bool: never, since traffic has no end
+    truncated: Array  # bool: this step was its episode's last
+    accepted: Array  # bool: the request was served
+    final_observation: Array  # `observation`, but at an episode's end that episode's last
+
+
+class Transition(NamedTuple):
+    """A step of `Environment.play`."""
+
+    choice: Any  # what was noted with the action
+    reward: Array
+    accepted: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Environment:
+    """A step serves or blocks one request. `make_env` makes one."""
+
+    network: Network
+    view: Viewer
+    reward: Reward
+    load: float  # in Erlang
+    warmup: int  # requests that KSP-FF serves first
+    episode_length: int | None  # None: there is one episode, without end
+    batched: bool  # laid out for `vmap`, or for one at a time on a CPU
+    reads_ends: bool = False
+
+    @cached_property
+    def shapes(self) -> View:
+        """The shapes and types of a view."""
+        return view_shapes(self.view, self.network)
+
+    @property
+    def observation_shape(self) -> tuple[int, ...]:
+        """Of one observation."""
+        return tuple(self.shapes.features.shape)
+
+    @property
+    def num_actions(self) -> int:
+        """Actions are the whole numbers under this."""
+        return int(self.shapes.mask.size)
+
+    @in_32_bits
+    def reset(self, key: Array) -> tuple[EnvState, TimeStep]:
+        """A network warmed up by KSP-FF, on traffic that depends on `key` alone."""
+        check_array("reset: the key's data (for many, use vmap)", jax.random.key_data(key), (None,))
+        state, no = self.start(key), jnp.bool_(False)
+        view = self.look(state)
+        timestep = TimeStep(view.features, view.mask, jnp.float32(0), no, no, no, view.features)
+        return EnvState(state, jnp.int32(0)), timestep
+
+    @in_32_bits
+    def step(self, state: EnvState, action: ArrayLike) -> tuple[EnvState, TimeStep]:
+        """Take an action. One that does not fit, or is out of range, blocks the request.
+
+        When an episode ends the next begins at once, on the network as it stands, or on an empty
+        one if there is no warm-up. The traffic goes on.
+        """
+        check_array("step: the action (for many, use vmap)", action, (), whole=True)
+        return (self._step if self.batched else native(self._step))(state, jnp.int32(action))
+
+    def _step(self, before: EnvState, action: Array) -> tuple[EnvState, TimeStep]:
+        view = self.view(self.network, before.simulator)
+        state, reward, accepted = self._act(before.simulator, view, action)
+        state, elapsed, no = move_on(self.network, state), before.elapsed + 1, jnp.bool_(False)
+        over = elapsed >= self.episode_length if self.episode_length else no
+        view = last = self.view(self.network, state)
+        if self.episode_length and not self.warmup:
+            state = emptied(self.network, state, over)
+            view = self.view(self.network, state)
+        timestep = TimeStep(view.features, view.mask, reward, no, over, accepted, last.features)
+        return EnvState(state, jnp.where(over, 0, elapsed)), timestep
+
+    def _act(self, before: State, view: View, action: Array) -> tuple[State, Array, Array]:
+        after, outcome = allocate(self.network, before, placement_of(view, action))
+        earn = self.reward if self.batched else native(self.reward)
+        return after, jnp.float32(earn(self.network, before, after, outcome)), outcome.accepted
+
+    def start(self, key: Array) -> State:
+        """The simulator's part of `reset`."""
+        network, policy = self.network, HEURISTICS["ksp-ff"](self.network)
+
+        def turn(state: State) -> tuple[State, None]:
+            return policy.turn(network, state)[0], None
+
+        def warm(state: State, done: Array) -> tuple[State, None]:
+            count = jnp.minimum(self.warmup - done, _WARMUP_BLOCK)
+            return rollout(network, state, turn, _WARMUP_BLOCK, count)
+
+        layout = {"batched": self.batched, "reads_ends": self.reads_ends}
+        state = empty_state(network, key, self.load, **layout)
+        if not self.warmup:
+            return state
+        return lax.scan(warm, state, jnp.arange(0, self.warmup, _WARMUP_BLOCK))[0]
+
+    def look(self, state: State) -> View:
+        """The waiting request as the agent sees it."""
+        return (self.view if self.batched else native(self.view))(self.network, state)
+
+    def play(
+        self, state: State, choose: Callable[[View, Array], tuple[Array, Any]], draws: Array
+    ) -> tuple[State, Transition]:
+        """A step for each row of `draws`, with no episode's end, in one loop that is cheaper.
+
+        `choose(view, draw)` gives the action, and whatever is to be noted with it.
+        """
+
+        def turn(before: State, draw: Array) -> tuple[State, Transition]:
+            view = self.look(before)
+            action, choice = choose(view, draw)
+            after, reward, accepted = self._act(before, view, action)
+            return after, Transition(choice, reward, accepted)
+
+        return rollout(self.network, state, turn, len(draws), None, draws)

@@ -1,0 +1,80 @@
+"""An environment from its settings."""
+
+from pathlib import Path
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxeon.agents.actions import slot_action, slot_mask
+from jaxeon.agents.observations import path_features, slot_planes
+from jaxeon.agents.own import checked_observation, checked_reward
+from jaxeon.agents.path_agent import path_view
+from jaxeon.agents.rewards import Reward
+from jaxeon.agents.view import Observation, View, Viewer
+from jaxeon.env.environment import Environment
+from jaxeon.errors import check_choice, check_integer
+from jaxeon.network import Network, build_network
+from jaxeon.scenario import Scenario, load_scenario
+from jaxeon.scenario.builtin import DEFAULT_SCENARIO
+from jaxeon.scenario.model import check_load
+from jaxeon.simulator import State
+from jaxeon.simulator.rollout import default_warmup
+
+
+def make_env(
+    scenario: str | Path | Scenario = DEFAULT_SCENARIO,
+    action: str = "path",
+    *,
+    load: float | None = None,
+    episode_length: int | None = 10_000,
+    warmup: int | None = None,
+    boundary: bool = True,
+    observation: Observation | None = None,
+    reward: str | Reward = "acceptance",
+    batched: bool = True,
+    **overrides: Any,
+) -> Environment:
+    """An environment whose `reset` and `step` are pure functions, to `jit`, `vmap` and `scan`.
+
+    Args:
+        scenario: A `Scenario`, or a name or file for `load_scenario`.
+        action: `path`, which leaves core and slot to first fit, or `path-slot`.
+        load: In Erlang; by default the scenario's training load.
+        episode_length: Requests in an episode, or None for one without end.
+        warmup: Requests that KSP-FF serves in `reset`; by default max(3000, 20 × load).
+        boundary: Whether the `path-slot` mask allows only the outermost starts of a free block.
+        observation: A JAX function `(network, state)` → array, in place of the built-in one.
+        reward: A name from `REWARDS`, or a JAX function `(network, before, after, outcome)`.
+        batched: Lay the state out for `vmap`. Without it one environment steps faster on a CPU.
+        overrides: Keys of the scenario, such as `k=12`.
+    """
+    check_choice("action", action, ("path", "path-slot"))
+    check_integer("episode_length", 1 if episode_length is None else episode_length, 1, 2**31 - 1)
+    network = build_network(load_scenario(scenario, **overrides))
+    load = network.scenario.training_load if load is None else load
+    check_load("load", load)
+    warmup = default_warmup(load) if warmup is None else warmup
+    check_integer("warmup", warmup, 0, 2**30)
+    own = checked_observation(observation, network) if observation else None
+    if action == "path":
+        view = path_view(own or path_features, masked=True)
+    else:
+        view = _slot_view(own or _features_and_planes, boundary)
+    earned = checked_reward(reward, network)
+    return Environment(network, view, earned, load, warmup, episode_length, batched)
+
+
+def _features_and_planes(network: Network, state: State) -> Array:
+    return jnp.append(path_features(network, state), slot_planes(network, state))
+
+
+def _slot_view(observe: Observation, boundary: bool) -> Viewer:
+    def view(network: Network, state: State) -> View:
+        features, mask = observe(network, state), slot_mask(network, state, boundary)
+        return View(
+            features, features, mask, slot_action(network, jax.lax.iota(jnp.int32, mask.size))
+        )
+
+    return view

@@ -1,0 +1,49 @@
+"""Defaults that follow the number of environments.
+
+What an agent learns depends on its gradient steps. A recipe for a few environments would get
+only a handful of them from a thousand, so it gives way to one with many steps in each batch.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from jaxeon.agents.settings import AGENTS, WIDE, Settings
+from jaxeon.scenario import Scenario
+from jaxeon.support.settings import changed
+
+FEWEST_GRADIENT_STEPS = 200
+_FILLING = 4  # mean holding times, after which a network is all but in its steady state
+
+
+def scaled(agent: str, given: Mapping[str, Any], scenarios: Sequence[Scenario]) -> Settings:
+    """The agent's settings: those `given`, and for the rest the defaults that suit them."""
+    usual, wide = AGENTS[agent], WIDE[agent]
+    count = changed(usual, given).environments
+    if count <= 2 * usual.environments:
+        return changed(usual, given)
+
+    # Keep the batch of the wide recipe, as far as the steps may rise or fall for it.
+    batch = wide.environments * wide.steps
+    steps = min(max(batch // count, wide.steps), usual.steps)
+    chosen = changed(replace(wide, steps=steps), given)
+    size = count * chosen.steps
+    if chosen.algorithm == "a3c":  # one gradient step an update, so as many updates as ever
+        base, budget = usual, usual.decay_over * size // (usual.environments * usual.steps)
+        follows: dict[str, Any] = {
+            "epsilon_decay": usual.epsilon_decay * usual.environments / count
+        }
+    else:
+        base, budget = wide, wide.decay_over * size // batch
+        follows = {"minibatches": min(max(wide.minibatches * size // batch, 1), chosen.steps, 1024)}
+    load = max(scenario.training_load for scenario in scenarios)
+    follows |= {"steps": steps, "warmup": round(_FILLING * load)}
+    follows["decay_over"] = max(usual.decay_over, budget * len(scenarios))
+    return changed(replace(base, **follows), given)
+
+
+def steps_per_update(settings: Settings) -> int:
+    """The gradient steps that one batch gives."""
+    if settings.algorithm == "a3c":
+        return 1
+    return settings.epochs * min(settings.minibatches, settings.steps)
