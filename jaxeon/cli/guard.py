@@ -11,7 +11,8 @@ import stat
 import sys
 from argparse import Action, ArgumentParser, Namespace
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from importlib.util import source_from_cache
 from pathlib import Path
 from typing import Any
 
@@ -113,8 +114,12 @@ def _identity(path: Any) -> _Identity | None:
 @functools.cache  # a hook cannot be removed, so there is only ever one
 def _watch_opening() -> None:
     def on_event(event: str, details: tuple[Any, ...]) -> None:
-        reading = event == "open" and _watched and not details[2] & os.O_WRONLY
-        if reading and (identity := _identity(details[0])) and identity in _watched:
-            raise _Overwrite(_watched[identity])
+        if event == "open" and _watched and not details[2] & os.O_WRONLY:
+            path = details[0]
+            if isinstance(path, str) and path.endswith(".pyc"):  # it stands in for its source
+                with suppress(ValueError):
+                    path = source_from_cache(path)
+            if (identity := _identity(path)) and identity in _watched:
+                raise _Overwrite(_watched[identity])
 
     sys.addaudithook(on_event)

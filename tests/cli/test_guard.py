@@ -1,6 +1,7 @@
 """No command writes over what it reads."""
 
 import os
+import py_compile
 from argparse import ArgumentParser
 from pathlib import Path
 
@@ -16,7 +17,8 @@ FILES = {
     "m.csv": "source,target,weight\nx,y,1\n",
     "t.csv": "arrival,holding,source,target,gbps\n0,1,1,2,100\n",
     "s.toml": 'base = "mfdrl-nsfnet"\ntopology = "n.csv"\ntraffic = "m.csv"\n',
-    "mine.py": "open('table.txt').close()\n",
+    "mine.py": "open('table.txt').close()\nimport its_neighbour\n",
+    "its_neighbour.py": "",
     "table.txt": "1\n",
     "run/metrics.csv": "update\n",
     "run/checkpoints/1/run.json": "{}",
@@ -31,6 +33,7 @@ def files(tmp_path, monkeypatch):
     for name, text in FILES.items():
         Path(name).parent.mkdir(parents=True, exist_ok=True)
         Path(name).write_text(text)
+    py_compile.compile("its_neighbour.py")
     os.symlink("n.csv", "soft")
     os.symlink("new", "dangling")
     os.symlink("absent/new", "astray")
@@ -53,6 +56,7 @@ def files(tmp_path, monkeypatch):
         ("eval --scenario s.toml --csv m.csv", "also read"),
         ("eval --policy mine.py:policy --json mine.py", "also the input --policy"),
         ("eval --policy mine.py:policy --json table.txt", "also read"),
+        ("eval --policy mine.py:policy --json its_neighbour.py", "also read"),
         ("eval --policy run --json run/checkpoints/1/run.json", "also the input --policy"),
         ("eval --policy run --csv run/metrics.csv", "also the input --policy"),
         ("slices --agent run --json weights", "also the input --agent"),
