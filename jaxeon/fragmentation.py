@@ -86,16 +86,12 @@ def fragmentation_degree(matrix: Array, slots: int) -> Array:
     """
     along = (matrix ^ spectrum.shift_down(matrix, 1)) & spectrum.below(slots - 1, matrix.shape[-1])
     across = matrix[..., 1:, :] ^ matrix[..., :-1, :]
-    perimeter = spectrum.count(along).sum() + spectrum.count(across).sum()
-    return 1 - perimeter / (4 * jnp.maximum(spectrum.count(matrix).sum(), 1))
+    perimeter = spectrum.count(along.ravel()) + spectrum.count(across.ravel())
+    return 1 - perimeter / (4 * jnp.maximum(spectrum.count(matrix.ravel()), 1))
 
 
 def shannon_entropy(used: Array, slots: int) -> Array:
     """-Σ (f / S) ln(f / S) over the free blocks of each row: uint32[..., words] → float32[...]."""
     shares = np.arange(1, slots + 1) / slots
     terms = jnp.asarray(np.append(0, -shares * np.log(shares)), jnp.float32)
-    return spectrum.fold_runs(
-        spectrum.complement(used, slots),
-        lambda total, _, length: total + terms[length],
-        jnp.zeros(used.shape[:-1], jnp.float32),
-    )
+    return terms[spectrum.run_lengths(spectrum.complement(used, slots))].sum(-1)

@@ -15,9 +15,7 @@ def free_run_counts(used: Array, slots: int) -> tuple[Array, Array, Array]:
     used slot counted from 1.
     """
     free = spectrum.complement(used, slots)
-    squares = spectrum.fold_runs(
-        free, lambda total, _, length: total + length**2, jnp.zeros(used.shape[:-1], jnp.int32)
-    )
+    squares = (spectrum.run_lengths(free) ** 2).sum(-1, dtype=jnp.int32)
     return spectrum.count(spectrum.run_starts(free)), squares, spectrum.highest(used) + 1
 
 

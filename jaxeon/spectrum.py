@@ -45,7 +45,7 @@ def _word_starts(words: int) -> Array:
 
 def below(slot: ArrayLike, words: int) -> Array:
     """The slots under `slot`: int[...] → uint32[..., words]."""
-    bits = jnp.maximum(jnp.asarray(slot)[..., None] - _word_starts(words), 0)
+    bits = jnp.maximum(jnp.asarray(slot, jnp.int32)[..., None] - _word_starts(words), 0)
     return ~(_ONES << bits.astype(jnp.uint32))  # XLA shifts by 32 or more give 0
 
 
@@ -81,10 +81,23 @@ def highest(words: Array) -> Array:
     return jnp.where(words != 0, _word_starts(words.shape[-1]) + bit, -1).max(-1)
 
 
-def _word_above(words: Array, axis: int = -1) -> Array:
+def _word_above(words: Array, axis: int = -1, by: int = 1) -> Array:
     padding = [(0, 0, 0)] * words.ndim
-    padding[axis] = (-1, 1, 0)
-    return lax.pad(words, np.uint32(0), padding)
+    padding[axis] = (-by, by, 0)
+    return lax.pad(words, words.dtype.type(0), padding)
+
+
+def _trailing_ones(words: Array) -> Array:
+    return lax.population_count(words & ~(words + 1)).astype(jnp.int32)
+
+
+def _run_above(words: Array, longest: int, axis: int = -1) -> Array:
+    """How far the set goes on unbroken from just above each word: exact up to `longest` slots."""
+    run, span = _trailing_ones(_word_above(words, axis)), 1
+    while span * WORD < longest and span < words.shape[axis] - 1:
+        run += jnp.where(run == span * WORD, _word_above(run, axis, span), 0)
+        span *= 2
+    return run
 
 
 def shift_down(words: Array, by: ArrayLike) -> Array:
@@ -115,13 +128,23 @@ def run_edges(words: Array) -> Array:
     return run_starts(words) | run_ends(words)
 
 
+def run_lengths(words: Array) -> Array:
+    """The length of each maximal run at its lowest slot, and 0 elsewhere: int32[..., 32 × words].
+
+    Unlike `fold_runs` it has no loop, and costs the same however many runs there are.
+    """
+    band = WORD * words.shape[-1]
+    lengths = column_runs(words[..., None], band).reshape(*words.shape[:-1], band)
+    return jnp.where(unpack(run_starts(words), band), lengths, 0)
+
+
 def fitting_starts(
     free: Array, width: ArrayLike, widest: int | None = None, axis: int = -1
 ) -> Array:
     """The slots at which `width` (int[...], at least 1) adjacent free ones begin.
 
-    `widest` is a static bound on `width`. With one of at most 32 the result needs no loop. The
-    words run along `axis`, counted from the end.
+    `widest` is a static bound on `width`; the lower, the less work. The words run along `axis`,
+    counted from the end.
     """
     width = jnp.expand_dims(jnp.asarray(width, jnp.int32), axis)
     bound = WORD if widest is None else min(widest, WORD)
@@ -137,24 +160,22 @@ def fitting_starts(
     if widest is not None and widest <= WORD:
         return starts
 
-    def lengthen(carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        starts, missing = carry
-        by = jnp.minimum(missing, WORD)
-        shifted = (starts >> by) | (_word_above(starts, axis) << (WORD - by))
-        return starts & shifted, missing - by
-
-    missing = jnp.clip(width - WORD, 0, WORD * free.shape[axis]).astype(jnp.uint32)
-    return repeat_while(lambda carry: (carry[1] > 0).any(), lengthen, (starts, missing))[0]
+    # A longer one starts in the run that reaches its word's top, far enough under that run's end.
+    reaching = _ONES << (WORD - lax.clz(~free))
+    room = WORD + 1 + _run_above(free, widest or WORD * free.shape[axis], axis) - width
+    wide = reaching & ~(_ONES << jnp.maximum(room, 0).astype(jnp.uint32))
+    return jnp.where(width <= WORD, starts, wide)
 
 
 def nth(words: Array, n: ArrayLike) -> Array:
     """The slot of the set that has `n` (int[...]) others under it, or `NONE`: int32[...]."""
     sizes = lax.population_count(words).astype(jnp.int32)
     earlier = np.tri(words.shape[-1], k=-1, dtype=bool)
-    rank = jnp.asarray(n)[..., None] - jnp.where(earlier, sizes[..., None, :], 0).sum(-1)
+    before = jnp.where(earlier, sizes[..., None, :], 0).sum(-1, dtype=jnp.int32)
+    rank = jnp.asarray(n, jnp.int32)[..., None] - before
     here = (rank >= 0) & (rank < sizes)
     word = union(jnp.where(here, words, 0), -1)
-    rank, bit = jnp.where(here, rank, 0).sum(-1), jnp.zeros_like(word)
+    rank, bit = jnp.where(here, rank, 0).sum(-1, dtype=jnp.int32), jnp.zeros_like(word)
     for half in (16, 8, 4, 2, 1):
         under = lax.population_count(word & ~(_ONES << (bit + half))).astype(jnp.int32)
         bit = jnp.where(under <= rank, bit + half, bit)
@@ -191,6 +212,39 @@ def column_has(columns: Array, slot: Array) -> Array:
     """Whether one slot is in each set: bool[..., sets]."""
     word = lax.dynamic_index_in_dim(columns, slot >> 5, columns.ndim - 2, keepdims=False)
     return (word >> (slot & 31).astype(jnp.uint32)) & 1 != 0
+
+
+def column_mirror(columns: Array) -> Array:
+    """Each set upside down: slot `s` becomes slot `32 × words - 1 - s`."""
+    for half in (16, 8, 4, 2, 1):
+        lower = _ONES // np.uint32(2**half + 1)  # the lower half of every 2 × half bits
+        columns = ((columns & lower) << half) | ((columns >> half) & lower)
+    return columns[..., ::-1, :]
+
+
+def column_unpack(columns: Array) -> Array:
+    """Whether each slot is in each set: bool[..., words, 32, sets]."""
+    return columns[..., None, :] & (np.uint32(1) << np.arange(WORD, dtype=np.uint32))[:, None] != 0
+
+
+def column_shift_up(columns: Array, by: Array, most: int) -> Array:
+    """Each set moved up by its own `by` (int[..., sets]), of which `most` is a static bound."""
+    by = by.astype(jnp.uint32)[..., None, :]
+    for power in range(min(most // WORD, columns.shape[-2] - 1).bit_length()):
+        moved = _word_above(columns, -2, -(2**power))
+        columns = jnp.where((by // WORD >> power) & 1, moved, columns)
+    return (columns << by % WORD) | (_word_above(columns, -2, -1) >> (WORD - by % WORD))
+
+
+def column_runs(columns: Array, longest: int) -> Array:
+    """How far each set goes on unbroken from each slot up: int32[..., words, 32, sets].
+
+    It is exact up to `longest`, and no less than that beyond.
+    """
+    bits = np.arange(WORD, dtype=np.uint32)[:, None]
+    within = _trailing_ones(columns[..., None, :] >> bits)
+    above = _run_above(columns, longest, -2)[..., None, :]
+    return within + jnp.where(within + bits.astype(np.int32) == WORD, above, 0)
 
 
 def column_count(columns: Array) -> Array:

@@ -33,11 +33,12 @@ def test_kernels_equal_plain_loops(slots):
             *ends,
             squares,
             ranked,
+            spectrum.run_lengths(words),
         )
 
     found = jax.device_get(kernels(flags))
     for number, row in enumerate(flags):
-        (same, others, edges, rest), size, lowest, highest, squares, ranked = jax.tree.map(
+        (same, others, edges, rest), size, lowest, highest, squares, ranked, lengths = jax.tree.map(
             lambda x, n=number: x[n].tolist(), found
         )
         members = np.flatnonzero(row).tolist()
@@ -50,11 +51,12 @@ def test_kernels_equal_plain_loops(slots):
             max(members, default=-1),
         )
         assert squares == sum(length**2 for _, length in runs(row))
+        assert [(slot, n) for slot, n in enumerate(lengths) if n] == runs(row)
         assert ranked == members + [spectrum.NONE] * (slots + 1 - len(members))
 
 
 @pytest.mark.parametrize("slots", BANDS)
-@pytest.mark.parametrize("widest", [9, 32, None])
+@pytest.mark.parametrize("widest", [9, 32, 65, None])
 def test_fitting_starts_equal_brute_force(slots, widest):
     flags = rows(slots)
     widths = np.array(
@@ -82,3 +84,25 @@ def test_column_counts_equal_brute_force(longest):
     ]
     np.testing.assert_array_equal(near(np.arange(101)), expected)
     np.testing.assert_array_equal(spectrum.column_count(columns), flags.sum(1))
+
+
+@pytest.mark.parametrize("most", [9, 32, 130])
+def test_columns_move_and_turn_as_rows_of_booleans_do(most):
+    flags, by = rows(160), np.linspace(0, most, 40).astype(int)
+
+    @jax.jit
+    def kernels(flags):
+        columns = spectrum.pack(flags).T
+        sets = spectrum.column_shift_up(columns, by, most), spectrum.column_mirror(columns)
+        by_slot = (
+            *map(spectrum.column_unpack, sets),
+            spectrum.column_runs(columns, most).clip(0, most),
+        )
+        return [x.reshape(160, 40).T for x in by_slot]
+
+    moved, mirrored, lengths = kernels(flags)
+    expected = [np.append(np.zeros(n), row)[:160] for row, n in zip(flags, by, strict=True)]
+    np.testing.assert_array_equal(moved, expected)
+    np.testing.assert_array_equal(mirrored, flags[:, ::-1])
+    expected = [[np.append(row[s : s + most], 0).argmin() for s in range(160)] for row in flags]
+    np.testing.assert_array_equal(lengths, expected)

@@ -7,6 +7,7 @@ blocked, before any further departure.
 from collections.abc import Callable
 from functools import lru_cache
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -33,7 +34,7 @@ _high_frequency_links = lru_cache(maxsize=8)(high_frequency_links)
 
 def acceptance(network: Network, before: State, after: State, outcome: Outcome) -> Array:
     """DeepRMSA's: 1 if the request is served, else -1."""
-    return jnp.where(outcome.accepted, 1.0, -1.0)
+    return jnp.where(outcome.accepted, jnp.float32(1), jnp.float32(-1))
 
 
 def _degree(network: Network, after: State, outcome: Outcome, links: list[int]) -> Array:
@@ -67,7 +68,11 @@ def expected_blocking(network: Network, before: State, after: State, outcome: Ou
     For an agent that refuses nothing, it tracks blocking with far less noise than real requests do.
     """
 
-    def blocked(probe: Request) -> Array:
+    def blocked_on_all(probe: Request) -> Array:
+        starts = network.starts(after.used, network.candidates(probe), probe.size)
+        return spectrum.union(starts.ravel(), 0) == 0
+
+    def blocked_in_turn(probe: Request) -> Array:
         def full(path: Array) -> Array:
             starts = network.starts(after.used, network.route(probe, path), probe.size)
             return (path < network.scenario.k) & (starts == 0).all()
@@ -75,7 +80,10 @@ def expected_blocking(network: Network, before: State, after: State, outcome: Ou
         return lax.while_loop(full, lambda path: path + 1, jnp.int32(0)) == network.scenario.k
 
     imagined = after.stream._replace(key=after.stream.key ^ (before.request.noise | 1))
-    return -lax.map(blocked, upcoming(network, imagined, _PROBES)).mean()
+    probes = upcoming(network, imagined, _PROBES)
+    if after.batched:
+        return -jax.vmap(blocked_on_all)(probes).mean(dtype=jnp.float32)
+    return -lax.map(blocked_in_turn, probes).mean(dtype=jnp.float32)
 
 
 def with_foresight(reward: Reward, share: float) -> Reward:

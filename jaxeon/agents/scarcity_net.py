@@ -93,7 +93,12 @@ def _neighbours(
 
 
 def _losses(
-    market: Market, network: Network, stock: Supply, blocks: Block, prices: list[Array]
+    market: Market,
+    network: Network,
+    state: State,
+    stock: Supply,
+    blocks: Block,
+    prices: list[Array],
 ) -> list[Array]:
     """What the blocks take, by each table of prices and for both widths: float32[offers]."""
 
@@ -102,7 +107,7 @@ def _losses(
         positions = jnp.where(market.wanted.meeting(block.route), positions, 0)
         return [market.unit * (table[i] * positions[i]).sum() for table in prices for i in (0, 1)]
 
-    return lax.map(losses, blocks)
+    return jax.vmap(losses)(blocks) if state.batched else lax.map(losses, blocks)
 
 
 def _loads(blocks: Block, shares: list[Array]) -> list[Array]:
@@ -120,7 +125,7 @@ def _as_it_stands(
     dire = jnp.tile(1024 // (4 + stock.left), market.weights.shape[1])
     prices = [stock.prices * first_route, stock.prices * ~first_route, (stock.prices >> 7) * dire]
     return [
-        *_losses(market, network, stock, blocks, prices),
+        *_losses(market, network, state, stock, blocks, prices),
         *_loads(blocks, [fullness**power for power in (0, 1, 3, 8)]),
         route.hops / 2,
         jax.vmap(partial(open_edges, network, state.used))(*blocks) / 4,
@@ -137,8 +142,10 @@ def _over_time(
     left = time_left(network, state)
     staying = spectrum.pack(left > (_SOON * state.request.duration).astype(jnp.int32))
     soon = staying | jnp.where(network.failed[:, None, None], state.used, 0)
-    stock_soon, fullness = supply(market, network, soon), occupancy(network, soon)
-    losses = _losses(market, network, stock_soon, blocks, [stock_soon.prices, stock.prices >> 4])
+    stock_soon, fullness = supply(market, network, soon, state.batched), occupancy(network, soon)
+    losses = _losses(
+        market, network, state, stock_soon, blocks, [stock_soon.prices, stock.prices >> 4]
+    )
     return [
         *losses[:2],
         *(4 * loss for loss in losses[2:]),
@@ -160,9 +167,10 @@ def scarcity_net(settings: Settings) -> Design:
 
     def view(network: Network, state: State) -> View:
         request, market = state.request, _market(network.scenario)
-        stock, fullness = supply(market, network, state.used), occupancy(network, state.used)
+        stock = supply(market, network, state.used, state.batched)
+        fullness = occupancy(network, state.used)
         offers = cheapest(market, network, state, stock, settings.candidates)
-        mask, best = jnp.isfinite(offers.price), jnp.argmin(offers.price)
+        mask = jnp.isfinite(offers.price)
         routes = network.route(request, offers.path)
         blocks = Block(routes, offers.core, offers.first_slot, network.width(routes, request.size))
         columns = [offers.price, *_as_it_stands(market, network, state, stock, blocks)]
@@ -172,16 +180,16 @@ def scarcity_net(settings: Settings) -> Design:
             squash(request.holding, 0.6) * settings.holding_times,
             2 * request.size / network.traffic.sizes.max() - 1,
             4 * fullness.mean() - 2,
-            squash(jnp.where(mask.any(), offers.price[best], 0), 4),
+            squash(jnp.where(mask[0], offers.price[0], 0), 4),
         ]
         # As differences from the cheapest offer, features keep their scale on any network.
         features = jnp.stack(columns, -1, dtype=jnp.float32)
-        features = jnp.where(mask[:, None], features - features[best], 0)
+        features = jnp.where(mask[:, None], features - features[0], 0)
         shared = jnp.broadcast_to(jnp.stack(context).clip(-2, 2), (len(mask), len(context)))
         return View(
             jnp.concatenate([features, shared], -1),
             _summary(market, stock, fullness),
-            mask | ~mask.any(),
+            mask | ~mask[0],
             Placement(offers.path, offers.core, offers.first_slot),
         )
 

@@ -14,7 +14,9 @@ from jaxeon.simulator import Placement, Policy, State
 
 def mf_rsa(network: Network) -> Policy:
     """Of each path's first fit, the one that leaves the highest fragmentation degree."""
-    return Policy(Partial(_most_compact, jnp.asarray(bfn_order(network.scenario.topology))))
+    return Policy(
+        Partial(_most_compact, jnp.asarray(bfn_order(network.scenario.topology), jnp.int32))
+    )
 
 
 def _most_compact(links: Array, network: Network, state: State) -> Placement:

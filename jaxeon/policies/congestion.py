@@ -78,7 +78,10 @@ def _refresh(period: Array, network: Network, state: State) -> tuple[Array, Arra
         due = memory[0] == 0
         return jnp.where(due, period, memory[0]), jnp.where(due, _occupied(state.used), memory[1])
 
-    left, occupied = repeat_while(lambda memory: memory[0] == 0, read, state.memory)
+    if state.batched:
+        left, occupied = read(state.memory)
+    else:  # a branch, so that nothing is counted between refreshes
+        left, occupied = repeat_while(lambda memory: memory[0] == 0, read, state.memory)
     return left - 1, occupied
 
 
@@ -87,7 +90,9 @@ def _least_loaded(
 ) -> Placement:
     occupied = _occupied(state.used) if state.memory is None else state.memory[1]
     weights = jnp.where(by_length < CLOSED, by_length + by_use[occupied[graph.fibre]], CLOSED)
-    route = shortest_route(graph, weights, state.request.source, state.request.target)
+    route = shortest_route(
+        graph, weights, state.request.source, state.request.target, state.batched
+    )
     return Placement(route, *fit(network, state, route))
 
 
@@ -140,7 +145,7 @@ def _build_cache(network: Network) -> _Cache:
     roots = [[entry((a, b), 1, frozenset(), {}) if a != b else 0 for b in nodes] for a in nodes]
     routes = builder.table(paths, len(paths))
     padded = [row + [0] * (routes.fibres.shape[-1] - len(row)) for row in after]
-    return _Cache(routes, jnp.asarray(np.array(roots)), jnp.asarray(np.array(padded)))
+    return _Cache(routes, *(jnp.asarray(np.array(x, np.int32)) for x in (roots, padded)))
 
 
 def _fullest_hop(state: State, route: FibreRoute) -> Array:
@@ -155,6 +160,18 @@ def _until_it_fits(
     following: Callable[[FibreRoute, Any, Array], tuple[FibreRoute, Any]],
 ) -> Placement:
     """Try `route`, then the one that `following(route, place, its number)` gives, up to k."""
+    if state.batched:  # which route follows does not depend on what fits, so list all k first
+
+        def extend(carry: tuple[FibreRoute, Any], number: Array) -> tuple[Any, FibreRoute]:
+            carry = following(*carry, number)
+            return carry, carry[0]
+
+        numbers = jnp.arange(2, network.scenario.k + 1)
+        later = jax.lax.scan(extend, (route, place), numbers, unroll=4)[1]
+        routes = jax.tree.map(lambda one, rest: jnp.concatenate([one[None], rest]), route, later)
+        cores, slots = fit(network, state, routes)
+        path = jnp.argmax(slots < spectrum.NONE)
+        return Placement(routes.at(path), cores[path], slots[path])
 
     def goes_on(carry: tuple[Any, ...]) -> Array:
         number, route, _, _, slot = carry
@@ -181,13 +198,13 @@ def _cala_cached(cache: _Cache, network: Network, state: State) -> Placement:
 def _cala_searching(graph: Graph, network: Network, state: State) -> Placement:
     ends = state.request.source, state.request.target
     links = graph.fibre // network.fibres_per_link
-    first = shortest_route(graph, graph.metres, *ends)
+    first = shortest_route(graph, graph.metres, *ends, state.batched)
     on_first = (links[..., None] == first.fibres // network.fibres_per_link).any(-1)
 
     def following(route: FibreRoute, weights: Array, number: Array) -> tuple[FibreRoute, Array]:
         fullest = route.fibres[_fullest_hop(state, route)] // network.fibres_per_link
         avoided = (links == fullest) | (on_first & (number == network.scenario.k))
         weights = jnp.where(avoided, CLOSED, weights)
-        return shortest_route(graph, weights, *ends), weights
+        return shortest_route(graph, weights, *ends, state.batched), weights
 
     return _until_it_fits(network, state, first, graph.metres, following)

@@ -1,5 +1,7 @@
 """The routes that future requests will want, whose capacity `mscl` and `scarcity` protect."""
 
+from collections.abc import Callable
+from operator import add
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -25,22 +27,54 @@ class DemandRoutes(NamedTuple):
     by_hop: Array  # int32[longest path, depth × pairs]: the routes' fibres
     crossing: Array  # bool[fibres, depth × pairs]
 
-    def free(self, network: Network, used: Array) -> Array:
+    def free(self, network: Network, used: Array, batched: bool) -> Array:
         """Each route's free slots, the routes along the last axis: uint32[cores, words, routes]."""
         free = jnp.moveaxis(spectrum.complement(used, network.scenario.slots), 0, -1)
-
-        # A loop, because XLA would repeat a plain gather inside each of its users.
-        def cross(common: Array, fibres: Array) -> tuple[Array, None]:
-            picked = free.at[..., fibres].get(mode="promise_in_bounds", wrap_negative_indices=False)
-            return common & picked, None
-
         usable = jnp.where(self.routes.hops > 0, ~jnp.uint32(0), 0)
+
+        def on(fibres: Array) -> Array:
+            return free.at[..., fibres].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+        if batched:
+            return usable & ~spectrum.union(~on(self.by_hop), -2)
+        # A loop, because XLA would repeat a plain gather inside each of its users.
         start = jnp.broadcast_to(usable, (*free.shape[:2], len(usable)))
-        return lax.scan(cross, start, self.by_hop)[0]
+        return lax.scan(lambda common, fibres: (common & on(fibres), None), start, self.by_hop)[0]
 
     def meeting(self, route: FibreRoute) -> Array:
         """Which share a fibre with `route` (or with each of a table): bool[..., routes]."""
         return self.crossing[route.fibres].any(-2)
+
+
+def weighted_sums(weights: Array, sets: Array, count: Callable[[Array], Array]) -> Array:
+    """For each path and slot, the sum over the routes of weight × count: int32[paths, ..., slots].
+
+    `weights` is int32[paths, routes] and `sets` uint32[..., words, routes]. `count` takes one
+    [words, routes] of those to a bool or int32 for each slot: [words, 32, routes].
+    """
+
+    # A matrix product would round, and on a CPU it is ten times slower than a single reduction
+    # with an output for each path, which never writes the counts out.
+    def sums(columns: Array) -> Array:
+        counts = count(columns)
+        terms = [jnp.where(counts, w, 0) if counts.dtype == bool else counts * w for w in weights]
+        zeros = [np.int32(0)] * len(terms)
+        return jnp.stack(lax.reduce(terms, zeros, lambda a, b: list(map(add, a, b)), [2]))
+
+    # A GPU does write them out, so take one core at a time.
+    by_row = lax.map(sums, sets.reshape(-1, *sets.shape[-2:]))
+    return by_row.swapaxes(0, 1).reshape(len(weights), *sets.shape[:-2], -1)
+
+
+def overlapped(starting: Array, ending: Array, width: Array) -> Array:
+    """What a block at each slot takes, from what starts and ends there: each [paths, cores, slots].
+
+    It takes the positions that start at or under its top, less those that end under it.
+    """
+    starting, ending = jnp.stack([starting, ending]).cumsum(-1)
+    top = jnp.arange(starting.shape[-1]) + width[:, None, None] - 1
+    under = jnp.pad(ending[..., :-1], ((0, 0), (0, 0), (1, 0)))
+    return jnp.take_along_axis(starting, top, -1, mode="clip") - under
 
 
 def demand_routes(network: Network, table: FibreRoute, depth: int) -> DemandRoutes:

@@ -32,6 +32,11 @@ def last_fit(starts: Array, state: State) -> Array:
 
 def best_fit(starts: Array, state: State) -> Array:
     """The bottom of the smallest free block that is wide enough, the lowest on a tie."""
+    if state.batched:
+        lengths = spectrum.run_lengths(starts)
+        band = lengths.shape[-1]
+        least = jnp.where(lengths > 0, lengths * band + jnp.arange(band), 2 * band**2).min(-1)
+        return jnp.where(least < 2 * band**2, least % band, NONE)
 
     def keep_smaller(best: tuple[Array, Array], first: Array, length: Array) -> tuple[Array, Array]:
         smaller = (length > 0) & (length < best[1])
@@ -61,7 +66,7 @@ def fit(
     cores = network.scenario.cores
     if cores == 1:
         return jnp.zeros_like(slots[..., 0]), slots[..., 0]
-    cell = jnp.where(slots < NONE, jnp.arange(cores) * NONE + slots, cores * NONE).min(-1)
+    cell = jnp.where(slots < NONE, lax.iota(jnp.int32, cores) * NONE + slots, cores * NONE).min(-1)
     return cell // NONE % cores, jnp.where(cell < cores * NONE, cell % NONE, NONE)
 
 

@@ -16,7 +16,7 @@ from jax.tree_util import Partial
 
 from jaxeon import spectrum
 from jaxeon.network import FibreRoute, Network
-from jaxeon.policies.demand_routes import DemandRoutes, demand_routes
+from jaxeon.policies.demand_routes import DemandRoutes, demand_routes, overlapped, weighted_sums
 from jaxeon.simulator import Placement, Policy, State
 
 ROUTE_WEIGHTS = (1.0, 0.1, 0.1)  # of a pair's first, second and third route
@@ -42,7 +42,10 @@ class Supply(NamedTuple):
 
 
 class Offers(NamedTuple):
-    """Placements and their prices, in no order. An entry that is unused has an infinite price."""
+    """Placements and their prices, by price, then path, core and slot.
+
+    An entry that is unused has an infinite price, and -1 for the rest.
+    """
 
     price: Array  # float32[n]
     path: Array  # int32[n]
@@ -62,9 +65,9 @@ def build_market(network: Network) -> Market:
     )
 
 
-def supply(market: Market, network: Network, used: Array) -> Supply:
+def supply(market: Market, network: Network, used: Array, batched: bool) -> Supply:
     """Count and price the positions that `used` leaves."""
-    free = market.wanted.free(network, used)[:, None]
+    free = market.wanted.free(network, used, batched)[:, None]
     starts = spectrum.fitting_starts(free, market.widths, network.widest, axis=-2)
     left = spectrum.column_count(starts).sum(0).reshape(market.weights.shape).sum(1)
     plenty = (left[:, None] + 10) / 20
@@ -97,16 +100,62 @@ def open_edges(
     return jnp.where(route.real, spectrum.count(free & beside), 0).sum()
 
 
+def _slot_price(network: Network, slot_prices: Array, route: FibreRoute, size: Array) -> Array:
+    on_route = jnp.where(route.real, slot_prices[route.fibres], 0).sum(-1)
+    return network.width(route, size) * on_route
+
+
 def cheapest(market: Market, network: Network, state: State, stock: Supply, count: int) -> Offers:
     """The `count` cheapest placements at the bottom or top of a free block on the k paths."""
-    request, cores = state.request, network.scenario.cores
     slot_prices = SLOT_PRICE + FULL_LINK_PRICE * occupancy(network, state.used) ** 3
+    shop = _price_all if state.batched else _price_in_turn
+    return shop(market, network, state, stock, slot_prices, count)
+
+
+def _price_all(
+    market: Market, network: Network, state: State, stock: Supply, slot_prices: Array, count: int
+) -> Offers:
+    """Price every slot of every path and core at once."""
+    request, slots, cores = state.request, network.scenario.slots, network.scenario.cores
+    routes = network.candidates(request)
+    width = network.width(routes, request.size)
+
+    ends = spectrum.column_shift_up(stock.starts, market.widths - 1, network.widest - 1)
+    both = jnp.stack([stock.starts, ends]).swapaxes(2, 3).reshape(2, cores, network.words, -1)
+    prices = jnp.where(market.wanted.meeting(routes)[:, None], stock.prices, 0)
+    sums = weighted_sums(prices.reshape(len(width), -1), both, spectrum.column_unpack)
+    taken = overlapped(sums[:, 0, :, :slots], sums[:, 1, :, :slots], width)
+
+    free = ~spectrum.unpack(state.used[routes.fibres], slots) & routes.real[..., None, None]
+    links_free = jnp.pad(free.sum(1), ((0, 0), (0, 0), (1, 1)))  # from the slot under the band
+    above = jnp.arange(slots) + width[:, None, None] + 1
+    touching = links_free[..., :slots] + jnp.take_along_axis(links_free, above, -1, mode="clip")
+
+    edges = spectrum.run_edges(network.starts(state.used, routes, request.size))
+    price = _slot_price(network, slot_prices, routes, request.size)[:, None, None]
+    price += EDGE_PRICE * touching
+    price += jnp.where(spectrum.unpack(edges, slots), market.unit * taken, jnp.inf)
+    if count == 1:
+        least, index = price.min()[None], jnp.argmin(price)[None]
+    else:
+        enough = jnp.pad(price.ravel(), (0, max(count - price.size, 0)), constant_values=jnp.inf)
+        negated, index = lax.top_k(-enough, count)
+        least = -negated
+    places = jnp.unravel_index(index, price.shape)
+    return Offers(least, *(jnp.where(least < jnp.inf, place, -1) for place in places))
+
+
+def _price_in_turn(
+    market: Market, network: Network, state: State, stock: Supply, slot_prices: Array, count: int
+) -> Offers:
+    """Price one placement after another, passing over those that cannot be cheap enough."""
+    request, cores = state.request, network.scenario.cores
 
     def shop(row: Array, offers: Offers) -> Offers:
         path, core = lax.div(row, cores), lax.rem(row, cores)
         route = network.route(request, path)
         width = network.width(route, request.size)
-        base = width * jnp.where(route.real, slot_prices[route.fibres], 0).sum()
+        base = _slot_price(network, slot_prices, route, request.size)
         edges = spectrum.run_edges(network.starts(state.used, route, request.size)[core])
 
         def price_all() -> Offers:
@@ -118,7 +167,7 @@ def cheapest(market: Market, network: Network, state: State, stock: Supply, coun
                 block = core, first, width
                 price = base + EDGE_PRICE * open_edges(network, state.used, route, *block)
                 price += lax.cond(  # the dear part is skipped if the rest is already too much
-                    price < offers.price.max(),
+                    price < offers.price[-1],
                     lambda: (
                         market.unit
                         * (prices * positions_taken(market, network, stock.starts, *block)).sum()
@@ -129,7 +178,7 @@ def cheapest(market: Market, network: Network, state: State, stock: Supply, coun
 
             return lax.while_loop(lambda c: (c[0] != 0).any(), price_next, (edges, offers))[1]
 
-        return lax.cond((edges != 0).any() & (base < offers.price.max()), price_all, lambda: offers)
+        return lax.cond((edges != 0).any() & (base < offers.price[-1]), price_all, lambda: offers)
 
     unused = jnp.full(count, -1, jnp.int32)
     offers = Offers(jnp.full(count, jnp.inf, jnp.float32), unused, unused, unused)
@@ -137,10 +186,15 @@ def cheapest(market: Market, network: Network, state: State, stock: Supply, coun
 
 
 def _keep(offers: Offers, *offer: Array) -> Offers:
-    """Let an offer take the place of the dearest, if it is cheaper."""
-    dearest = jnp.arange(len(offers.price)) == jnp.argmax(offers.price)
-    replaced = dearest & (offer[0] < offers.price)
-    return Offers(*(jnp.where(replaced, new, old) for new, old in zip(offer, offers, strict=True)))
+    """Put an offer behind all that are no dearer. The dearest drops out."""
+    dearer = offers.price > offer[0]
+    moved = jnp.append(False, dearer[:-1])
+    return Offers(
+        *(
+            jnp.where(moved, jnp.roll(old, 1), jnp.where(dearer, new, old))
+            for new, old in zip(offer, offers, strict=True)
+        )
+    )
 
 
 def scarcity(network: Network) -> Policy:
@@ -149,5 +203,6 @@ def scarcity(network: Network) -> Policy:
 
 
 def _cheapest_placement(market: Market, network: Network, state: State) -> Placement:
-    offers = cheapest(market, network, state, supply(market, network, state.used), 1)
+    stock = supply(market, network, state.used, state.batched)
+    offers = cheapest(market, network, state, stock, 1)
     return Placement(offers.path[0], offers.core[0], offers.first_slot[0])

@@ -6,6 +6,7 @@ import pytest
 
 import jaxeon
 from jaxeon.policies.scarcity import build_market, cheapest, supply
+from jaxeon.simulator.env import Layout
 from tests.support.networks import mesh, random_state
 from tests.support.plain import Plain, hops, runs
 
@@ -45,13 +46,14 @@ def plain_prices(plain, source, target, demand, weights):
 @pytest.mark.parametrize(
     "changes", [{}, {"spectrum": "shared", "cores": 2, "traffic": [("2", "5", 3), ("8", "11", 1)]}]
 )
-def test_the_cheapest_offers_are_those_of_the_plain_formula(changes):
+@pytest.mark.parametrize("batched", [False, True])
+def test_the_cheapest_offers_are_those_of_the_plain_formula(changes, batched):
     scenario = jaxeon.load_scenario(topology=mesh(4, 5, 7), slots=70, k=4, **changes)
     network, names = jaxeon.build_network(scenario), scenario.topology.nodes
     weights = {(a, b): 20 * w / 4 for a, b, w in scenario.traffic}
     weights = weights or dict.fromkeys(itertools.permutations(names, 2), 1)
     market = build_market(network)
-    shop = jax.jit(lambda m, n, s: cheapest(m, n, s, supply(m, n, s.used), 4))
+    shop = jax.jit(lambda m, n, s: cheapest(m, n, s, supply(m, n, s.used, batched), 4))
     for seed in range(3):
         (state, lit), plain = random_state(network, seed, 0.25), Plain(scenario)
         for link, (a, b) in enumerate(scenario.topology.links):
@@ -61,7 +63,7 @@ def test_the_cheapest_offers_are_those_of_the_plain_formula(changes):
         prices = plain_prices(
             plain, names[request.source], names[request.target], int(request.size) / 1000, weights
         )
-        offers = jax.device_get(shop(market, network, state))
-        assert sorted(offers.price) == pytest.approx(sorted(prices.values())[:4], rel=1e-4)
+        offers = jax.device_get(shop(market, network, state._replace(layout=Layout(batched))))
+        assert offers.price == pytest.approx(sorted(prices.values())[:4], rel=1e-4)
         for price, *placement in zip(*offers, strict=True):
             assert price == pytest.approx(prices[tuple(placement)], rel=1e-4)
