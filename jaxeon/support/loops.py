@@ -10,6 +10,7 @@ import jax
 from jax import Array, lax
 from jax.custom_batching import custom_vmap
 
+from jaxeon.support.modes import jit_disabled, on_accelerator
 from jaxeon.support.parallel import in_threads
 
 Carry = TypeVar("Carry")
@@ -68,8 +69,7 @@ def native(function: Callable[..., Result]) -> Callable[..., Result]:
 
     @functools.wraps(function)
     def call(*args: Any, **kwargs: Any) -> Result:
-        compiling = jax.default_backend() == "cpu" and not jax.config.jax_disable_jit
-        if compiling and (as_routine := _routine_maker()):
+        if not (on_accelerator() or jit_disabled()) and (as_routine := _routine_maker()):
             return as_routine(lambda: function(*args, **kwargs))
         return function(*args, **kwargs)
 
