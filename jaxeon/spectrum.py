@@ -252,17 +252,20 @@ def column_count(columns: Array) -> Array:
     return lax.population_count(columns).sum(-2, dtype=jnp.int32)
 
 
-def column_count_near(columns: Array, top: Array, length: Array, longest: int) -> Array:
-    """How many of the `length` (int[..., sets]) slots under `top` are in each set.
+def column_count_near(
+    columns: Array, layer: Array, top: Array, length: Array, longest: int
+) -> Array:
+    """How many of the `length` (int[..., sets]) slots under `top` are in each set of one layer.
 
-    `longest` is a static bound on `length`. Slots under 0 are in no set.
+    `columns` is uint32[..., layers, words, sets], and `longest` a static bound on `length`. Slots
+    under 0 are in no set.
     """
     total, words = jnp.zeros(length.shape, jnp.int32), columns.shape[-2]
+    rows = columns.reshape(*columns.shape[:-3], -1, columns.shape[-1])
 
     def word(index: Array) -> Array:
-        row = lax.dynamic_index_in_dim(
-            columns, jnp.clip(index, 0, words - 1), columns.ndim - 2, False
-        )
+        number = layer * words + jnp.clip(index, 0, words - 1)
+        row = lax.dynamic_index_in_dim(rows, number, rows.ndim - 2, keepdims=False)
         return jnp.where((index >= 0) & (index < words), row, 0)
 
     for passed in range(0, longest, WORD):

@@ -77,7 +77,8 @@ def test_fitting_starts_equal_brute_force(slots, widest):
 def test_column_counts_equal_brute_force(longest):
     flags, lengths = rows(100), np.random.default_rng(0).integers(0, longest + 1, 40)
     columns = spectrum.pack(flags).T
-    near = jax.jit(jax.vmap(lambda top: spectrum.column_count_near(columns, top, lengths, longest)))
+    stacked = np.stack([~columns, columns])
+    near = jax.jit(jax.vmap(lambda n: spectrum.column_count_near(stacked, 1, n, lengths, longest)))
     expected = [
         [row[max(top - n, 0) : top].sum() for row, n in zip(flags, lengths, strict=True)]
         for top in range(101)

@@ -14,6 +14,7 @@ __all__ = ["encode_slot_action", "path_action", "path_mask", "slot_action", "slo
 
 def path_action(network: Network, state: State, action: ArrayLike) -> Placement:
     """First fit on path `action` of the k. If it has no room, the request is blocked."""
+    action = jnp.asarray(action, jnp.int32)
     return Placement(action, *fit(network, state, network.route(state.request, action)))
 
 
@@ -40,7 +41,7 @@ def slot_mask(network: Network, state: State, boundary: bool = True) -> Array:
 
 def slot_action(network: Network, action: ArrayLike) -> Placement:
     """Action `(path × cores + core) × slots + first slot`. The last one does nothing."""
-    row, first_slot = jnp.divmod(action, network.scenario.slots)
+    row, first_slot = jnp.divmod(jnp.asarray(action, jnp.int32), network.scenario.slots)
     return Placement(*jnp.divmod(row, network.scenario.cores), first_slot)
 
 
@@ -48,4 +49,4 @@ def encode_slot_action(network: Network, placement: Placement) -> Array:
     """The inverse of `slot_action`."""
     scenario = network.scenario
     row = jnp.asarray(placement.path) * scenario.cores + placement.core
-    return row * scenario.slots + placement.first_slot
+    return (row * scenario.slots + placement.first_slot).astype(jnp.int32)

@@ -28,10 +28,10 @@ def path_features(network: Network, state: State, holding_times: bool = True) ->
     routes, capacity = network.candidates(request), scenario.cores * scenario.slots
     free, (core, first) = network.free(state.used, routes), fit(network, state, routes)
     in_core = jnp.take_along_axis(free, core[:, None, None], 1, mode="clip")[:, 0]
-    fits, spare = first < spectrum.NONE, spectrum.count(free).sum(-1)
+    fits, spare = first < spectrum.NONE, spectrum.count(free).sum(-1, dtype=jnp.int32)
     length = spectrum.lowest(~in_core & ~spectrum.below(first, network.words))
     length = jnp.minimum(length, scenario.slots) - first
-    blocks = spectrum.count(spectrum.run_starts(free)).sum(-1)
+    blocks = spectrum.count(spectrum.run_starts(free)).sum(-1, dtype=jnp.int32)
     width = jnp.minimum(network.width(routes, request.size) / network.widest, 1)
     per_path = [
         jnp.where(fits, (core * scenario.slots + first) / capacity, -1),
@@ -40,7 +40,8 @@ def path_features(network: Network, state: State, holding_times: bool = True) ->
         2 * spare / capacity - 1,
         squash(spare / jnp.maximum(blocks, 1), 4),
     ]
-    ends = jax.nn.one_hot(jnp.stack([request.source, request.target]), len(scenario.topology.nodes))
+    pair = jnp.stack([request.source, request.target])
+    ends = jax.nn.one_hot(pair, len(scenario.topology.nodes), dtype=jnp.float32)
     holding = squash(request.holding, 1) * holding_times
     return jnp.concatenate([ends.ravel(), holding[None], jnp.stack(per_path, -1).ravel()])
 
@@ -53,7 +54,8 @@ def slot_planes(network: Network, state: State) -> Array:
     """
     slots, routes = network.scenario.slots, network.candidates(state.request)
     lit = spectrum.unpack(state.used, slots).astype(jnp.int32)
-    on_path = jnp.where(routes.real[..., None, None], lit[routes.fibres], 0).sum(1)
+    on_path = jnp.where(routes.real[..., None, None], lit[routes.fibres], 0).sum(1, dtype=jnp.int32)
     hops = routes.hops[:, None, None]
-    planes = (on_path == 0) & (hops > 0), on_path / jnp.maximum(hops, 1), lit.sum(0) / len(lit)
+    everywhere = lit.sum(0, dtype=jnp.int32) / len(lit)
+    planes = (on_path == 0) & (hops > 0), on_path / jnp.maximum(hops, 1), everywhere
     return jnp.stack(jnp.broadcast_arrays(*planes), -1, dtype=jnp.float32)

@@ -16,6 +16,7 @@ from jaxeon.agents.agent import ActorCritic, Design, Mlp, View
 from jaxeon.agents.observations import squash
 from jaxeon.agents.settings import Settings
 from jaxeon.network import FibreRoute, Network, build_network
+from jaxeon.policies.demand_routes import totals
 from jaxeon.policies.scarcity import (
     Market,
     Supply,
@@ -105,7 +106,8 @@ def _losses(
     def losses(block: Block) -> list[Array]:
         positions = positions_taken(market, network, stock.starts, *block[1:])
         positions = jnp.where(market.wanted.meeting(block.route), positions, 0)
-        return [market.unit * (table[i] * positions[i]).sum() for table in prices for i in (0, 1)]
+        taken = totals([table[i] * positions[i] for table in prices for i in (0, 1)])
+        return [market.unit * units for units in taken]
 
     return jax.vmap(losses)(blocks) if state.batched else lax.map(losses, blocks)
 
@@ -122,7 +124,8 @@ def _as_it_stands(
     scenario, fullness = network.scenario, occupancy(network, state.used)
     route, core, first, width = blocks
     first_route = jnp.arange(stock.prices.shape[1]) < stock.left.shape[1]
-    dire = jnp.tile(1024 // (4 + stock.left), market.weights.shape[1])
+    # 1024 // (4 + left), by a division that vector instructions have and that no rounding tips.
+    dire = jnp.tile((1024.5 / (4 + stock.left)).astype(jnp.int32), market.weights.shape[1])
     prices = [stock.prices * first_route, stock.prices * ~first_route, (stock.prices >> 7) * dire]
     return [
         *_losses(market, network, state, stock, blocks, prices),

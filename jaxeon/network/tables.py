@@ -134,6 +134,7 @@ class Network:
 
     def width(self, route: FibreRoute, size: ArrayLike) -> Array:
         """The slots that a demand of `size` needs on the route, guard included: int32[...]."""
+        size = jnp.asarray(size, jnp.int32)
         rounded_up, rate = jnp.broadcast_arrays(size + route.rate - 1, route.rate)
         return jax.lax.div(rounded_up, rate) + self.scenario.guard
 

@@ -46,6 +46,15 @@ class DemandRoutes(NamedTuple):
         return self.crossing[route.fibres].any(-2)
 
 
+def totals(terms: list[Array]) -> list[Array]:
+    """The sum of each int32 array along its last axis, all in one pass.
+
+    For a single sum XLA's CPU compiler would write the terms out first, which is far slower.
+    """
+    zeros = [np.int32(0)] * len(terms)
+    return lax.reduce(terms, zeros, lambda a, b: list(map(add, a, b)), [terms[0].ndim - 1])
+
+
 def weighted_sums(weights: Array, sets: Array, count: Callable[[Array], Array]) -> Array:
     """For each path and slot, the sum over the routes of weight × count: int32[paths, ..., slots].
 
@@ -53,15 +62,13 @@ def weighted_sums(weights: Array, sets: Array, count: Callable[[Array], Array]) 
     [words, routes] of those to a bool or int32 for each slot: [words, 32, routes].
     """
 
-    # A matrix product would round, and on a CPU it is ten times slower than a single reduction
-    # with an output for each path, which never writes the counts out.
+    # A matrix product would round, and is ten times slower on a CPU.
     def sums(columns: Array) -> Array:
         counts = count(columns)
         terms = [jnp.where(counts, w, 0) if counts.dtype == bool else counts * w for w in weights]
-        zeros = [np.int32(0)] * len(terms)
-        return jnp.stack(lax.reduce(terms, zeros, lambda a, b: list(map(add, a, b)), [2]))
+        return jnp.stack(totals(terms))
 
-    # A GPU does write them out, so take one core at a time.
+    # A GPU writes the counts out, so take one core at a time.
     by_row = lax.map(sums, sets.reshape(-1, *sets.shape[-2:]))
     return by_row.swapaxes(0, 1).reshape(len(weights), *sets.shape[:-2], -1)
 

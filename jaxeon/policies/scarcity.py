@@ -36,7 +36,7 @@ class Market(NamedTuple):
 class Supply(NamedTuple):
     """The positions left on the wanted routes in one state of the spectrum."""
 
-    starts: Array  # uint32[cores, 2, words, routes]
+    starts: Array  # uint32[2, cores, words, routes]
     left: Array  # int32[2, pairs]: over a pair's routes and the cores
     prices: Array  # int32[2, routes]: of one position, in units
 
@@ -67,9 +67,14 @@ def build_market(network: Network) -> Market:
 
 def supply(market: Market, network: Network, used: Array, batched: bool) -> Supply:
     """Count and price the positions that `used` leaves."""
-    free = market.wanted.free(network, used, batched)[:, None]
-    starts = spectrum.fitting_starts(free, market.widths, network.widest, axis=-2)
-    left = spectrum.column_count(starts).sum(0).reshape(market.weights.shape).sum(1)
+    free = market.wanted.free(network, used, batched)
+
+    def starts_for(widths: Array) -> Array:
+        return spectrum.fitting_starts(free, widths, network.widest, axis=-2)
+
+    # In a batch, a loop: XLA would work the starts out again inside each of their users.
+    starts = lax.map(starts_for, market.widths) if batched else starts_for(market.widths[:, None])
+    left = spectrum.column_count(starts).sum(1).reshape(market.weights.shape).sum(1)
     plenty = (left[:, None] + 10) / 20
     prices = market.weights / (plenty * jnp.sqrt(plenty))
     return Supply(starts, left, prices.astype(jnp.int32).reshape(2, -1))
@@ -79,9 +84,8 @@ def positions_taken(
     market: Market, network: Network, starts: Array, core: Array, first: Array, width: Array
 ) -> Array:
     """The positions of each wanted route that overlap a block: int32[2, routes]."""
-    columns = lax.dynamic_index_in_dim(starts, core, keepdims=False)
     reach = market.widths + width - 1
-    return spectrum.column_count_near(columns, first + width, reach, 2 * network.widest - 1)
+    return spectrum.column_count_near(starts, core, first + width, reach, 2 * network.widest - 1)
 
 
 def occupancy(network: Network, used: Array) -> Array:
@@ -116,12 +120,12 @@ def _price_all(
     market: Market, network: Network, state: State, stock: Supply, slot_prices: Array, count: int
 ) -> Offers:
     """Price every slot of every path and core at once."""
-    request, slots, cores = state.request, network.scenario.slots, network.scenario.cores
+    request, slots = state.request, network.scenario.slots
     routes = network.candidates(request)
     width = network.width(routes, request.size)
 
-    ends = spectrum.column_shift_up(stock.starts, market.widths - 1, network.widest - 1)
-    both = jnp.stack([stock.starts, ends]).swapaxes(2, 3).reshape(2, cores, network.words, -1)
+    ends = spectrum.column_shift_up(stock.starts, market.widths[:, None] - 1, network.widest - 1)
+    both = jnp.stack([jnp.concatenate(list(sets), -1) for sets in (stock.starts, ends)])
     prices = jnp.where(market.wanted.meeting(routes)[:, None], stock.prices, 0)
     sums = weighted_sums(prices.reshape(len(width), -1), both, spectrum.column_unpack)
     taken = overlapped(sums[:, 0, :, :slots], sums[:, 1, :, :slots], width)

@@ -4,18 +4,25 @@ import dataclasses
 import itertools
 import math
 
+import chex
 import jax
 import numpy as np
 import pytest
 from flax import nnx
 
 import jaxeon
-from jaxeon import Placement, spectrum
+from jaxeon import Placement, rmsf, spectrum
 from jaxeon.agents import actions, mask_rsa, observations, rewards
 from jaxeon.agents.designs import build_agent
 from jaxeon.agents.settings import AGENTS
-from jaxeon.fragmentation import high_frequency_links
-from jaxeon.simulator.env import allocate
+from jaxeon.fragmentation import (
+    fragmentation_degree,
+    high_frequency_links,
+    link_matrix,
+    shannon_entropy,
+)
+from jaxeon.policies import HEURISTICS
+from jaxeon.simulator.env import Layout, allocate
 from tests.support.networks import graph, mesh, one_link, random_state
 from tests.support.plain import perimeter_and_area
 
@@ -202,3 +209,45 @@ def test_expected_blocking_is_the_share_of_requests_that_cannot_fit():
     assert jax.vmap(reward)(np.arange(0, 200, 2, dtype=np.uint32)).mean() == pytest.approx(
         -0.25, abs=0.02
     )
+
+
+@pytest.mark.parametrize("batched", [False, True])
+def test_the_public_helpers_give_the_same_with_x64_on(network, batched):
+    def helpers(network, state):
+        used, request, slots = state.used, state.request, network.scenario.slots
+        routes, placement = network.candidates(request), actions.path_action(network, state, 1)
+        after, outcome = allocate(network, state, placement)
+        found = [placement, [f(network, state, after, outcome) for f in rewards.REWARDS.values()]]
+        if not batched:  # the rest has one form
+            return found
+        one = spectrum.count, spectrum.lowest, spectrum.highest, spectrum.run_edges
+        two = spectrum.unpack, spectrum.complement, spectrum.nth, spectrum.fitting_starts
+        two += fragmentation_degree, shannon_entropy, rmsf.link_rmsf, rmsf.network_rmsf
+        views = actions.path_mask, actions.slot_mask, observations.path_features
+        return [
+            found,
+            [helper(used) for helper in one],
+            [helper(used[:, 0], slots) for helper in two],
+            [view(network, state) for view in (*views, observations.slot_planes)],
+            (spectrum.pack(np.eye(3, 40)), spectrum.block(np.arange(3), 33, 2)),
+            (spectrum.nth(used, np.arange(2)), spectrum.fitting_starts(used, np.arange(2) + 2, 3)),
+            (link_matrix(network, used, [2, 0]), network.route(request, np.arange(4))),
+            (network.width(routes, np.int64(25_000)), network.free(used, routes)),
+            (network.starts(used, routes, 25_000), routes.real, routes.crosses(len(used))),
+            actions.slot_action(network, np.arange(9)),
+            actions.encode_slot_action(network, Placement(1, np.arange(2), 5)),
+        ]
+
+    state = random_state(network, 0, 0.1)[0]._replace(layout=Layout(batched))
+    expected = jax.jit(helpers)(network, state)
+    with jax.enable_x64(True):
+        chex.assert_trees_all_equal(jax.jit(helpers)(network, state), expected, strict=True)
+
+
+def test_policies_build_the_same_tables_with_x64_on(network):
+    def tables():
+        return [jax.tree.leaves(build(network)) for build in HEURISTICS.values()]
+
+    expected = tables()
+    with jax.enable_x64(True):
+        chex.assert_trees_all_equal(tables(), expected, strict=True)

@@ -9,13 +9,13 @@ import pytest
 
 import jaxeon
 from jaxeon.agents import actions, observations
+from jaxeon.agents.designs import build_agent
 from jaxeon.agents.rewards import REWARDS
 from jaxeon.agents.settings import AGENTS
 from jaxeon.eval.metrics import METRICS
 from jaxeon.policies import HEURISTICS, search
 from jaxeon.simulator.env import Layout, allocate
 from jaxeon.simulator.rollout import rollout
-from jaxeon.training.stored import build_agent
 from tests.support.jaxprs import equations, primitives
 from tests.support.networks import mesh, random_state
 
