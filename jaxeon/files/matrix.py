@@ -163,6 +163,8 @@ def misshapen(grid: Grid) -> InputError | None:
         return None
     if odd := next((row for row in rows if row.width != width), None):
         cause = f"line {odd.line}: {odd.width} values, where the matrix's other rows have {width}"
+    elif not any(_is_value(row.cells[-1]) for row in rows):
+        cause = f"line {rows[0].line}: a matrix's labels go in its first column, not in its last"
     elif len(rows) != width:
         cause = f"line {rows[-1].line}: a matrix is square, not {len(rows)} rows of {width} values"
     elif odd := next((row for row in every if row.line > rows[0].line and row not in rows), None):

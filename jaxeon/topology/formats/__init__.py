@@ -1,6 +1,5 @@
 """The file formats of topologies, and the demands that some hold, told apart by their content."""
 
-import json
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,6 +16,7 @@ from jaxeon.files.table import Table
 from jaxeon.files.text import MEGABYTE
 from jaxeon.topology.draft import Columns, Draft
 from jaxeon.topology.formats import gnpy, net2plan, node_link, sndlib, tables, zoo
+from jaxeon.topology.formats.json_tree import parse_json
 from jaxeon.topology.formats.xml_tree import parse_xml
 
 MAX_TOPOLOGY_BYTES = 32 * MEGABYTE
@@ -42,7 +42,7 @@ def read_draft(path: Path, columns: Columns, largest_part: bool) -> Draft:
         return tables.read(sheets, path, columns, largest_part)
     with _reading(kind, "a topology", origin):
         if kind == "JSON":
-            return _read_json(json.loads(text), origin, columns)
+            return _read_json(parse_json(text), origin, columns)
         readers = {"XML": _read_xml, "GML": zoo.read_gml, "SNDlib": sndlib.read_native}
         return readers.get(kind, node_link.read_edge_list)(text, origin)
 

@@ -3,9 +3,11 @@
 from collections import defaultdict
 from typing import Any
 
+from jaxeon.errors import InputError
 from jaxeon.files.headers import plain
 from jaxeon.topology.draft import Draft, Link
 from jaxeon.topology.formats.attributes import from_attributes
+from jaxeon.topology.formats.json_tree import line_of
 from jaxeon.topology.links import warn_about
 
 _KINDS = ("roadm", "transceiver", "fiber", "ramanfiber", "edfa", "multibandamplifier", "fused")
@@ -33,9 +35,9 @@ def read(data: dict[str, Any], origin: str) -> Draft:
             fibres = []
             while uid not in ends:
                 if kinds[uid].endswith("fiber") or "length" in (elements[uid].get("params") or ()):
-                    fibres.append(_km(elements[uid]))
+                    fibres.append(_km(elements[uid], origin))
                 if uid in passed or len(onward[uid]) != 1:
-                    raise ValueError(f"{uid!r} is not on one line between two nodes")
+                    raise _fault(origin, elements[uid], "is not on one line between two nodes")
                 passed.add(uid)
                 (uid,) = onward[uid]
             if fibres or {start, uid} <= roadms:
@@ -45,13 +47,15 @@ def read(data: dict[str, Any], origin: str) -> Draft:
     return from_attributes(located, links, origin, "city")
 
 
-def _km(fibre: dict[str, Any]) -> float:
+def _fault(origin: str, element: dict[str, Any], cause: str) -> InputError:
+    return InputError(f"{origin}, line {line_of(element)}: {element['uid']!r} {cause}")
+
+
+def _km(fibre: dict[str, Any], origin: str) -> float:
     length, unit = float(fibre["params"]["length"]), fibre["params"].get("length_units", "km")
     unit = unit.rpartition(":")[2]
     if unit not in _UNITS_PER_KM or not length >= 0:
-        raise ValueError(
-            f"{fibre['uid']!r} needs a length from 0 up in km or m, not {length} {unit}"
-        )
+        raise _fault(origin, fibre, f"needs a length from 0 up in km or m, not {length} {unit}")
     return length / _UNITS_PER_KM[unit]
 
 

@@ -9,6 +9,7 @@ from jaxeon.errors import InputError
 from jaxeon.files.names import name_key
 from jaxeon.topology.draft import Columns, Draft
 from jaxeon.topology.formats.attributes import flatten, from_attributes
+from jaxeon.topology.formats.json_tree import line_of
 from jaxeon.topology.formats.link_columns import finder
 from jaxeon.topology.graph import Topology
 from jaxeon.topology.summary import SUMMARY_FORMAT
@@ -34,8 +35,9 @@ def read(data: dict[str, Any], origin: str, columns: Columns, label: str | None 
             )
         return [keys[place] for (place,) in found]
 
-    links = []
-    for link in data[next((key for key in LINK_LISTS if key in data), "links")]:
+    links, written = [], data[next((key for key in LINK_LISTS if key in data), "links")]
+    lines = list(map(line_of, written))
+    for link in written:
         if isinstance(link, list):
             a, b, rest = link if len(link) != 2 else (*link, {})
             links.append((a, b, rest if isinstance(rest, dict) else {"weight": rest}))
@@ -46,21 +48,21 @@ def read(data: dict[str, Any], origin: str, columns: Columns, label: str | None 
     ends = {str(end) for link in links for end in link[:2]}
     listed = next((data[key] for key in _NODE_LISTS if key in data), None)
     if listed is None:
-        draft = from_attributes(((end, {}) for end in sorted(ends)), links, origin)
+        draft = from_attributes(((end, {}) for end in sorted(ends)), links, origin, lines=lines)
         draft.distinct = False
         return draft
     if isinstance(listed, dict):
-        return from_attributes(listed.items(), links, origin, label)
+        return from_attributes(listed.items(), links, origin, label, lines)
     nodes = [flatten(node) if isinstance(node, dict) else {"id": node} for node in listed]
     ids = {key: [n[key] for n in nodes] for key in _NODE_KEYS if all(key in n for n in nodes)}
     wanted = set(map(name_key, ends))
     unknown = {key: len(wanted - {name_key(str(n)) for n in names}) for key, names in ids.items()}
     key = min(unknown, key=unknown.__getitem__, default=None)
     if "id" not in ids and (not key or unknown[key] == len(wanted)) and all(map(str.isdigit, ends)):
-        return from_attributes(enumerate(nodes), links, origin, key)  # by place, as in D3
+        return from_attributes(enumerate(nodes), links, origin, key, lines)  # by place, as in D3
     if not key:
         raise ValueError("each node needs an id or a name")
-    return from_attributes(zip(ids[key], nodes, strict=True), links, origin, label)
+    return from_attributes(zip(ids[key], nodes, strict=True), links, origin, label, lines)
 
 
 def read_edge_list(text: str, origin: str) -> Draft:

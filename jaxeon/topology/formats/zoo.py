@@ -10,14 +10,29 @@ from jaxeon.topology.formats.attributes import from_attributes
 from jaxeon.topology.formats.xml_tree import line_of
 
 GML_START = re.compile(r"^[ \t]*graph\s*\[", re.MULTILINE)
+_LINE = "lineinthefile"
 
 
 def read_gml(text: str, origin: str) -> Draft:
     """Nodes are named by their labels."""
     # The Zoo has parallel links without declaring them, which NetworkX would refuse.
     text = GML_START.sub("graph [ multigraph 1 ", text, count=1)
-    graph = nx.parse_gml(text, label=None)
-    return from_attributes(graph.nodes(data=True), graph.edges(data=True), origin, "label")
+    graph = nx.parse_gml(_numbered(text), label=None)
+    links = list(graph.edges(data=True))
+    lines = [data.pop(_LINE, 0) for *_, data in links]
+    return from_attributes(graph.nodes(data=True), links, origin, "label", lines)
+
+
+def _numbered(text: str) -> str:
+    """With each edge's line as an attribute of it, since NetworkX keeps none."""
+    line, place = 1, 0
+
+    def mark(found: re.Match[str]) -> str:
+        nonlocal line, place
+        line, place = line + text.count("\n", place, found.start()), found.start()
+        return f"{found[0]} {_LINE} {line} " if found[1] else found[0]
+
+    return re.sub(r'"[^"]*"|#.*|\b(edge)\s*\[', mark, text)
 
 
 def read_graphml(root: Element, origin: str) -> Draft:
