@@ -76,7 +76,7 @@ _WIDE_PATH = {
     "learning_rate": 1e-3,
 }
 _WIDE_CHANGES: dict[str, dict[str, Any]] = {
-    "mask-rsa": {"steps": 128, "minibatches": 64, "decay_over": 2_000_000},
+    "mask-rsa": {"steps": 64, "minibatches": 32, "decay_over": 2_000_000},
     "scarcity-net": {"steps": 128, "minibatches": 64, "decay_over": 10_000_000},
 }
 

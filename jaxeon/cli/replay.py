@@ -2,6 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
+from jaxeon.cli.own_flags import add_own_flags, with_code
 from jaxeon.cli.scenario_flags import add_scenario_flags, scenario_from
 
 
@@ -15,6 +16,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--seed", type=int, default=0, help="for a policy that chooses at random")
     add("--picture", metavar="FILE", help="draw the spectrum after the last request")
     add_scenario_flags(parser)
+    add_own_flags(parser)
 
 
 def run(args: Namespace) -> None:
@@ -26,10 +28,10 @@ def run(args: Namespace) -> None:
         from jaxeon.plots.figure import check_plot_file
 
         check_plot_file("--picture", args.picture)
-    scenario = scenario_from(args)
+    scenario, (policy,) = scenario_from(args), with_code(args, [args.policy])
     with progress_bar("replaying") as progress:
         done = replay(
-            scenario, args.policy, args.trace, limit=args.limit, seed=args.seed, progress=progress
+            scenario, policy, args.trace, limit=args.limit, seed=args.seed, progress=progress
         )
     done.write_csv(args.out)
     count, blocked = len(done.decisions), sum(not d.accepted for d in done.decisions)
