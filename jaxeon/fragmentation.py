@@ -78,16 +78,22 @@ def link_matrix(network: Network, used: Array, links: Sequence[int] | Array) -> 
     return by_link[jnp.asarray(links)].swapaxes(0, 1)
 
 
+def perimeter_and_area(matrix: Array, slots: int) -> tuple[Array, Array]:
+    """The two counts of `fragmentation_degree`: int32 scalars."""
+    along = (matrix ^ spectrum.shift_down(matrix, 1)) & spectrum.below(slots - 1, matrix.shape[-1])
+    across = matrix[..., 1:, :] ^ matrix[..., :-1, :]
+    perimeter = spectrum.count(along.ravel()) + spectrum.count(across.ravel())
+    return perimeter, spectrum.count(matrix.ravel())
+
+
 def fragmentation_degree(matrix: Array, slots: int) -> Array:
     """Equation 4: 1 - perimeter / (4 × area) of the used slots, so 1 is the most compact.
 
     `matrix` is uint32[..., links, words]. Perimeter and area are summed over any leading axes. The
     perimeter counts (used, free) neighbours inside the matrix. An empty matrix scores 1.
     """
-    along = (matrix ^ spectrum.shift_down(matrix, 1)) & spectrum.below(slots - 1, matrix.shape[-1])
-    across = matrix[..., 1:, :] ^ matrix[..., :-1, :]
-    perimeter = spectrum.count(along.ravel()) + spectrum.count(across.ravel())
-    return 1 - perimeter / (4 * jnp.maximum(spectrum.count(matrix.ravel()), 1))
+    perimeter, area = perimeter_and_area(matrix, slots)
+    return 1 - perimeter / (4 * jnp.maximum(area, 1))
 
 
 def shannon_entropy(used: Array, slots: int) -> Array:

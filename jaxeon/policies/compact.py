@@ -1,32 +1,101 @@
 """MF-RSA, the heuristic baseline of MFDRL-RSA (Jiang et al., Photonics 2025)."""
 
+from functools import partial
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
-from jax import Array
+import numpy as np
+from jax import Array, lax
 from jax.tree_util import Partial
 
 from jaxeon import spectrum
-from jaxeon.fragmentation import bfn_order, fragmentation_degree, link_matrix
+from jaxeon.fragmentation import bfn_order, link_matrix, perimeter_and_area
 from jaxeon.network import FibreRoute, Network
-from jaxeon.policies.fit import fit
 from jaxeon.simulator import Placement, Policy, State
+
+_NO_ROOM = 2**31 - 1
+
+
+class _Matrix(NamedTuple):
+    """Where the fibres stand in the links × slots matrices."""
+
+    links: Array  # int32[links]: in breadth-first order
+    beside: Array  # int32[fibres, 2]: the fibres in the rows above and below; its own at an edge
 
 
 def mf_rsa(network: Network) -> Policy:
-    """Of each path's first fit, the one that leaves the highest fragmentation degree."""
-    return Policy(
-        Partial(_most_compact, jnp.asarray(bfn_order(network.scenario.topology), jnp.int32))
-    )
+    """Of all feasible placements, the one that leaves the highest fragmentation degree.
+
+    The degree is that of all links. Ties go to the first path, core and slot.
+    """
+    links, ways = np.array(bfn_order(network.scenario.topology), np.int32), network.fibres_per_link
+    rows = np.pad(links[:, None] * ways + np.arange(ways), ((1, 1), (0, 0)), "edge")
+    beside = np.zeros((network.scenario.fibres, 2), np.int32)
+    beside[rows[1:-1]] = np.stack([rows[:-2], rows[2:]], -1)
+    return Policy(Partial(_most_compact, _Matrix(jnp.asarray(links), jnp.asarray(beside))))
 
 
-def _most_compact(links: Array, network: Network, state: State) -> Placement:
-    def degree_after(route: FibreRoute, core: Array, first: Array) -> Array:
-        block = spectrum.block(first, network.width(route, state.request.size), network.words)
-        used = jnp.where(route.rows(state.used, core), state.used | block, state.used)
-        return fragmentation_degree(link_matrix(network, used, links), network.scenario.slots)
+def _least_growth(
+    matrix: _Matrix, network: Network, state: State, route: FibreRoute
+) -> tuple[Array, Array]:
+    """The least that a block on one route adds to the perimeter, and its core × band + slot.
 
-    routes = network.candidates(state.request)
-    cores, slots = fit(network, state, routes)
-    degrees = jax.vmap(degree_after)(routes, cores, slots)
-    path = jnp.argmax(jnp.where(slots < spectrum.NONE, degrees, -1))
-    return Placement(path, cores[path], slots[path])
+    Each side of one of its cells adds 1 if it faces a free cell, and takes 1 if a used one.
+    """
+    band, size = spectrum.WORD * network.words, state.request.size
+
+    def facing(fibre: Array) -> Array:
+        bits = state.used[fibre][..., None] >> np.arange(spectrum.WORD, dtype=np.uint32)
+        return 1 - 2 * (bits & 1).astype(jnp.int32)
+
+    def sides(hop: Array) -> list[Array]:
+        """What a cell's side adds if it faces that slot of this row, and of the rows beside it."""
+        fibre = route.fibres[hop]
+        beside = [facing(other) * (route.fibres != other).all() for other in matrix.beside[fibre]]
+        return [x * (hop < route.hops) for x in (facing(fibre), beside[0] + beside[1])]
+
+    if state.batched:
+        by_hop = jax.vmap(sides)(jnp.arange(len(route.fibres)))
+        along, across = (x.sum(0).reshape(-1, band) for x in by_hop)
+        across = across.cumsum(-1)
+    else:
+        sums = [jnp.zeros((*state.used.shape[1:], spectrum.WORD), jnp.int32)] * 2
+        sums = lax.fori_loop(0, route.hops, lambda hop, s: [*map(jnp.add, s, sides(hop))], sums)
+        along, across = (x.reshape(-1, band) for x in sums)
+        # On a CPU, this loop takes a fraction of the time of `cumsum`.
+        across = lax.scan(lambda total, x: (total + x,) * 2, 0 * across[:, 0], across.T)[1].T
+    along = jnp.where(jnp.arange(band) < network.scenario.slots, along, 0)
+    rim = (0, 0), (1, band + 1)  # index s is then slot s - 1, and no block reaches past the end
+    along, across = jnp.pad(along, rim), jnp.pad(across, rim)
+    by_top = across[:, :-1] + along[:, 1:]
+    growth = lax.dynamic_slice_in_dim(by_top, network.width(route, size), band, 1)
+    growth += (along - across)[:, :band]
+    fits = spectrum.unpack(network.starts(state.used, route, size), band)
+    growth = jnp.where(fits, growth, _NO_ROOM).ravel()
+    return growth.min(), jnp.where(growth == growth.min(), jnp.arange(growth.size), _NO_ROOM).min()
+
+
+def _is_less(perimeter: Array, area: Array) -> Array:
+    """Whether perimeter / area of entry i is under that of entry j, exactly: bool[i, j]."""
+
+    def difference(dtype: type) -> Array:
+        products = perimeter.astype(dtype)[:, None] * area.astype(dtype)
+        return products - products.T
+
+    # The integers wrap round, but are right whenever the floats are too close to call.
+    rough = difference(jnp.float32)
+    return jnp.where(jnp.abs(rough) < 2**30, difference(jnp.int32) < 0, rough < 0)
+
+
+def _most_compact(matrix: _Matrix, network: Network, state: State) -> Placement:
+    request, slots = state.request, network.scenario.slots
+    routes = network.candidates(request)
+    on_route = partial(_least_growth, matrix, network, state)  # there, all blocks have one area
+    least, cells = jax.vmap(on_route)(routes) if state.batched else lax.map(on_route, routes)
+
+    perimeter, area = perimeter_and_area(link_matrix(network, state.used, matrix.links), slots)
+    room = least < _NO_ROOM
+    less = _is_less(perimeter + least, area + routes.hops * network.width(routes, request.size))
+    path = jnp.argmax(room & ~(less & room[:, None]).any(0))
+    return Placement(path, *divmod(cells[path], spectrum.WORD * network.words))

@@ -1,11 +1,13 @@
 """Each heuristic against its plain version, decision for decision."""
 
+from fractions import Fraction
+
 import numpy as np
 import pytest
 
 import jaxeon
 from jaxeon.fragmentation import bfn_order
-from jaxeon.policies import HEURISTICS
+from jaxeon.policies import HEURISTICS, compact
 from tests.support.networks import graph, mesh, one_link, random_trace, trace_of
 from tests.support.plain import POLICIES, Plain, mf_rsa
 
@@ -45,6 +47,13 @@ def test_mscl_and_mf_rsa_equal_their_plain_versions(changes):
     scenario = jaxeon.load_scenario(topology=mesh(2, 5, 7), k=3, **changes)
     agree(scenario, "mscl", POLICIES["mscl"], 100, load=30)
     agree(scenario, "mf-rsa", mf_rsa(bfn_order(scenario.topology)), 300, load=30)
+
+
+def test_mf_rsa_compares_fractions_that_floats_cannot_tell_apart():
+    perimeter = np.array([39_999_999, 39_999_997, 20_000_000, 2, 4, 5], np.int32)
+    area = np.array([19_999_999, 19_999_998, 19_999_999, 1, 2, 19_000_000], np.int32)
+    ratios = [Fraction(int(p), int(a)) for p, a in zip(perimeter, area, strict=True)]
+    assert compact._is_less(perimeter, area).tolist() == [[a < b for b in ratios] for a in ratios]
 
 
 @pytest.mark.parametrize("name", ["ksp-rf", "random-boundary", "scarcity", "scarcity-net"])

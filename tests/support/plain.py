@@ -194,7 +194,7 @@ def mf_rsa(link_order):
             plain.mark(*placement, width, lit=False)
             return Fraction(*perimeter_and_area(matrices.swapaxes(1, 2)))
 
-        found = filter(None, (_first_of(plain, [p], demand) for p in plain.candidates(a, b)))
+        found = [(p, *start) for p in plain.candidates(a, b) for start in plain.starts(p, demand)]
         return min(found, key=roughness, default=None)
 
     return policy
