@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import common
@@ -61,16 +62,18 @@ def simulate(name: str, batched: bool, total: int, scratch: Path) -> list[str]:
 
 
 def train(requests: int, scratch: Path) -> list[str]:
+    started = time.perf_counter()
     memory = run(
         f"train mfdrl --scenario mfdrl-nsfnet --requests {requests} --out {scratch / 'run'}"
     )
+    whole = time.perf_counter() - started
     with open(scratch / "run" / "metrics.csv", encoding="utf-8") as file:
-        first, *_, last = csv.DictReader(file)  # the first row's time is mostly compiling
+        first, *_, last = csv.DictReader(file)
     done, seconds = (float(last[key]) - float(first[key]) for key in ("requests", "seconds"))
     return [
         "`mfdrl`",
         f"{done / seconds / 1e3:,.0f} k",
-        f"{float(first['seconds']):.1f}",
+        f"{whole - float(last['seconds']):.1f}",
         f"{memory:.0f}",
     ]
 
@@ -81,14 +84,15 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     args = parser.parse_args()
     total, names = (16_000, list(CASES)[:1]) if args.quick else (8_000_000, list(CASES))
-    header = ["Requests/s", "Compile, s", "Peak MB"]
     with tempfile.TemporaryDirectory() as folder:
         for part in args.only:
             if part == "training":
                 rows = [train(20_000 if args.quick else 1_000_000, Path(folder))]
             else:
                 rows = [[n, *simulate(n, part == "batched", total, Path(folder))] for n in names]
-            common.table(args.out / f"{part}.md", [part.capitalize(), *header], rows)
+            besides = "Start, saves and exit, s" if part == "training" else "Compile, s"
+            header = [part.capitalize(), "Requests/s", besides, "Peak MB"]
+            common.table(args.out / f"{part}.md", header, rows)
 
 
 if __name__ == "__main__":

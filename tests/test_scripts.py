@@ -36,11 +36,18 @@ def test_mfdrl(script, tmp_path):
     assert not [path for path in files if bytes(tmp_path) in path.read_bytes()]
 
 
+def test_a_loop_of_ones_own(script, capsys):
+    script("train/own_loop.py --quick")
+    assert "20,480 requests" in capsys.readouterr().out
+
+
 @pytest.mark.parametrize(
     ("line", "expected"),
     [
         ("train/mask_rsa.py", {"mask-jpn25"}),
         ("train/scarcity_net.py", {"metrics.csv"}),
+        ("train/graph_network.py", {"metrics.csv"}),
+        ("eval/gpu_check.py", {"decisions.md", "speed.md"}),
         ("eval/mask_rsa.py", {"figure6-mask-jpn25.png", "mask-jpn25.md"}),
         ("eval/cala.py --failures", {"failures.md"}),
         ("eval/cala.py", {f"figure{n}-cala-german.png" for n in range(5, 10)}),

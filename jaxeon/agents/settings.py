@@ -77,7 +77,7 @@ _WIDE_PATH = {
 }
 _WIDE_CHANGES: dict[str, dict[str, Any]] = {
     "mask-rsa": {"steps": 64, "minibatches": 32, "decay_over": 2_000_000},
-    "scarcity-net": {"steps": 128, "minibatches": 64, "decay_over": 10_000_000},
+    "scarcity-net": {"steps": 64, "minibatches": 32},
 }
 
 WIDE = {

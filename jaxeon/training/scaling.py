@@ -23,6 +23,8 @@ def scaled(agent: str, given: Mapping[str, Any], scenarios: Sequence[Scenario]) 
     if count <= 2 * usual.environments:
         return changed(usual, given)
 
+    if given.keys() & {"epsilon_decay", "epsilon_min"}:  # no other rule would use them
+        given = {"algorithm": usual.algorithm, **given}
     # Keep the batch of the wide recipe, as far as the steps may rise or fall for it.
     batch = wide.environments * wide.steps
     steps = min(max(batch // count, wide.steps), usual.steps)

@@ -40,6 +40,7 @@ def test_what_the_user_sets_is_kept():
     chosen = scaled("mfdrl", given | {"learning_rate": 0.5, "decay_over": 9}, [SCENARIO])
     assert vars(chosen).items() >= (given | {"learning_rate": 0.5, "decay_over": 9}).items()
     assert (chosen.algorithm, chosen.reward) == ("ppo", "fragmentation")
+    assert scaled("mfdrl", {"environments": 99, "epsilon_min": 0.5}, [SCENARIO]).algorithm == "a3c"
 
 
 @pytest.mark.parametrize("agent", AGENTS)
