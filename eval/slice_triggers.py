@@ -1,8 +1,9 @@
 """Figures 9 and 10 and table II of Johari et al. (TNSM 2023): when to re-optimize.
 
-python eval/slice_triggers.py [rates] [lifetimes] [agents] [--episodes N] [--quick] [--out FOLDER]
+python eval/slice_triggers.py [rates] [lifetimes] [agents] [rescues] [--episodes N] [--out FOLDER]
 
 `agents` is table II. It compares the agents that train/sqn.py left in --agents.
+`rescues` is not in the paper: it compares the triggers that act when a slice is refused.
 """
 
 from collections.abc import Sequence
@@ -15,7 +16,8 @@ from jaxeon.files.output import write_json
 from jaxeon.plots.slices import plot_triggers
 from jaxeon.slices import compare_triggers, slice_model
 
-PARTS = ("rates", "lifetimes", "agents")
+PARTS = ("rates", "lifetimes", "agents", "rescues")
+RESCUES = ("never", "always", "rescue", "rescue-small", "rescue-spaced")
 LIFETIMES = ("exponential:300", "exponential:700", "gamma:0.2:1600")
 
 
@@ -61,6 +63,11 @@ def main(argv: Sequence[str] | None = None) -> None:
         ]
         print_results(rows)
         write_json(args.out / "table-2.json", rows)
+    if "rescues" in args.parts:
+        rows = compare_triggers(RESCUES, args.rate, **size)
+        print_results(rows)
+        write_json(args.out / "rescues.json", rows)
+        plot_triggers(rows, args.out / "rescues.png")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """The flags that `defrag`, `slices` and `train sqn` share."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from dataclasses import fields
 from typing import Any
 
@@ -21,6 +21,12 @@ def add_model_flags(parser: ArgumentParser) -> None:
     add("--reach-table", metavar="FILE", help="a CSV of gbps,slots,reach_km[,baud,modulation,fec]")
     add("--demands", type=float, nargs="+", metavar="GBPS", help="default: 100 200 … 1100")
     add("--lifetime", help="exponential:MEAN or gamma:SHAPE:SCALE (default: exponential:500)")
+
+
+def add_batched_flag(parser: ArgumentParser) -> None:
+    """Add the flag that chooses the form of the episodes."""
+    meaning = "play the episodes under vmap (default: on an accelerator)"
+    parser.add_argument("--batched", action=BooleanOptionalAction, help=meaning)
 
 
 def model_changes(args: Namespace) -> dict[str, Any]:

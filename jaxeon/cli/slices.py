@@ -5,9 +5,9 @@ from importlib.metadata import version
 from typing import Any
 
 from jaxeon.cli.setting_flags import add_flags
-from jaxeon.cli.slice_flags import add_model_flags, flag_values, model_changes
+from jaxeon.cli.slice_flags import add_batched_flag, add_model_flags, flag_values, model_changes
 from jaxeon.files.output import check_writable, write_json
-from jaxeon.slices.settings import ALGORITHMS, TRIGGERS, Search, Timing
+from jaxeon.slices.settings import ALGORITHMS, TIMERS, TRIGGERS, Search, Timing
 
 _FORMAT = 1
 
@@ -15,12 +15,13 @@ _FORMAT = 1
 def add_arguments(parser: ArgumentParser) -> None:
     """Add the command's flags."""
     add, many = parser.add_argument, {"nargs": "+", "action": "extend"}
-    add("--trigger", choices=TRIGGERS, help="default: all", **many)  # type: ignore[arg-type]
+    add("--trigger", choices=TRIGGERS, help=f"default: {' '.join(TIMERS)}", **many)  # type: ignore[arg-type]
     add("--rate", type=float, metavar="VNR", help="slices per 100 time units (12)", **many)  # type: ignore[arg-type]
-    add("--agent", metavar="FOLDER", help="for sqn: a run of yours, in place of the shipped agent")
+    add("--agent", metavar="FOLDER", help="a run of yours, in place of the shipped agent")
     add("--seed", type=int, default=0, help="default: 0")
     add("--json", metavar="FILE", help="write the results")
     add("--plot", metavar="FILE", help="draw acceptance, gain and operations")
+    add_batched_flag(parser)
     add_flags(parser, "episodes and triggers", Timing)
     add_flags(parser, "the greedy search of an operation", Search, skip=ALGORITHMS["greedy"])
     add_model_flags(parser)
@@ -57,20 +58,33 @@ def run(args: Namespace) -> None:
     from jaxeon.plots.figure import check_plot_file
     from jaxeon.plots.slices import plot_triggers
     from jaxeon.slices import compare_triggers, slice_model
+    from jaxeon.slices.triggers.batches import devices_for, is_batched
+    from jaxeon.support.hosts import describe_devices, devices_used
 
     timing, search = flag_values(args, Timing), flag_values(args, Search)
     check_writable("--json", args.json)
     check_plot_file("--plot", args.plot)
     model = slice_model(**model_changes(args))
-    triggers, rates = args.trigger or TRIGGERS, args.rate or [12]
+    triggers, rates = args.trigger or TIMERS, args.rate or [12]
+    batched = is_batched(args.batched)
     with progress_bar("episodes of") as progress:
         rows = compare_triggers(
-            triggers, rates, model, args.seed, args.agent, search, progress, **timing
+            triggers,
+            rates,
+            model,
+            args.seed,
+            args.agent,
+            search,
+            progress,
+            batched=batched,
+            **timing,
         )
+    devices = devices_used(devices_for(batched, rows[0]["episodes"]))
     if args.json:
         versions = {name: version(name) for name in ("jaxeon", "jax", "numpy")}
         about = {"seed": args.seed, "agent": args.agent, "timing": timing, "search": search}
-        made = about | {"versions": versions, "model": model.to_dict()}
+        made = about | {"batched": batched, "devices": devices}
+        made |= {"versions": versions, "model": model.to_dict()}
         write_json(args.json, {"format_version": _FORMAT, "results": rows} | made)
     if args.plot:
         plot_triggers(rows, args.plot)
@@ -78,4 +92,5 @@ def run(args: Namespace) -> None:
         f"{model.topology.name}, {model.slots} slots, lifetime {model.lifetime}; "
         f"{rows[0]['episodes']:,} episodes each, 95 % intervals"
     )
+    print(describe_devices(devices))
     print_results(rows)

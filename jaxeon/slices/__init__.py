@@ -17,6 +17,7 @@ _HOMES = {
     "Plan": ".defragmentation.plan",
     "defragment": ".defragmentation.plan",
     "compare_triggers": ".triggers.comparison",
+    "make_episode": ".triggers.rules",
     "train_sqn": "..runs",
 }
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any
+from typing import Any, NamedTuple
 
 from jaxeon.errors import InputError, check_choice
 from jaxeon.support.settings import changed, setting
@@ -15,7 +15,25 @@ ALGORITHMS = {
 }
 """Each search, with the settings that it has no use for."""
 
-TRIGGERS = ("never", "always", "periodic", "threshold", "window", "sqn")
+
+class Recipe(NamedTuple):
+    """An agent's defaults for training, where they are not those of `Learning`."""
+
+    requests: int
+    settings: dict[str, Any]
+
+
+AGENTS = {
+    "sqn": Recipe(480_000, {}),
+    "sqn-matrix": Recipe(
+        480_000, {"penalty": 0.0175, "futures": 1, "batch": 32, "learning_rate": 1e-4}
+    ),
+    "sqn-rescue": Recipe(72_000, {"operation_share": 0.93, "futures": 16}),
+}
+TIMERS = ("never", "always", "periodic", "threshold", "window", "sqn")
+"""The triggers of a comparison that names none."""
+
+TRIGGERS = (*TIMERS, "sqn-matrix", "rescue", "rescue-small", "rescue-spaced", "sqn-rescue")
 MOST_SLOTS = 4096
 MOST_SPLITS = 64
 
@@ -70,7 +88,9 @@ class Timing:
     period: int = setting(160, "periodic: requests between operations (default: 160)", 1)
     rmsf_threshold: float = setting(300.0, "threshold: operate above this RMSF (default: 300)")
     blocking_threshold: float = setting(0.6, "window: operate above this blocking (0.6)", 0, 1)
-    match: bool = setting(False, "tune those three to operate as often as sqn")
+    rescue_size: float = setting(10.0, "rescue-small: the most Tb/s × hops of a slice (10)")
+    rescue_gap: int = setting(33, "rescue-spaced: the fewest requests apart (33)", 1, 10**9)
+    match: bool = setting(False, "tune those five to operate as often as the first agent")
 
 
 @dataclass(frozen=True)
@@ -80,7 +100,7 @@ class Learning:
     rate: float = setting(12.0, "slices per 100 time units (default: 12)", 1e-3, 1e6)
     duration: float = setting(5000.0, "of an episode (default: 5000)", 1, 1e9)
     operation_share: float = setting(
-        0.43, "of decisions that operate; c follows (0.43)", 0.01, 0.99
+        0.43, "of the operations of `always`; c follows (0.43)", 0.01, 0.99
     )
     penalty: float = setting(0.0, "a fixed c for each operation, in place of that share", 1e-9, 1)
     discount: float = setting(0.8, "γ (default: 0.8)", 0, 0.999)

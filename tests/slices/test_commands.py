@@ -73,6 +73,7 @@ def test_slices_reports_every_trigger_at_every_rate(command):
         ("slices --max-splits 0", "max_splits must be"),
         ("slices --trigger never --match", "match needs the trigger sqn"),
         ("slices --match --period 80", "match sets period"),
+        ("slices --trigger sqn-matrix", "train one with `jaxeon train sqn --trigger sqn-matrix"),
         ("slices --agent nowhere", "nowhere holds no checkpoint"),
         ("train sqn --out run --duration 10", "more than 40 requests"),
         ("train sqn --out run --buffer 20", "buffer must hold"),
@@ -103,6 +104,12 @@ def test_the_scripts_make_every_figure(tmp_path, monkeypatch):
     figures = {f"figure-{number}.png" for number in (3, 4, 5, "6a", "6b", 7, 8, 9, 10)}
     assert figures | {"weights"} <= {file.name for file in tmp_path.iterdir()}
     assert [row["trigger"] for row in read(tmp_path / "table-2.json")] == ["sqn, rate-12"]
+
+
+def test_the_script_that_checks_a_batch(capsys):
+    main = runpy.run_path(str(ROOT / "eval" / "slice_batch.py"))["main"]
+    main(["--trigger", "never", "--episodes", "16", "--duration", "1000"])
+    assert "0 of 16 differ" in capsys.readouterr().out
 
 
 def test_the_manuals_examples_run(command):

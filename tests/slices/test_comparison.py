@@ -1,8 +1,13 @@
+from dataclasses import replace
+
+import jax
 import pytest
 
 from jaxeon.errors import InputError
 from jaxeon.slices import compare_triggers
+from jaxeon.slices.settings import Search
 from jaxeon.slices.triggers import rules
+from jaxeon.slices.triggers.episode import make_task
 
 SMALL = {"episodes": 3, "search": {"iterations": 200}}
 
@@ -46,25 +51,22 @@ def test_always_and_the_shipped_agent_accept_more_than_never(model):
     assert agent["operations"] <= 0.45 * always["operations"]
 
 
-class Scripted:
-    """An episode whose windows have the given blocking."""
-
-    def __init__(self, *blocking):
-        self.blocking, self.log = list(blocking), []
-        self.arrived, self.accepted, self.count = 0, 0, 160
-
-    def serve(self, count):
-        self.log.append(count)
-        self.arrived += count
-        self.accepted += count * (1 - self.blocking.pop(0))
-
-    def reoptimize(self):
-        self.log.append("operate")
-
-
 def test_the_window_shrinks_when_blocking_rises_and_grows_when_it_falls():
-    rules.window(episode := Scripted(0.2, 0.9, 0.7, 0.1, 0.9), 0.5)
-    assert episode.log == [40, 40, "operate", 32, "operate", 40, 40]
+    window, accepted, log = rules.Window(), 0, []
+    for blocking in (0.2, 0.9, 0.7, 0.1, 0.5):
+        log.append(int(window.length))
+        accepted += round(log[-1] * (1 - blocking))
+        operate, window = rules.next_window(window, accepted, 0.5)
+        log += ["operate"] * bool(operate)
+    assert log == [40, 40, "operate", 32, "operate", 40, 40]
+
+
+def test_a_window_that_always_operates_ends_where_it_should(small):
+    """With no slice ever accepted, blocking rises once and then stays: 40, 32, 40, 50, 63, 79."""
+    full = replace(small, demands=(5000,))
+    task = make_task(full, Search(iterations=1), 10, 3000, False)
+    end = rules.window(task, jax.random.key(0), 0.5)
+    assert (end.operations, end.due, end.live.arrived) == (5, 304, 300)
 
 
 def test_two_triggers_of_one_name_are_refused(model):

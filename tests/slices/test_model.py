@@ -1,9 +1,12 @@
 import itertools
 import json
 
+import jax
 import networkx as nx
 import numpy as np
 import pytest
+from jax.random import key
+from scipy.stats import chisquare
 
 from jaxeon import spectrum
 from jaxeon.errors import InputError
@@ -12,7 +15,8 @@ from jaxeon.slices.embedding.reach import Configuration, default_reach_table
 
 
 def test_slices_are_connected_and_of_the_papers_size(model):
-    requests, pairs = model.requests(12, 1000, [0]), list(itertools.combinations(range(17), 2))
+    requests, pairs = model.requests(12, 1000, key(0)), list(itertools.combinations(range(17), 2))
+    requests = jax.device_get(requests)
     graphs = [
         nx.MultiGraph([pairs[pair] for pair in row[rates > 0]])
         for row, rates in zip(requests.pair, requests.rate, strict=True)
@@ -22,14 +26,18 @@ def test_slices_are_connected_and_of_the_papers_size(model):
     assert {graph.size() for graph in graphs} == set(range(3, 16))
     assert set(requests.rate.ravel()) == set(range(0, 1_200_000, 100_000))
     assert set(requests.pair[requests.rate > 0]) == set(range(len(pairs)))
+    assert (np.diff(requests.rate) <= 0).all()
+    for graph in graphs:  # links run in parallel only once every pair has one
+        assert nx.Graph(graph).size() == min(graph.size(), len(graph) * (len(graph) - 1) // 2)
+    assert chisquare(np.bincount([node for graph in graphs for node in graph])).pvalue > 0.01
 
 
 @pytest.mark.parametrize(
     ("lifetime", "mean", "spread"), [("exponential:300", 300, 1), ("gamma:0.2:1600", 320, 5**0.5)]
 )
 def test_lifetimes_have_their_mean_and_spread(lifetime, mean, spread):
-    leaves = slice_model(lifetime=lifetime).requests(100, 40_000, [0]).leaves
-    outlived = (leaves - np.arange(40_000))[:30_000]  # one request arrives per time unit
+    leaves = slice_model(lifetime=lifetime).requests(100, 40_000, key(0)).leaves
+    outlived = (np.asarray(leaves) - np.arange(40_000))[:30_000]  # a request in each time unit
     assert outlived.min() >= 1
     assert outlived.mean() == pytest.approx(mean, rel=0.05)
     assert outlived.std() == pytest.approx(mean * spread, rel=0.08)

@@ -70,6 +70,18 @@ def test_each_virtual_links_own_terms_are_kept(snapshot, algorithm):
     assert "R4" not in check_plan(planned(load_snapshot(data), algorithm, **size))
 
 
+def test_no_iteration_is_spent_on_a_virtual_link_that_has_no_action_left(snapshot):
+    vlinks = {split["vlink"] for split in snapshot.splits}
+    frozen = [{"id": v, "max_actions": 0} for v in vlinks if v % 4]
+    held = load_snapshot(snapshot.to_dict() | {"vlinks": frozen})
+    once = {"iterations": 1, "runs": 1}
+    acted = [
+        sum(len(defragment(start, seed=seed, **once).actions) for seed in range(40))
+        for start in (snapshot, held)
+    ]
+    assert acted[1] > 0.6 * acted[0] > 5  # a draw among all splits would act a quarter as often
+
+
 def test_the_slot_ratio_bounds_what_a_loose_slot_limit_allows(model):
     snapshot, loose = generate_snapshot(0.3, model, seed=21), {"slot_limit": 3, "iterations": 3000}
     check_plan(planned(snapshot, "sa", runs=1, **loose), slot_limit=3)

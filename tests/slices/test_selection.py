@@ -1,6 +1,7 @@
 import itertools
 
 import jax
+import jax.numpy as jnp
 import networkx as nx
 import numpy as np
 import pytest
@@ -61,23 +62,29 @@ def test_neighbours_and_their_scores_agree_with_brute_force():
     encoded, network = Encoded(snapshot), Network(snapshot.to_dict())
     routes, state, graph = encoded.routes, encoded.embedding, snapshot.model.topology.to_networkx()
 
+    batched = routes.for_batches()
+
     @jax.jit
     def neighbours(vlink, lane):
         place = (vlink, lane, state.pair[vlink], state.splits[vlink])
-        choice, tally = Choice(*place, 0.45, 1e9, *np.ones(3, bool)), take_tally(state.used, 45)
+        choice, tally = (
+            Choice(*place, 0.45, 1e9, *jnp.ones(3, bool)),
+            take_tally(routes, state.used),
+        )
         pool = selection.fill_pool(routes, tally, choice, selection.empty_pool(routes, 3))
-        return pool, selection.best_neighbour(routes, tally, choice)
+        return pool, *(selection.best_neighbour(form, tally, choice) for form in (routes, batched))
 
     kinds = set()
     for vlink, group in itertools.groupby(snapshot.splits, lambda split: split["vlink"]):
         for lane, split in enumerate(group):
             expected = brute_force(network, graph, split, 3, 0.45)
-            pool, best = jax.device_get(neighbours(vlink, lane))
+            pool, best, dense = jax.device_get(neighbours(vlink, lane))
             scored = np.argwhere(np.isfinite(pool.rmsf[: pool.rows]))
             found = sorted((pool.actions[row, KIND], pool.rmsf[row, i]) for row, i in scored)
             assert len(found) == pool.size == len(expected)
             np.testing.assert_allclose(found, expected, rtol=1e-4)
             assert best.rmsf == pytest.approx(min((e[1] for e in expected), default=np.inf), 1e-4)
+            np.testing.assert_equal(dense, best)
             kinds |= {kind for kind, _ in expected}
     assert kinds == {1, 2, 3, 4, 5}
 

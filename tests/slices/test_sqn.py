@@ -7,13 +7,20 @@ import pytest
 
 from jaxeon import spectrum
 from jaxeon.errors import InputError
-from jaxeon.slices import train_sqn
+from jaxeon.slices import load_snapshot, train_sqn
 from jaxeon.slices.defragmentation.encoding import Encoded, slot_owners
 from jaxeon.slices.settings import Learning
 from jaxeon.slices.triggers.observation import FEATURES, observe
-from jaxeon.slices.triggers.sqn import advantage, load_params, q_values
-from jaxeon.slices.triggers.sqn_update import Decisions, bellman_loss, initial_state, learn
+from jaxeon.slices.triggers.sqn import Agent, RescueAgent, advantage, load_agent, q_values
+from jaxeon.slices.triggers.sqn_update import (
+    Decisions,
+    bellman_loss,
+    initial_state,
+    learn,
+    no_decisions,
+)
 from jaxeon.training.checkpoint import Checkpoint
+from tests.released.write_files import FILES
 
 QUICK = {"duration": 1500, "episodes_per_update": 2, "buffer": 32}
 
@@ -42,31 +49,36 @@ def test_room_and_potential_agree_with_a_plain_count(model, snapshot):
         assert np.isfinite(observe(model.routes, state)).all()
 
 
-def test_the_loss_is_the_soft_bellman_error():
-    random, settings, target = np.random.default_rng(0), Learning(entropy=0.05), load_params()
+def test_the_loss_is_the_soft_bellman_error(model):
+    random, settings = np.random.default_rng(0), Learning(entropy=0.05)
+    agent, target = load_agent(Agent.shipped("sqn"), model)
     online = jax.tree.map(lambda weights: 0.5 * weights, target["network"])
     shapes = [(3, FEATURES), (3, 2), (3, 2, 4, FEATURES)]
     batch = Decisions(*(random.normal(size=shape).astype(np.float32) for shape in shapes))
-    now = np.asarray(q_values(target | {"network": online}, batch.features))
-    later, errors = np.asarray(q_values(target, batch.following)), []
+    now = np.asarray(q_values(agent, target | {"network": online}, batch.features))
+    later, errors = np.asarray(q_values(agent, target, batch.following)), []
     for sample, action in itertools.product(range(3), range(2)):
         soft = [0.05 * math.log(sum(np.exp(q / 0.05))) for q in later[sample, action]]
         reward = batch.acceptance[sample, action] - float(target["penalty"]) * action
         errors.append((now[sample, action] - reward - 0.8 * np.mean(soft)) ** 2)
-    assert bellman_loss(online, target, batch, settings) == pytest.approx(np.mean(errors), 1e-4)
+    assert bellman_loss(online, target, batch, agent, settings) == pytest.approx(
+        np.mean(errors), 1e-4
+    )
 
 
 def test_the_agent_learns_where_operating_pays_and_keeps_to_its_share():
     settings = Learning(futures=1, buffer=500, batch=32, operation_share=0.3, target_step=0.05)
-    state, random = initial_state(settings, 0), np.random.default_rng(0)
+    state, random = initial_state(Agent(), settings, 0), np.random.default_rng(0)
     for update in range(4):  # the buffer wraps round
         features, following = np.split(random.normal(size=(200, 3, 1, FEATURES)), [1], axis=1)
         features = features[:, 0, 0].astype(np.float32)
         acceptance = 0.4 + 0.02 * features[:, :1] * np.arange(2, dtype=np.float32)
         new = Decisions(features, acceptance, np.zeros_like(following, np.float32))
-        state, _ = learn(state, new, jax.random.key(update), settings)
+        state, _ = learn(
+            state, new, np.ones(200, bool), jax.random.key(update), Agent(), settings, 200
+        )
     np.testing.assert_array_equal(state.buffer.features[100:300], features)
-    operates = np.asarray(advantage(state.params, features)) > 0
+    operates = np.asarray(advantage(Agent(), state.params, features)) > 0
     assert operates.mean() == pytest.approx(0.3, abs=0.06)
     assert (operates == (features[:, 0] > np.quantile(features[:, 0], 0.7))).mean() > 0.9
 
@@ -86,9 +98,40 @@ def test_a_resumed_run_equals_one_that_never_stopped(tmp_path, command):
     assert command("slices --trigger sqn --agent parts --episodes 1")[0] == 0
 
 
-def test_another_agents_checkpoint_is_refused(tmp_path):
+def test_only_decisions_that_were_made_are_stored_and_the_latest_win():
+    agent, settings = RescueAgent(), Learning(futures=1, buffer=16, batch=4)
+    state, new = initial_state(agent, settings, 0), no_decisions(agent, settings, 60)
+    new = new._replace(features=new.features + np.arange(60, dtype=np.float32)[:, None])
+    for made in (np.zeros(60, bool), np.arange(60) % 3 == 0):
+        state, loss = learn(state, new, made, jax.random.key(0), agent, settings, 2)
+        assert np.isfinite([loss, state.params["penalty"]]).all()
+    assert state.stored == 20
+    assert state.buffer.features[:, 0].tolist() == [48, 51, 54, 57, *range(12, 48, 3)]
+
+
+@pytest.mark.parametrize(
+    ("folder", "released"), [(Agent.shipped("sqn"), -0.02132721), (FILES / "sqn", -4.0393e-6)]
+)
+def test_released_agents_value_a_released_snapshot_as_the_release_did(folder, released):
+    snapshot = load_snapshot(FILES / "plan.json")
+    encoded, (agent, params) = Encoded(snapshot), load_agent(folder, snapshot.model)
+    seen = agent.observe(encoded.routes, encoded.embedding)
+    assert advantage(agent, params, seen) == pytest.approx(released, rel=1e-3)
+
+
+def test_the_papers_agent_keeps_its_penalty_and_runs_only_on_its_own_size(small, model, tmp_path):
+    rows = train_sqn(tmp_path, small, 1, trigger="sqn-matrix", **QUICK)
+    agent, params = load_agent(tmp_path, small)
+    assert rows[-1]["penalty"] == params["penalty"] == pytest.approx(0.0175)
+    empty = small.empty.embedding.used
+    assert advantage(agent, params, empty) != advantage(agent, params, empty.at[4, 1].set(1))
+    with pytest.raises(InputError, match="trained on 5 links of 50 slots"):
+        load_agent(tmp_path, model)
+
+
+def test_another_agents_checkpoint_is_refused(tmp_path, model):
     Checkpoint({"agent": "mfdrl", "history": []}, {"x": np.ones(1)}).write_latest(tmp_path, 1)
     with pytest.raises(InputError, match="mfdrl, not sqn"):
-        load_params(tmp_path)
+        load_agent(tmp_path, model)
     with pytest.raises(InputError, match="mfdrl, not sqn"):
         train_sqn(tmp_path, resume=True)

@@ -1,5 +1,6 @@
 """The states that one of the actions R1 to R5 (the paper's table I) makes of one split."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -8,6 +9,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxeon import spectrum
+from jaxeon.slices import forms
 from jaxeon.slices.defragmentation.scoring import Tally, switch
 from jaxeon.slices.embedding.routes import Routes
 from jaxeon.slices.embedding.state import Split, at, hops_of, open_starts, width_of
@@ -37,6 +39,8 @@ class Offer(NamedTuple):
     """Neighbours that differ only in the first slot of one new split."""
 
     action: Array  # with that first slot left at 0
+    route: Array  # as in the action, but apart from it, so that a batched R3 and R4 share a score
+    width: Array
     tally: Tally  # after all of the action but lighting that split
     starts: Array  # uint32[words]
 
@@ -47,13 +51,6 @@ Visit = Callable[[Any, Offer], Any]
 def most_offers(routes: Routes, lanes: int) -> int:
     """A bound on the offers for one split."""
     return routes.hops.shape[1] * (2 * lanes - 1) + len(routes.rates)
-
-
-def _when(flag: Array, step: Callable[[Any], Any], carry: Any) -> Any:
-    # Unlike a conditional, a loop that runs once or never does not copy what it carries.
-    return lax.while_loop(lambda c: c[0], lambda c: (jnp.bool_(False), step(c[1])), (flag, carry))[
-        1
-    ]
 
 
 def _action(kind: ArrayLike, choice: Choice, other: Array, *splits: tuple) -> Array:
@@ -72,8 +69,10 @@ def fold_offers(routes: Routes, tally: Tally, choice: Choice, visit: Visit, carr
     """Call `visit(carry, offer)` on all the chosen split's neighbours.
 
     Starts are looked for while the old splits are lit, except in R4, and scored once they are out.
+    Batched, all offers are visited side by side, so `visit` must suit `forms.best_of`.
     """
-    pair, route_count = choice.pair, routes.hops.shape[1]
+    when, each = (functools.partial(form, routes.batched) for form in (forms.when, forms.best_of))
+    pair, route_count, partners = choice.pair, routes.hops.shape[1], len(choice.lanes) - 1
     old = Split(*at(choice.lanes, choice.lane))
     freed = old.width * hops_of(routes, pair, old)
     without = switch(routes, tally, pair, old, lit=False)
@@ -86,11 +85,12 @@ def fold_offers(routes: Routes, tally: Tally, choice: Choice, visit: Visit, carr
             kind = jnp.where(same, MOVE, REROUTE)
             action = _action(kind, choice, choice.lane, (route, 0, width, old.rate))
             starts = open_starts(routes, tally.used, pair, route, width)
-            return visit(carry, Offer(action, without, starts))
+            return visit(carry, Offer(action, route, width, without, starts))
 
-        return _when(_affordable(routes, choice, route, width, freed), offer, carry)
+        return when(_affordable(routes, choice, route, width, freed), offer, carry)
 
-    def merge(other: Array, carry: Any) -> Any:
+    def merge(number: Array, carry: Any) -> Any:
+        other = number + (number >= choice.lane)
         partner = Split(*at(choice.lanes, other))
         rate = old.rate + partner.rate
 
@@ -98,25 +98,25 @@ def fold_offers(routes: Routes, tally: Tally, choice: Choice, visit: Visit, carr
             both = freed + partner.width * hops_of(routes, pair, partner)
             neither = switch(routes, without, pair, partner, lit=False)
 
-            def on_route(option: Array, carry: Any) -> Any:
-                route, in_place = option >> 1, option & 1 == 1
+            def on_route(route: Array, carry: Any) -> Any:
                 width = width_of(routes, pair, route, rate)
 
-                def offer(carry: Any) -> Any:
+                def offers(carry: Any) -> Any:
                     clear = open_starts(routes, tally.used, pair, route, width)
                     overlapping = open_starts(routes, neither.used, pair, route, width) & ~clear
-                    kind = jnp.where(in_place, MERGE_IN_PLACE, MERGE)
-                    action = _action(kind, choice, other, (route, 0, width, rate))
-                    starts = jnp.where(in_place, overlapping, clear)
-                    return visit(carry, Offer(action, neither, starts))
 
-                allowed = _affordable(routes, choice, route, width, both)
-                return _when(allowed & (choice.may_disrupt | ~in_place), offer, carry)
+                    def offer(in_place: Array, carry: Any) -> Any:
+                        action = _action(MERGE + in_place, choice, other, (route, 0, width, rate))
+                        starts = jnp.where(in_place, overlapping, clear)
+                        return visit(carry, Offer(action, route, width, neither, starts))
 
-            return lax.fori_loop(0, 2 * route_count, on_route, carry)
+                    return each(1 + choice.may_disrupt, 2, offer, carry)
 
-        able = (other != choice.lane) & (partner.width > 0) & (rate <= routes.rates[-1])
-        return _when(able, with_partner, carry)
+                return when(_affordable(routes, choice, route, width, both), offers, carry)
+
+            return each(route_count, route_count, on_route, carry)
+
+        return when((partner.width > 0) & (rate <= routes.rates[-1]), with_partner, carry)
 
     lane_numbers = jnp.arange(len(choice.lanes))
     vacant = jnp.where(choice.lanes[:, 2] == 0, lane_numbers, -1).max()
@@ -136,19 +136,18 @@ def fold_offers(routes: Routes, tally: Tally, choice: Choice, visit: Visit, carr
                 action = _action(
                     DIVIDE, choice, vacant, (old.route, 0, rest, old.rate - rate), part
                 )
-                return visit(
-                    carry, Offer(action, switch(routes, without, pair, part, True), starts)
-                )
+                with_part = switch(routes, without, pair, part, True)
+                return visit(carry, Offer(action, old.route, rest, with_part, starts))
 
-            return _when(first < spectrum.NONE, beside_it, carry)
+            return when(first < spectrum.NONE, beside_it, carry)
 
-        return _when(_affordable(routes, choice, old.route, width + rest, freed), offer, carry)
+        return when(_affordable(routes, choice, old.route, width + rest, freed), offer, carry)
 
     regroups = choice.may_act & choice.may_regroup
     divisions = jnp.where(regroups & (vacant >= 0), (routes.rates < old.rate).sum(), 0)
-    carry = lax.fori_loop(0, jnp.where(choice.may_act, route_count, 0), move, carry)
-    carry = lax.fori_loop(0, jnp.where(regroups, len(choice.lanes), 0), merge, carry)
-    return lax.fori_loop(0, divisions, divide, carry)
+    carry = each(jnp.where(choice.may_act, route_count, 0), route_count, move, carry)
+    carry = each(jnp.where(regroups, partners, 0), partners, merge, carry)
+    return each(divisions, len(routes.rates), divide, carry)
 
 
 def starting_at(action: Array, first: Array) -> Array:

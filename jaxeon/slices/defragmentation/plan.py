@@ -9,10 +9,11 @@ import numpy as np
 
 from jaxeon.errors import check_seed
 from jaxeon.slices.defragmentation.encoding import Encoded
-from jaxeon.slices.defragmentation.scoring import compiled_rmsf
+from jaxeon.slices.defragmentation.scoring import spectrum_rmsf
 from jaxeon.slices.defragmentation.search import make_rules, search
 from jaxeon.slices.defragmentation.snapshot import Snapshot
 from jaxeon.slices.settings import search_settings
+from jaxeon.support.modes import in_32_bits
 
 KINDS = ("R1", "R2", "R3", "R4", "R5")
 _RUNS = 8
@@ -65,6 +66,7 @@ class Plan:
         return {"search": self.search} | self.summary() | self.before.to_dict() | ending
 
 
+@in_32_bits
 def defragment(snapshot: Snapshot, algorithm: str = "greedy", seed: int = 0, **limits: Any) -> Plan:
     """Plan how to lower a snapshot's RMSF.
 
@@ -79,6 +81,6 @@ def defragment(snapshot: Snapshot, algorithm: str = "greedy", seed: int = 0, **l
     found = search(encoded.routes, start, algorithm, rules, seed, settings.runs or _RUNS)
     found = jax.device_get(found)
     actions, after = encoded.decode(found.actions[: found.steps])
-    rmsf = np.append(compiled_rmsf(start.used, snapshot.model.slots), found.rmsf[: found.steps])
+    rmsf = np.append(spectrum_rmsf(encoded.routes, start.used), found.rmsf[: found.steps])
     made_by = {"algorithm": algorithm, "seed": seed, **limits}
     return Plan(snapshot, actions, after, rmsf.tolist(), made_by)

@@ -15,13 +15,16 @@ from jaxeon.slices.defragmentation.neighbours import ACTION_SIZE, DIVIDE, KIND, 
 from jaxeon.slices.defragmentation.scoring import Tally, resummed, take_tally, tally_rmsf
 from jaxeon.slices.embedding.routes import Routes, padded
 from jaxeon.slices.embedding.state import Embedding, at, put
+from jaxeon.slices.forms import first_of, select, when
 from jaxeon.slices.settings import Search
 from jaxeon.support.loops import native
+from jaxeon.support.modes import in_32_bits
 from jaxeon.support.parallel import core_count, in_threads
 
 UNBOUNDED = 10**9
 _TEMPERATURES = 1000
 _ITERATIONS = {"greedy": 50_000, "sa": 100_000, "sa-soa": 100_000}
+_TRIES = 32  # for each lane, to draw a split
 _BETTER = 1 - 1e-5  # a smaller gain may be a rounding error
 
 
@@ -114,18 +117,23 @@ def _chance(seed: Array, index: Array) -> Array:
     return (_random(seed, index) >> 8).astype(jnp.float32) / 2**24
 
 
-def _draw_split(splits: Array, count: Array, seed: Array, draws: Array) -> tuple[Array, ...]:
-    """A uniformly random split, as its virtual link and lane, and the random numbers now used."""
-    lanes = splits.shape[1]
+def _draw_split(batched: bool, walk: _Walk, count: Array, seed: Array) -> tuple[Array, tuple]:
+    """A uniformly random one of the splits that may still undergo an action.
 
-    def again(carry: tuple[Array, ...]) -> tuple[Array, ...]:
-        place = (_random(seed, carry[2]) % (count * lanes).astype(jnp.uint32)).astype(jnp.int32)
-        return lax.div(place, lanes), lax.rem(place, lanes), carry[2] + 1
+    Gives whether one was found, its virtual link and lane, and the random numbers now used. Where
+    hardly any is left, the tries can run out, and the iteration does nothing.
+    """
+    lanes, zero = walk.splits.shape[1], jnp.int32(0)
+    tries, places = _TRIES * lanes, jnp.maximum(count * lanes, 1).astype(jnp.uint32)
 
-    def unused(carry: tuple[Array, ...]) -> Array:
-        return (at(splits, carry[0], carry[1], 2) == 0) & (count > 0)
+    def attempt(number: Array) -> tuple[Array, tuple]:
+        draw = walk.draws + number.astype(jnp.uint32)
+        place = (_random(seed, draw) % places).astype(jnp.int32)
+        vlink, lane = lax.div(place, lanes), lax.rem(place, lanes)
+        able = (at(walk.splits, vlink, lane, 2) > 0) & (at(walk.budgets, vlink) > 0)
+        return able, (vlink, lane, draw + 1)
 
-    return lax.while_loop(unused, again, again((count, count, draws)))
+    return first_of(batched, tries, tries, attempt, (zero, zero, walk.draws + tries))
 
 
 def _recorded(walk: _Walk) -> _Walk:
@@ -139,16 +147,18 @@ def _recorded(walk: _Walk) -> _Walk:
     )
 
 
-def _walk(routes: Routes, start: Embedding, rules: Rules, seed: Array, walk: _Walk) -> _Walk:
+def _walk(
+    routes: Routes, start: Embedding, rules: Rules, seed: Array, walk: _Walk, most: int
+) -> _Walk:
     most_slots = jnp.floor(rules.max_slot_ratio * spectrum.count(start.used).sum())
 
     def iterate(carry: tuple[_Walk, Array]) -> tuple[_Walk, Array]:
         walk, in_use = _recorded(carry[0]), carry[1]
-        vlink, lane, draws = _draw_split(walk.splits, start.vlinks, seed, walk.draws)
+        drawn, (vlink, lane, draws) = _draw_split(routes.batched, walk, start.vlinks, seed)
         pair, lanes = at(start.pair, vlink), at(walk.splits, vlink)
         choice = Choice(
             *(vlink, lane, pair, lanes, rules.slot_limit, most_slots - in_use),
-            may_act=at(walk.budgets, vlink) > 0,
+            may_act=drawn & unfinished(carry),  # a batched search idles once it has finished
             may_regroup=rules.may_regroup,
             may_disrupt=at(rules.may_disrupt, vlink),
         )
@@ -164,12 +174,12 @@ def _walk(routes: Routes, start: Embedding, rules: Rules, seed: Array, walk: _Wa
             temperature = rules.temperature * rules.cooling**coolings
             taken = rmsf - walk.rmsf <= -temperature * jnp.log1p(-_chance(seed, draws + 1))
 
-        def act(_: Array, carry: tuple) -> tuple:
+        def act(carry: tuple) -> tuple:
             tally, _, _, _, best_rmsf, best_steps, best_used = carry
             tally = resummed(neighbours.tally_after(routes, tally, pair, lanes, action))
-            rmsf = tally_rmsf(tally, routes.slots)
-            best = jax.tree.map(
-                functools.partial(jnp.where, rmsf < best_rmsf * _BETTER),
+            rmsf = tally_rmsf(routes, tally)
+            best = select(
+                rmsf < best_rmsf * _BETTER,
                 (rmsf, walk.steps + 1, tally.used),
                 (best_rmsf, best_steps, best_used),
             )
@@ -185,7 +195,7 @@ def _walk(routes: Routes, start: Embedding, rules: Rules, seed: Array, walk: _Wa
             walk.best_steps,
             walk.best_used,
         )
-        tally, lanes, rmsf, in_use, *best = lax.fori_loop(0, taken.astype(jnp.int32), act, kept)
+        tally, lanes, rmsf, in_use, *best = when(routes.batched, taken, act, kept)
         more = jnp.where(action[KIND] == DIVIDE, 1, jnp.where(action[KIND] >= MERGE, -1, 0))
         walk = walk._replace(
             iteration=walk.iteration + 1,
@@ -211,16 +221,27 @@ def _walk(routes: Routes, start: Embedding, rules: Rules, seed: Array, walk: _Wa
         return within & (walk.best_rmsf > 0)
 
     first = (walk, spectrum.count(start.used).sum())
+    if routes.batched:
+        return _recorded(lax.fori_loop(0, most, lambda _, carry: iterate(carry), first)[0])
     return _recorded(lax.while_loop(unfinished, iterate, first)[0])
 
 
-@functools.partial(jax.jit, static_argnames=("anneal", "room"))
+@functools.partial(jax.jit, static_argnames=("anneal", "room", "most"))
 def compiled_search(
-    routes: Routes, start: Embedding, rules: Rules, seed: Array, anneal: bool, room: int
+    routes: Routes,
+    start: Embedding,
+    rules: Rules,
+    seed: Array,
+    anneal: bool,
+    room: int,
+    most: int = 0,
 ) -> Found:
-    """Search from `start`. The log has `room` rows, which must be more than `rules.max_actions`."""
-    tally, zero = take_tally(start.used, routes.slots), jnp.int32(0)
-    rmsf, live = tally_rmsf(tally, routes.slots), jnp.arange(len(start.pair)) < start.vlinks
+    """Search from `start`. The log has `room` rows, which must be more than `rules.max_actions`.
+
+    The greedy search has a batched form, for which `most` must be `rules.iterations`.
+    """
+    tally, zero = take_tally(routes, start.used), jnp.int32(0)
+    rmsf, live = tally_rmsf(routes, tally), jnp.arange(len(start.pair)) < start.vlinks
     walk = _Walk(
         *(zero, jnp.uint32(0), tally, start.splits, rules.budgets),
         actions=jnp.zeros((room, ACTION_SIZE), jnp.int32),
@@ -237,15 +258,37 @@ def compiled_search(
         best_used=start.used,
         pool=selection.empty_pool(routes, start.splits.shape[1]) if anneal else None,
     )
-    walk = native(_walk)(routes, start, rules, seed, walk)
+    walk = native(_walk)(routes, start, rules, seed, walk, most)
 
     def replay(index: Array, splits: Array) -> Array:
         action = at(walk.actions, index)
-        return put(splits, action[VLINK], neighbours.lanes_after(at(splits, action[VLINK]), action))
+        lanes = at(splits, action[VLINK])
+        lanes = jnp.where(index < walk.best_steps, neighbours.lanes_after(lanes, action), lanes)
+        return put(splits, action[VLINK], lanes)
 
-    splits = native(lambda: lax.fori_loop(0, walk.best_steps, replay, start.splits))()
+    steps = room if routes.batched else walk.best_steps
+    splits = native(lambda: lax.fori_loop(0, steps, replay, start.splits))()
     best = start._replace(used=walk.best_used, splits=splits)
     return Found(best, walk.actions, walk.trace, walk.best_steps, walk.best_rmsf)
+
+
+def greedy_search(
+    routes: Routes, start: Embedding, rules: Rules, seed: Array, runs: int, room: int, most: int
+) -> Found:
+    """The best of `runs` greedy runs, one after another, as one pure function."""
+
+    def run(number: Array) -> Found:
+        stream = _random(seed, number.astype(jnp.uint32))
+        return compiled_search(routes, start, rules, stream, False, room, most)
+
+    def keep(number: Array, best: Found) -> Found:
+        found = run(number)
+        return select((number == 0) | (found.best_rmsf < best.best_rmsf), found, best)
+
+    if runs == 1:
+        return run(jnp.int32(0))
+    blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(run, jnp.int32(0)))
+    return lax.fori_loop(0, runs, keep, blank)
 
 
 def search(
@@ -255,6 +298,7 @@ def search(
     anneal = algorithm != "greedy"
     room = padded(int(rules.max_actions) + 1, 2**17 if anneal else 2**10)
 
+    @in_32_bits
     def run(stream: np.uint32) -> Found:
         return jax.block_until_ready(compiled_search(routes, start, rules, stream, anneal, room))
 

@@ -14,13 +14,13 @@ from jaxeon.slices.defragmentation.neighbours import (
     FIRST,
     KIND,
     MERGE_IN_PLACE,
-    NEW,
     Choice,
     Offer,
 )
 from jaxeon.slices.defragmentation.scoring import Tally, score
 from jaxeon.slices.embedding.routes import Routes
-from jaxeon.slices.embedding.state import Split, at, put
+from jaxeon.slices.embedding.state import at, put
+from jaxeon.slices.forms import select
 
 _BATCH = 16  # adjacent starts that are scored at once
 
@@ -42,8 +42,7 @@ class Pool(NamedTuple):
 
 
 def _score(routes: Routes, choice: Choice, offer: Offer, starts: Array) -> Array:
-    new = Split(*offer.action[NEW : NEW + 4])
-    return score(routes, offer.tally, choice.pair, new.route, new.width, starts)
+    return score(routes, offer.tally, choice.pair, offer.route, offer.width, starts)
 
 
 def best_neighbour(routes: Routes, tally: Tally, choice: Choice) -> Neighbour:
@@ -52,17 +51,28 @@ def best_neighbour(routes: Routes, tally: Tally, choice: Choice) -> Neighbour:
     A split in the middle of a block leaves two free runs on every link, so those are not scored.
     """
 
-    def visit(best: Neighbour, offer: Offer) -> Neighbour:
+    def better(best: Neighbour, offer: Offer, rmsf: Array, first: Array) -> Neighbour:
+        return select(
+            rmsf < best.rmsf, Neighbour(rmsf, neighbours.starting_at(offer.action, first)), best
+        )
+
+    def block_by_block(best: Neighbour, offer: Offer) -> Neighbour:
         def on_block(best: Neighbour, first: Array, length: Array) -> Neighbour:
             last = first + length - 1
             low, high = _score(routes, choice, offer, jnp.stack([first, last]))
             rmsf = jnp.where(length > 0, jnp.minimum(low, high), jnp.inf)
-            action = neighbours.starting_at(offer.action, jnp.where(high < low, last, first))
-            better = rmsf < best.rmsf
-            return Neighbour(jnp.minimum(rmsf, best.rmsf), jnp.where(better, action, best.action))
+            return better(best, offer, rmsf, jnp.where(high < low, last, first))
 
         return spectrum.fold_runs(offer.starts, on_block, best)
 
+    def all_at_once(best: Neighbour, offer: Offer) -> Neighbour:
+        slots = jnp.arange(len(offer.starts) * spectrum.WORD).reshape(-1, spectrum.WORD)
+        ends = spectrum.unpack(spectrum.run_edges(offer.starts)[:, None], spectrum.WORD)
+        rmsf = jnp.where(ends, _score(routes, choice, offer, slots), jnp.inf)
+        least = rmsf.min()
+        return better(best, offer, least, jnp.where(rmsf == least, slots, spectrum.NONE).min())
+
+    visit = all_at_once if routes.batched else block_by_block
     none = Neighbour(jnp.float32(jnp.inf), jnp.zeros(ACTION_SIZE, jnp.int32))
     return neighbours.fold_offers(routes, tally, choice, visit, none)
 

@@ -12,7 +12,10 @@ from jaxeon.slices.embedding.admission import admit
 from jaxeon.slices.embedding.model import SliceModel, slice_model
 from jaxeon.slices.embedding.reach import gigabits, narrowest
 from jaxeon.slices.embedding.routes import path_lengths
+from jaxeon.slices.embedding.state import Embedding
+from jaxeon.slices.embedding.traffic import stream_key
 from jaxeon.slices.settings import Stream
+from jaxeon.support.modes import in_32_bits
 
 PLAN_FORMAT = 1
 TRANSPONDER = ("baud", "modulation", "fec")
@@ -74,6 +77,18 @@ def describe_split(
     }
 
 
+def snapshot_of(model: SliceModel, embedding: Embedding) -> Snapshot:
+    """An embedding by name. A virtual link's is the number of its row."""
+    rows, pairs = np.asarray(embedding.splits)[: int(embedding.vlinks)], np.asarray(embedding.pair)
+    splits: list[dict[str, Any]] = []
+    for vlink, lane in np.argwhere(rows[..., 2]).tolist():
+        route, *rest = rows[vlink, lane].tolist()
+        path = model.candidates[pairs[vlink]][route]
+        splits.append(describe_split(model, len(splits), vlink, path, *rest))
+    return Snapshot(model, splits)
+
+
+@in_32_bits
 def generate_snapshot(
     utilization: float, model: SliceModel | None = None, seed: int = 0
 ) -> Snapshot:
@@ -93,7 +108,7 @@ def generate_snapshot(
     for _ in range(12):
         middle = (low + high) / 2
         requests = model.requests(
-            np.exp(middle) * 500 / model.mean_lifetime, count, (seed, Stream.SNAPSHOT)
+            np.exp(middle) * 500 / model.mean_lifetime, count, stream_key(seed, Stream.SNAPSHOT)
         )
         shares = (
             np.asarray(admit(model.routes, model.empty, requests, count)[1])[count // 2 :]
@@ -106,11 +121,5 @@ def generate_snapshot(
             f"utilization {utilization} is out of reach: the nearest that slices come to it "
             f"on this network is {shares[instant]:.2f}"
         )
-    state = admit(model.routes, model.empty, requests, count // 2 + instant + 1)[0].embedding
-    rows, pairs = np.asarray(state.splits)[: int(state.vlinks)], np.asarray(state.pair)
-    splits: list[dict[str, Any]] = []
-    for vlink, lane in np.argwhere(rows[..., 2]).tolist():
-        route, *rest = rows[vlink, lane].tolist()
-        path = model.candidates[pairs[vlink]][route]
-        splits.append(describe_split(model, len(splits), vlink, path, *rest))
-    return Snapshot(model, splits)
+    live, _ = admit(model.routes, model.empty, requests, count // 2 + instant + 1)
+    return snapshot_of(model, live.embedding)

@@ -5,17 +5,17 @@ import itertools
 import math
 import os
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import jax
 import numpy as np
+from jax import Array
 
 from jaxeon import spectrum
 from jaxeon.errors import InputError, check_choice, check_integer, check_number
 from jaxeon.network.paths import Path, PathFinder
-from jaxeon.slices.embedding.admission import Live, Requests
+from jaxeon.slices.embedding.admission import Live
 from jaxeon.slices.embedding.reach import (
     MOST_GBPS,
     Configuration,
@@ -24,12 +24,12 @@ from jaxeon.slices.embedding.reach import (
     megabits,
     read_reach_table,
 )
-from jaxeon.slices.embedding.routes import Routes, build_routes, padded
+from jaxeon.slices.embedding.routes import Routes, build_routes
 from jaxeon.slices.embedding.state import Embedding
+from jaxeon.slices.embedding.traffic import MOST_VLINKS, Requests, draw_requests
 from jaxeon.slices.settings import MOST_SLOTS, MOST_SPLITS
 from jaxeon.topology import Topology, load_topology
 
-MOST_VNODES, MOST_VLINKS = 6, 15
 _DEMANDS = tuple(range(100, 1200, 100))
 
 
@@ -61,7 +61,7 @@ class SliceModel:
     def empty(self) -> Live:
         """The first state of an episode. It has a row for as many virtual links as could fit."""
         links, narrowest = len(self.topology.links), min(row.slots for row in self.reach_table)
-        rows = padded(links * (self.slots // narrowest) + MOST_VLINKS, 256)
+        rows = links * (self.slots // narrowest) + MOST_VLINKS
         used = np.zeros((links, spectrum.word_count(self.slots)), np.uint32)
         splits, zero = np.zeros((rows, self.max_splits, 4), np.int32), np.int32(0)
         column = np.zeros(rows, np.int32)
@@ -72,31 +72,11 @@ class SliceModel:
         """In time units."""
         return math.prod(_gamma_terms(self.lifetime))
 
-    def requests(self, rate: float, count: int, seed: Sequence[int]) -> Requests:
-        """`count` slices, at `rate` per 100 time units. Nothing but `seed` is random."""
-        random, nodes = np.random.default_rng(seed), len(self.topology.nodes)
-        most = min(MOST_VNODES, nodes)
-        later, earlier = np.tril_indices(most, -1)  # so the first n nodes' pairs come first
-        size = random.integers(2, most + 1, (count, 1))
-        possible = size * (size - 1) // 2
-        vlinks = random.integers(np.maximum(size - 1, 3), MOST_VLINKS + 1)
-        # Each virtual node links to an earlier one, which connects the slice. The other pairs
-        # follow in random order, and come round again if there are more virtual links than pairs.
-        parents = random.integers(0, np.maximum(np.arange(most), 1), (count, most))
-        priority = random.random((count, len(later))) - (parents[:, later] == earlier)
-        order = np.argsort(np.where(later < size, priority, 2), axis=1)
-        chosen = np.take_along_axis(order, np.arange(MOST_VLINKS) % possible, 1)
-        hosts = random.random((count, nodes)).argsort(1)[:, :most]
-        ends = [np.take_along_axis(hosts, side[chosen], 1) for side in (later, earlier)]
-        low, high = np.minimum(*ends), np.maximum(*ends)
-        pairs = low * (2 * nodes - low - 1) // 2 + high - low - 1
-        rates = random.choice([megabits(gbps) for gbps in self.demands], chosen.shape)
-        rates = -np.sort(-rates * (np.arange(MOST_VLINKS) < vlinks), axis=1)
-        arrivals = random.exponential(100 / rate, count).cumsum()
-        departures = arrivals + random.gamma(*_gamma_terms(self.lifetime), count)
-        leaves = np.maximum(np.searchsorted(arrivals, departures), np.arange(count) + 1)
-        arrays = (pairs, rates, leaves)
-        return Requests(*(array.astype(np.int32) for array in arrays))
+    def requests(self, rate: float, count: int, key: Array) -> Requests:
+        """`count` slices, at `rate` per 100 time units, as a pure function of `key`."""
+        nodes, demands = len(self.topology.nodes), [megabits(gbps) for gbps in self.demands]
+        load = rate / 100 * self.mean_lifetime
+        return draw_requests(key, count, nodes, demands, load, _gamma_terms(self.lifetime)[0])
 
     def to_dict(self) -> dict[str, Any]:
         """The model as JSON data, which `slice_model(**data)` reads."""

@@ -1,7 +1,8 @@
 """Candidate paths and the slots that each rate needs on them (the paper's section III-B)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import jax
 import numpy as np
@@ -24,6 +25,15 @@ class Routes:
     widths: Array  # int32[pairs, routes, rates + 1]: `spectrum.NONE` out of reach, and at the end
     slots: int = field(metadata={"static": True})
     widest: int = field(metadata={"static": True})  # a bound on any split's slots
+    batched: bool = field(default=False, metadata={"static": True})  # the form: see `forms`
+
+    def for_batches(self) -> "Routes":
+        """The tables for the batched form, without the padding that it would work through."""
+        links, hops, widths = jax.device_get((self.links, self.hops, self.widths))
+        pairs = np.count_nonzero(hops[:, 0])
+        arrays = {"links": links[..., : hops.max()], "hops": hops, "widths": widths}
+        cut: dict[str, Any] = {name: array[:pairs] for name, array in arrays.items()}
+        return replace(self, **jax.device_put(cut), batched=True)
 
 
 def path_lengths(topology: Topology, paths: Sequence[Path]) -> list[float]:

@@ -1,13 +1,16 @@
 """The embedded virtual links as a pytree of fixed shape, and the steps that all its users share."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxeon import spectrum
 from jaxeon.slices.embedding.routes import Routes
+from jaxeon.slices.forms import Value, joined
 
 
 class Split(NamedTuple):
@@ -46,16 +49,39 @@ def width_of(routes: Routes, pair: Array, route: Array, rate: Array) -> Array:
     return at(routes.widths, pair, route, (routes.rates < rate).sum(dtype=jnp.int32))
 
 
+def over_links(
+    routes: Routes,
+    pair: Array,
+    route: Array,
+    term: Callable[[Array], Value],
+    join: Callable[[Value, Value], Value],
+    start: Value,
+    unroll: bool = True,
+) -> Value:
+    """`start` joined with `term(link)` of each link of a route, in order: see `joined`."""
+
+    def on_hop(hop: Array) -> Value:
+        return term(at(routes.links, pair, route, hop))
+
+    hops = at(routes.hops, pair, route)
+    return joined(routes.batched, hops, routes.links.shape[2], on_hop, join, start, unroll)
+
+
+def free_along(routes: Routes, used: Array, pair: Array, route: Array) -> Array:
+    """The slots that are free on every link of a route: uint32[words]."""
+    none = jnp.zeros_like(used[0])
+    taken = over_links(routes, pair, route, lambda link: at(used, link), jnp.bitwise_or, none)
+    return spectrum.complement(taken, routes.slots)
+
+
+def starts_in(routes: Routes, free: Array, width: Array) -> Array:
+    """The slots from which `width` are free: uint32[words]."""
+    return jnp.where(width <= routes.widest, spectrum.fitting_starts(free, width, routes.widest), 0)
+
+
 def open_starts(routes: Routes, used: Array, pair: Array, route: Array, width: Array) -> Array:
     """The slots from which `width` are free on every link of a route: uint32[words]."""
-    taken = lax.fori_loop(
-        0,
-        at(routes.hops, pair, route),
-        lambda hop, taken: taken | at(used, at(routes.links, pair, route, hop)),
-        jnp.zeros_like(used[0]),
-    )
-    free = spectrum.complement(taken, routes.slots)
-    return jnp.where(width <= routes.widest, spectrum.fitting_starts(free, width, routes.widest), 0)
+    return starts_in(routes, free_along(routes, used, pair, route), width)
 
 
 def hops_of(routes: Routes, pair: Array, split: Split) -> Array:
@@ -63,12 +89,35 @@ def hops_of(routes: Routes, pair: Array, split: Split) -> Array:
     return jnp.where(split.width > 0, at(routes.hops, pair, split.route), 0)
 
 
+def update_links(
+    routes: Routes,
+    pair: Array,
+    split: Split,
+    update: Callable[[Any], tuple[Any, ArrayLike]],
+    arrays: Value,
+    total: ArrayLike = 0,
+) -> tuple[Value, Array]:
+    """Change the rows of `arrays` that belong to a split's links.
+
+    `update` takes a link's rows. It gives the new ones, and a number to add to `total`.
+    """
+    hops = hops_of(routes, pair, split)
+    if routes.batched:
+        links, (new, changes) = at(routes.links, pair, split.route), jax.vmap(update)(arrays)
+        links = jnp.where(jnp.arange(len(links)) < hops, links, -1)
+        crossed = (jnp.arange(len(changes))[:, None] == links).any(1, keepdims=True)  # type: ignore[arg-type]
+        total = joined(True, hops, len(links), lambda i: at(changes, links[i]), jnp.add, total)  # type: ignore[arg-type]
+        return jax.tree.map(lambda a, b: jnp.where(crossed, a, b), new, arrays), jnp.asarray(total)
+
+    def on_link(hop: Array, carry: tuple[Value, Array]) -> tuple[Value, Array]:
+        link = at(routes.links, pair, split.route, hop)
+        new, change = update(jax.tree.map(lambda array: at(array, link), carry[0]))
+        return jax.tree.map(lambda a, row: put(a, link, row), carry[0], new), carry[1] + change
+
+    return lax.fori_loop(0, hops, on_link, (arrays, total))
+
+
 def toggle(routes: Routes, used: Array, pair: Array, split: Split) -> Array:
     """Light a split's slots if they are free, or free them if they are lit."""
     block = spectrum.block(split.first, split.width, used.shape[-1])
-
-    def on_link(hop: Array, used: Array) -> Array:
-        link = at(routes.links, pair, split.route, hop)
-        return put(used, link, at(used, link) ^ block)
-
-    return lax.fori_loop(0, hops_of(routes, pair, split), on_link, used)
+    return update_links(routes, pair, split, lambda words: (words ^ block, 0), used)[0]

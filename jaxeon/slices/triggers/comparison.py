@@ -1,67 +1,69 @@
 """Triggers side by side, on the same arrivals."""
 
-import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from jax import Array
 
-from jaxeon.errors import InputError, check_choice, check_integer, check_seed
+from jaxeon.errors import InputError, check_integer, check_seed
 from jaxeon.slices.embedding.model import SliceModel, slice_model
-from jaxeon.slices.settings import TRIGGERS, Search, Stream, Timing, search_settings
-from jaxeon.slices.triggers import rules
-from jaxeon.slices.triggers.episode import INTERVAL, Episode, request_count
-from jaxeon.slices.triggers.sqn import load_params
-from jaxeon.support.parallel import in_threads
+from jaxeon.slices.embedding.traffic import stream_key
+from jaxeon.slices.settings import AGENTS, TIMERS, TRIGGERS, Stream, Timing, search_settings
+from jaxeon.slices.triggers.batches import is_batched, play_all
+from jaxeon.slices.triggers.episode import Task, make_task
+from jaxeon.slices.triggers.rules import KNOBS, Rule, Trigger, load_triggers
 from jaxeon.support.settings import changed
 from jaxeon.support.statistics import mean_interval
 
-Play = Callable[[str, Any], np.ndarray]
-"""From a trigger and its parameter to each episode's acceptance and operations: [2, episodes]."""
-
-_PLAYERS: dict[str, Callable[[Episode, Any], None]] = {
-    "never": rules.never,
-    "always": rules.periodic,
-    "periodic": rules.periodic,
-    "threshold": rules.threshold,
-    "window": rules.window,
-    "sqn": rules.sqn,
-    "custom": lambda episode, due: rules.check_every(
-        episode, INTERVAL, lambda: due(episode.embedding.used)
-    ),
-}
-_TUNED = {"periodic": "period", "threshold": "rmsf_threshold", "window": "blocking_threshold"}
 _TUNING_EPISODES, _TUNING_STEPS = 24, 8
 
 
-def _player(model: SliceModel, search: Search, rate: float, count: int, seeds: list[tuple]) -> Play:
-    def play(trigger: str, parameter: Any) -> np.ndarray:
-        def one(seed: tuple[int, ...]) -> tuple[float, int]:
-            episode = Episode(model, search, rate, count, seed)
-            _PLAYERS[trigger](episode, parameter)
-            return episode.accepted / count, episode.operations
+@dataclass(frozen=True)
+class _Counts:
+    """Keeps only the counts of an episode's end."""
 
-        # The first runs alone, so that the threads do not each compile.
-        return np.array([one(seeds[0]), *in_threads(one, seeds[1:])]).T
+    rule: Rule
 
-    return play
+    def __call__(self, task: Task, key: Array, parameter: Any) -> tuple[Array, Array]:
+        end = self.rule(task, key, parameter)
+        return end.live.accepted, end.operations
 
 
-def _tune(trigger: str, operations: float, count: int, play: Play) -> float:
-    """The parameter at which a trigger operates about that often in an episode."""
-    if trigger == "periodic":
-        return math.ceil(count / (round(operations) + 1))
-    # Both thresholds lower the operations as they rise. RMSF spans decades: bisect its logarithm.
-    scale, low, high = (math.expm1, 0.0, 8.0) if trigger == "threshold" else (float, 0.0, 1.0)
-    misses = {}
+def _play(trigger: Trigger, task: Task, key: Array, episodes: int) -> np.ndarray:
+    """Each episode's acceptance and operations: [2, episodes]."""
+    numbers, task = np.arange(episodes, dtype=np.int32), trigger.task_for(task)
+    counts = play_all(_Counts(trigger.rule), task, key, numbers, trigger.parameter)
+    return np.array(counts) / [[task.count], [1]]
+
+
+def _tuned(trigger: Trigger, operations: float, task: Task, key: Array, episodes: int) -> Trigger:
+    """With the parameter at which it operates about that often in an episode."""
+    assert trigger.knob
+    if trigger.knob.value is None:
+        return trigger._replace(parameter=math.ceil(task.count / (round(operations) + 1)))
+    low, high, trials = 0.0, 1.0, []
     for _ in range(_TUNING_STEPS):
         middle = (low + high) / 2
-        misses[middle] = play(trigger, scale(middle))[1].mean() - operations
-        low, high = (middle, high) if misses[middle] > 0 else (low, middle)
-    return scale(min(misses, key=lambda tried: abs(misses[tried])))
+        trial = trigger._replace(parameter=trigger.knob.value(middle))
+        miss = _play(trial, task, key, min(episodes, _TUNING_EPISODES))[1].mean() - operations
+        trials.append((abs(miss), trial))
+        low, high = (middle, high) if miss > 0 else (low, middle)
+    return min(trials, key=lambda tried: tried[0])[1]
+
+
+def _by_name(triggers: Sequence[str | Callable[[Array], bool]]) -> dict[str, Any]:
+    check_integer("the number of triggers", len(triggers), 1)
+    named: dict[str, Any] = {}
+    for trigger in dict.fromkeys(triggers):
+        name = getattr(trigger, "__name__", "custom") if callable(trigger) else trigger
+        if callable(trigger) and (name in named or name in TRIGGERS):
+            raise InputError(f"another trigger is named {name!r} already")
+        named[name] = trigger
+    return named
 
 
 def _against_extremes(outcomes: Mapping[str, np.ndarray], name: str) -> dict[str, float | None]:
@@ -78,67 +80,64 @@ def _against_extremes(outcomes: Mapping[str, np.ndarray], name: str) -> dict[str
 
 
 def compare_triggers(
-    triggers: Sequence[str | Callable[[Array], bool]] = TRIGGERS,
+    triggers: Sequence[str | Callable[[Array], bool]] = TIMERS,
     rates: Sequence[float] = (12,),
     model: SliceModel | None = None,
     seed: int = 0,
     agent: str | Path | None = None,
     search: Mapping[str, Any] | None = None,
     progress: Callable[[int, int, str], None] | None = None,
+    *,
+    batched: bool | None = None,
     **timing: Any,
 ) -> list[dict[str, Any]]:
     """Acceptance and operations per episode: a row for each rate and trigger.
 
     Args:
         triggers: Names, or functions that say from the spectrum (uint32[links, words]) whether
-            to operate.
+            to operate. Those are called from Python, one episode at a time, even if `batched`.
         rates: Slices per 100 time units.
-        agent: A folder that `train_sqn` wrote, in place of the shipped agent.
+        agent: A folder that `train_sqn` wrote, in place of the shipped agent of its kind.
         search: Limits of the greedy search that an operation runs, as for `defragment`.
-        **timing: `episodes`, `duration`, `period`, `rmsf_threshold`, `blocking_threshold`, and
-            `match`, which tunes the last three, on other episodes, to operate as often as `sqn`.
+        batched: Play the episodes under `vmap`, which is the default on an accelerator.
+        **timing: `episodes`, `duration`, `period`, `rmsf_threshold`, `blocking_threshold`,
+            `rescue_size`, `rescue_gap`, and `match`, which tunes the last five, on other episodes,
+            to operate as often as the first agent among the triggers.
     """
     model, settings = model or slice_model(), changed(Timing(), timing)
     limits = search_settings("greedy", search or {})
     check_seed(seed)
-    check_integer("the number of triggers", len(triggers), 1)
-    chosen: dict[str, tuple[str, Any]] = {}
-    for trigger in dict.fromkeys(triggers):
-        if callable(trigger):
-            name = getattr(trigger, "__name__", "custom")
-            if name in chosen or name in TRIGGERS:
-                raise InputError(f"another trigger is named {name!r} already")
-            chosen[name] = ("custom", trigger)
-        else:
-            check_choice("trigger", trigger, TRIGGERS)
-            parameter = getattr(settings, _TUNED[trigger]) if trigger in _TUNED else INTERVAL
-            chosen[trigger] = (trigger, load_params(agent) if trigger == "sqn" else parameter)
-    if "sqn" not in chosen and (settings.match or agent is not None):
-        raise InputError(f"{'match' if settings.match else 'agent'} needs the trigger sqn")
-    if settings.match and (fixed := [name for name in _TUNED.values() if name in timing]):
+    chosen = load_triggers(_by_name(triggers), model, settings, agent)
+    leader = next((name for name, trigger in chosen.items() if trigger.learns), None)
+    if settings.match and leader is None:
+        raise InputError(f"match needs the trigger {' or '.join(AGENTS)}")
+    if settings.match and (fixed := [knob.setting for knob in KNOBS if knob.setting in timing]):
         raise InputError(f"match sets {fixed[0]} itself; give one or the other")
-    counts = {rate: request_count(rate, settings.duration) for rate in rates}
+    batched = is_batched(batched)
+    tasks = {
+        rate: {
+            form: make_task(model, limits, rate, settings.duration, form)
+            for form in {False, batched}
+        }
+        for rate in rates
+    }
+    evaluation, tuning = (stream_key(seed, use) for use in (Stream.EVALUATION, Stream.TUNING))
     rows: list[dict[str, Any]] = []
-    for rate, count in counts.items():
-        player = functools.partial(_player, model, limits, rate, count)
+    for rate, forms in tasks.items():
         outcomes: dict[str, np.ndarray] = {}
-        play = player([(seed, Stream.EVALUATION, n) for n in range(settings.episodes)])
-        trial = player(
-            [(seed, Stream.TUNING, n) for n in range(min(settings.episodes, _TUNING_EPISODES))]
-        )
-        for name in sorted(chosen, key=lambda name: name != "sqn"):
+        for name in sorted(chosen, key=lambda name: name != leader):
             if progress:
-                progress(
-                    len(rows) + len(outcomes), len(counts) * len(chosen), f"{name} at {rate:g}"
-                )
-            if settings.match and name in _TUNED:
-                chosen[name] = (name, _tune(name, outcomes["sqn"][1].mean(), count, trial))
-            outcomes[name] = play(*chosen[name])
-        for name, (_, parameter) in chosen.items():
+                progress(len(rows) + len(outcomes), len(tasks) * len(chosen), f"{name} at {rate:g}")
+            task = forms[batched and chosen[name].batches]
+            if settings.match and leader and chosen[name].knob:
+                operations = outcomes[leader][1].mean()
+                chosen[name] = _tuned(chosen[name], operations, task, tuning, settings.episodes)
+            outcomes[name] = _play(chosen[name], task, evaluation, settings.episodes)
+        for name, trigger in chosen.items():
             acceptance, interval = mean_interval(outcomes[name][0])
             row = {"trigger": name, "rate": rate, "episodes": settings.episodes}
             row |= {"acceptance": acceptance, "acceptance_ci95": interval}
             row |= {"operations": float(outcomes[name][1].mean())}
-            row |= {_TUNED[name]: parameter} if name in _TUNED else {}
+            row |= {trigger.knob.setting: trigger.parameter} if trigger.knob else {}
             rows.append(row | _against_extremes(outcomes, name))
     return rows

@@ -1,17 +1,27 @@
-"""One episode: slices arrive, and between them the network may be re-optimized."""
+"""One episode: slices arrive, and between them the network may be re-optimized.
 
-import copy
-from collections.abc import Sequence
-from dataclasses import replace
+All of it is a pure function of a key. Called outside `jit` and not batched, it steps from Python
+through a few compiled kernels, which every trigger shares; a decision may then be plain Python.
+"""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array, lax
+from jax.typing import ArrayLike
 
 from jaxeon.errors import InputError, check_number
-from jaxeon.slices.defragmentation.search import make_rules, search
-from jaxeon.slices.embedding.admission import Requests, admit
+from jaxeon.slices.defragmentation.search import Found, Rules, greedy_search, make_rules
+from jaxeon.slices.embedding.admission import Live, admit
 from jaxeon.slices.embedding.model import SliceModel
-from jaxeon.slices.embedding.state import Embedding
+from jaxeon.slices.embedding.routes import Routes, padded
+from jaxeon.slices.embedding.traffic import Requests
+from jaxeon.slices.forms import repeat, when
 from jaxeon.slices.settings import Search
 
 INTERVAL = 40
@@ -21,58 +31,199 @@ _OPERATION_ITERATIONS = 3000
 _MOST_REQUESTS = 10**6
 
 
-def request_count(rate: float, duration: float) -> int:
-    """The requests of an episode: as many as arrive in `duration` on average."""
+@dataclass(frozen=True)
+class Task:
+    """All that episodes have in common. Make one with `make_task`."""
+
+    model: SliceModel
+    search: Search
+    rate: float
+    count: int  # of requests
+    batched: bool
+    routes: Routes = field(compare=False)
+    empty: Live = field(compare=False)
+    rules: Rules = field(compare=False)
+    room: int  # in a plan's log of actions
+    period: int = INTERVAL  # of a timer
+
+
+def make_task(
+    model: SliceModel, search: Search, rate: float, duration: float, batched: bool
+) -> Task:
+    """Episodes with as many requests as arrive in `duration` on average."""
     check_number("rate", rate, 1e-3)
     check_number("duration", duration, 1)
     if (count := rate * duration / 100) > _MOST_REQUESTS:
         raise InputError(f"rate × duration gives {count:,.0f} requests; an episode holds a million")
-    return max(round(count), 1)
+    iterations = search.iterations or _OPERATION_ITERATIONS
+    search = replace(search, iterations=iterations, runs=search.runs or 1)
+    with jax.ensure_compile_time_eval():  # the model keeps its tables
+        routes = model.routes.for_batches() if batched else model.routes
+        rules = make_rules("greedy", search, len(model.empty.leaves))
+        room = int(rules.max_actions) + 1
+        tables = (routes, model.empty, jax.device_put(rules))
+    count, room = max(round(count), 1), room if batched else padded(room, 512)
+    return Task(model, search, rate, count, batched, *tables, room)
 
 
-class Episode:
-    """A run from an empty network. Its arrays never change in place, so `fork` is cheap."""
+class Episode(NamedTuple):
+    """The state of an episode, of a fixed shape."""
 
-    def __init__(
-        self, model: SliceModel, settings: Search, rate: float, count: int, seed: Sequence[int]
-    ) -> None:
-        self.model, self.count, self.arrived, self.operations = model, count, 0, 0
-        self._live, self._runs = model.empty, settings.runs or 1
-        settings = replace(settings, iterations=settings.iterations or _OPERATION_ITERATIONS)
-        self._rules = jax.device_put(make_rules("greedy", settings, len(model.empty.leaves)))
-        self._requests = model.requests(rate, count + INTERVAL, seed)  # so every block is whole
-        self._seed = int(np.random.SeedSequence([*seed, 1]).generate_state(1)[0])
+    live: Live
+    operations: Array
+    seed: Array  # uint32: of its searches
+    due: Array  # the requests before the next decision, counted from the start
+    memory: Any  # the trigger's own
 
-    @property
-    def embedding(self) -> Embedding:
-        """The virtual links that are live, and the spectrum."""
-        return self._live.embedding
 
-    @property
-    def accepted(self) -> int:
-        """The slices embedded so far."""
-        return int(self._live.accepted)
+class Rescue(NamedTuple):
+    """A plan that would let a refused slice in."""
 
-    def serve(self, count: int) -> None:
-        """Let `count` more slices arrive, or all that are left."""
-        stop = min(self.arrived + count, self.count)
-        while self.arrived < stop:
-            self.serve_from(self._requests, self.arrived, min(INTERVAL, stop - self.arrived))
+    request: Requests  # that one slice
+    plan: Found
+    live: Live  # with the plan carried out and the slice embedded
 
-    def serve_from(self, requests: Requests, start: int, count: int) -> None:
-        """Let up to `INTERVAL` slices arrive from any stream, in place of the episode's own."""
-        pair, rate, leaves = (array[start : start + INTERVAL] for array in requests)
-        block = Requests(pair, rate, leaves + (self.arrived - start))
-        self._live, _ = admit(self.model.routes, self._live, block, count)
-        self.arrived += count
+    def carry_out(self, episode: Episode) -> Episode:
+        """The episode after this operation."""
+        return episode._replace(live=self.live, operations=episode.operations + 1)
 
-    def reoptimize(self) -> None:
-        """Run the greedy search, and carry out its plan at once."""
-        seed, routes = self._seed + self.arrived, self.model.routes
-        found = search(routes, self.embedding, "greedy", self._rules, seed, self._runs)
-        self._live = self._live._replace(embedding=found.embedding)
-        self.operations += 1
 
-    def fork(self) -> "Episode":
-        """An episode that goes on from here by itself, with the same requests to come."""
-        return copy.copy(self)
+@jax.jit
+def _seeds(key: Array) -> tuple[Array, Array]:
+    traffic, searches = jax.random.split(key)
+    return traffic, jax.random.bits(searches, dtype=jnp.uint32)
+
+
+def _begin(task: Task, key: Array, due: int, memory: Any) -> tuple[Requests, Episode]:
+    """The episode's requests, with enough to spare that every block is whole, and its start."""
+    traffic, seed = _seeds(key)
+    start = Episode(task.empty, jnp.int32(0), seed, jnp.int32(due), memory)
+    return task.model.requests(task.rate, task.count + INTERVAL, traffic), start
+
+
+@jax.jit
+def _request(requests: Requests, number: Array) -> Requests:
+    return Requests(*(array[number] for array in requests))
+
+
+@functools.partial(jax.jit, static_argnames="most")
+def _compiled_serve(
+    routes: Routes, live: Live, requests: Requests, due: ArrayLike, count: ArrayLike, most: int
+) -> Live:
+    size, stop = (
+        min(most, INTERVAL),
+        jnp.minimum(jnp.minimum(due, live.arrived + count), len(requests.pair) - INTERVAL),
+    )
+
+    def serve_block(live: Live) -> Live:
+        block = Requests(*(lax.dynamic_slice_in_dim(a, live.arrived, size) for a in requests))
+        return admit(routes, live, block, jnp.minimum(stop - live.arrived, size))[0]
+
+    return repeat(routes.batched, -(-most // size), lambda c: c.arrived < stop, serve_block, live)
+
+
+def _serve(task: Task, live: Live, requests: Requests, due: ArrayLike, count: int) -> Live:
+    """Let `count` slices arrive, or fewer if the request `due` or the episode's end comes first."""
+    most = count if task.batched else INTERVAL  # so that one compiled loop serves every count
+    return _compiled_serve(task.routes, live, requests, due, count, most)
+
+
+@functools.partial(jax.jit, static_argnames=("runs", "room", "most"))
+def _compiled_plan(
+    routes: Routes, live: Live, rules: Rules, seed: Array, runs: int, room: int, most: int
+) -> Found:
+    seed += live.arrived.astype(jnp.uint32)
+    return greedy_search(routes, live.embedding, rules, seed, runs, room, most)
+
+
+def _plan(task: Task, episode: Episode) -> Found:
+    sizes = (task.search.runs, task.room, task.search.iterations if task.batched else 0)
+    return _compiled_plan(task.routes, episode.live, task.rules, episode.seed, *sizes)
+
+
+def reoptimize(task: Task, episode: Episode) -> Episode:
+    """Run the greedy search, and carry out its plan at once."""
+    live = episode.live._replace(embedding=_plan(task, episode).embedding)
+    return episode._replace(live=live, operations=episode.operations + 1)
+
+
+def on_a_timer(
+    task: Task,
+    key: Array,
+    decide: Callable[[Episode], Episode],
+    memory: Any = None,
+    soonest: int | None = None,
+) -> Episode:
+    """Play an episode, and `decide` after every `task.period` requests but the last.
+
+    With `soonest`, which must be at most half the period, each decision sets when the next is
+    `due`, at least that many requests later.
+    """
+    period = min(task.period, task.count)
+    requests, start = _begin(task, key, period if soonest else task.count, memory)
+
+    def arrive(episode: Episode) -> Episode:
+        return episode._replace(live=_serve(task, episode.live, requests, episode.due, period))
+
+    def decide_and_go_on(episode: Episode) -> Episode:
+        if soonest:  # a longer wait takes several rounds
+            return arrive(when(task.batched, episode.live.arrived == episode.due, decide, episode))
+        return arrive(decide(episode))
+
+    rounds = -(-(task.count - period) // (soonest or period))
+    return repeat(
+        task.batched, rounds, lambda e: e.live.arrived < task.count, decide_and_go_on, arrive(start)
+    )
+
+
+class _Planning(NamedTuple):
+    episode: Episode
+    plan: Found
+    made_for: Array  # `_version` of the network that the plan starts from
+
+
+def _version(live: Live) -> Array:
+    """Changes with every change to the network: a slice has come, or else one has gone."""
+    return jnp.stack([live.accepted, live.embedding.vlinks])
+
+
+def on_refusal(
+    task: Task,
+    key: Array,
+    decide: Callable[[Episode, Rescue], Episode],
+    memory: Any = None,
+    wanted: Callable[[Episode, Requests], ArrayLike] = lambda *_: True,
+) -> Episode:
+    """Play an episode, and `decide` whenever a plan would let in a slice that was refused.
+
+    A plan is worked out only if that slice is `wanted`. It is kept until the network changes.
+    """
+    requests, start = _begin(task, key, 0, memory)
+
+    def serve_one(live: Live) -> Live:
+        return _serve(task, live, requests, task.count, 1)
+
+    def replan(state: _Planning) -> _Planning:
+        return _Planning(state.episode, _plan(task, state.episode), _version(state.episode.live))
+
+    def arrive(state: _Planning) -> _Planning:
+        before = state.episode.live
+        live = serve_one(before)
+        request = _request(requests, before.arrived)
+
+        def try_again(state: _Planning) -> _Planning:
+            state = when(task.batched, (state.made_for != _version(live)).any(), replan, state)
+            again = serve_one(live._replace(embedding=state.plan.embedding, arrived=before.arrived))
+            rescue, fits = Rescue(request, state.plan, again), again.accepted > live.accepted
+            episode = when(task.batched, fits, lambda e: decide(e, rescue), state.episode)
+            return state._replace(episode=episode)
+
+        episode = state.episode._replace(live=live)
+        worth_a_plan = (live.accepted == before.accepted) & wanted(episode, request)
+        return when(task.batched, worth_a_plan, try_again, state._replace(episode=episode))
+
+    blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(lambda: _plan(task, start)))
+    first = _Planning(start, blank, jnp.full(2, np.int32(-1)))
+    return repeat(
+        task.batched, task.count, lambda s: s.episode.live.arrived < task.count, arrive, first
+    ).episode

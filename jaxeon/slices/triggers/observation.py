@@ -1,18 +1,23 @@
-"""What the agent sees of the network. Its size is the same on every network."""
+"""What the agents see of the network and of a rescue. Its size is the same on every network."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from jaxeon import spectrum
-from jaxeon.slices.defragmentation.scoring import take_tally, tally_rmsf
+from jaxeon.slices.defragmentation.scoring import spectrum_rmsf, take_tally, tally_rmsf
 from jaxeon.slices.embedding.routes import Routes
-from jaxeon.slices.embedding.state import Embedding, at
+from jaxeon.slices.embedding.state import Embedding, at, over_links
+from jaxeon.slices.embedding.traffic import Requests
+from jaxeon.slices.forms import joined, summed
+from jaxeon.slices.triggers.episode import Rescue
 from jaxeon.support.loops import native_jit
 
 _AMOUNTS = np.array([3, 6, 12, 24])  # slots: from one small virtual link to several large ones
 _USEFUL = 3  # the narrowest free run that counts as room
 FEATURES = 2 * len(_AMOUNTS) + 7
+RESCUE_FEATURES = len(_AMOUNTS) + 6
 
 
 @native_jit
@@ -27,36 +32,69 @@ def observe(routes: Routes, embedding: Embedding) -> Array:
     free = spectrum.complement(used, routes.slots)
     spare = spectrum.count(free)
 
-    def on_pair(pair: Array, shares: Array) -> Array:
-        def on_route(route: Array, best: Array) -> Array:
-            def on_link(hop: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-                link = at(routes.links, pair, route, hop)
-                return carry[0] & at(free, link), jnp.minimum(carry[1], at(spare, link))
+    batched, (most_pairs, paths) = routes.batched, routes.hops.shape
 
-            hops, whole = at(routes.hops, pair, route), (~jnp.zeros_like(free[0]), routes.slots)
-            common, potential = lax.fori_loop(0, hops, on_link, whole)
-            starts = spectrum.fitting_starts(common, _USEFUL, _USEFUL)
-            room = spectrum.count(starts) + (_USEFUL - 1) * spectrum.count(
-                spectrum.run_ends(starts)
+    def on_pair(pair: Array) -> Array:
+        def on_route(route: Array) -> Array:
+            common, potential = over_links(
+                *(routes, pair, route),
+                term=lambda link: (at(free, link), at(spare, link)),
+                join=lambda a, b: (a[0] & b[0], jnp.minimum(a[1], b[1])),
+                start=(~jnp.zeros_like(free[0]), jnp.int32(routes.slots)),
             )
-            return jnp.maximum(best, jnp.stack([room, potential]) * (hops > 0))
+            starts = spectrum.fitting_starts(common, _USEFUL, _USEFUL)
+            runs = spectrum.count(spectrum.run_ends(starts))
+            room = spectrum.count(starts) + (_USEFUL - 1) * runs
+            return jnp.stack([room, potential]) * (at(routes.hops, pair, route) > 0)
 
-        best = lax.fori_loop(0, routes.hops.shape[1], on_route, jnp.zeros(2, jnp.int32))
-        return shares + (best[:, None] >= _AMOUNTS)
+        best = joined(batched, paths, paths, on_route, jnp.maximum, jnp.zeros(2, jnp.int32))
+        return (best[:, None] >= _AMOUNTS).astype(jnp.int32)
 
-    pairs = (routes.hops[:, 0] > 0).sum(dtype=jnp.int32)
-    room, potential = lax.fori_loop(0, pairs, on_pair, jnp.zeros((2, len(_AMOUNTS)), int)) / pairs
-    tally, load = take_tally(used, routes.slots), 1 - spare / routes.slots
-    splits = lax.fori_loop(
-        0, vlinks, lambda row, total: total + (at(embedding.splits, row)[:, 2] > 0).sum(), 0
+    pairs = (routes.hops[:, 0] > 0).sum()
+    room, potential = summed(batched, pairs, most_pairs, on_pair) / pairs
+    tally, load = take_tally(routes, used), 1 - spare / routes.slots
+    splits = summed(
+        batched,
+        vlinks,
+        len(embedding.pair),
+        lambda row: (at(embedding.splits, row)[:, 2] > 0).sum(),
     )
     whole = [
         10 * (splits / jnp.maximum(vlinks, 1) - 1.4),
         10 * (load.mean() - 0.5),
         10 * (load.max() - 0.9),
         10 * ((load**4).mean() - 0.2),
-        jnp.log1p(tally_rmsf(tally, routes.slots)) - 5,
+        jnp.log1p(tally_rmsf(routes, tally)) - 5,
         tally.counts[:, 0].mean() / 4 - 2,
         5 * (tally.counts[:, 2].mean() / routes.slots - 0.8),
     ]
     return jnp.concatenate([4 * room - 2, 6 * (potential - room) - 2, jnp.stack(whole)])
+
+
+@jax.jit
+def slice_size(routes: Routes, request: Requests) -> Array:
+    """The sum of a slice's rates, in Tb/s, each times the hops of its shortest path."""
+    gigabits = (request.rate + 999) // 1000  # whole numbers add up alike in any order
+    return (gigabits * routes.hops[request.pair, 0]).sum() * 1e-3
+
+
+@jax.jit
+def observe_rescue(routes: Routes, embedding: Embedding, rescue: Rescue) -> Array:
+    """float32[FEATURES + RESCUE_FEATURES]: `observe`, then the slice and its plan.
+
+    Those are what the rescue changes in the pairs' room, the slice's size, virtual links and
+    slots, and the plan's actions, the slots that it saves and what it leaves of RMSF.
+    """
+    states = (embedding, rescue.plan.embedding, rescue.live.embedding)
+    before, planned, after = (spectrum.count(s.used).mean() / routes.slots for s in states)
+    now, then = observe(routes, embedding), observe(routes, rescue.live.embedding)
+    rmsf = spectrum_rmsf(routes, embedding.used)
+    own = [
+        2 * jnp.log1p(slice_size(routes, rescue.request)) - 5,
+        (rescue.request.rate > 0).sum() / 3 - 2.5,
+        50 * (after - planned) - 1.5,
+        rescue.plan.steps / 100 - 2,
+        100 * (before - planned) - 1,
+        jnp.log1p(rmsf) - jnp.log1p(rescue.plan.best_rmsf) - 1,
+    ]
+    return jnp.concatenate([now, 2 * (then - now)[: len(_AMOUNTS)], jnp.stack(own)])
