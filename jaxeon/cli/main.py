@@ -2,16 +2,19 @@
 
 A command's module has `add_arguments(parser)` and `run(args)`. It imports JAX, SciPy and
 Matplotlib inside `run` alone, so that `--help` answers at once. `guard` checks its outputs.
+An agent whose flags are not those of `train` has a module `train_<agent>` of the same kind.
 """
 
 import argparse
 import functools
 import importlib
 import io
+import re
 import sys
 import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
+from importlib.util import find_spec
 from typing import Any, NoReturn
 
 from jaxeon.cli.guard import guard_files
@@ -20,6 +23,7 @@ from jaxeon.errors import InputError, check_choice, unknown_name
 
 COMMANDS = {
     "eval": "compare policies' blocking and utilization over a range of loads",
+    "report": "make tables, plots and a web page from the results of eval",
     "replay": "run a policy on a trace of requests and write each decision",
     "train": "train an agent",
     "topology": "describe or draw a network",
@@ -49,13 +53,18 @@ def _overview() -> str:
     )
 
 
+def _module(command: str) -> str:
+    return f"jaxeon.cli.{re.sub('[ -]', '_', command)}"
+
+
 def _dispatch(name: str, flags: Sequence[str]) -> None:
     check_choice("command", name, COMMANDS)
     keep_compiled_code()
     summary = COMMANDS[name]
-    if name == "train" and "sqn" in flags[:1]:  # it trains on slices, so its flags are others
-        name, flags = "train sqn", flags[1:]
-    command = importlib.import_module(f"jaxeon.cli.{name.replace(' ', '_')}")
+    word = flags[0] if name == "train" and flags else ""
+    if re.fullmatch(r"\w[\w-]*", word) and find_spec(_module(f"train {word}")):
+        name, flags = f"train {word}", flags[1:]
+    command = importlib.import_module(_module(name))
     parser = _Parser(prog=f"jaxeon {name}", description=summary, allow_abbrev=False)
     command.add_arguments(parser)
     args, extra = parser.parse_known_args(flags)
@@ -91,5 +100,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     except (InputError, OSError) as error:
         print(f"jaxeon: error: {error}", file=sys.stderr)
         sys.exit(2)
-    except KeyboardInterrupt:
+    except KeyboardInterrupt as stop:
+        if str(stop):
+            print(f"jaxeon: interrupted: {stop}", file=sys.stderr)
         sys.exit(130)

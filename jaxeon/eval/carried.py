@@ -11,16 +11,20 @@ _WIDEST_BRACKET = 1.08  # over so short a span, log blocking is as good as strai
 _FEWEST_BLOCKED = 10
 
 
-def carried_load(
-    known: Sequence[Result], measure: Callable[[float], Result], blocking: float
-) -> CarriedLoad:
-    """Bracket the target between two measured loads, and interpolate between them."""
-    points, policy, requests = list(known), known[0].policy, known[0].requests
+def check_resolvable(blocking: float, requests: int) -> None:
+    """Refuse a blocking that `requests`, over all replicas, are too few to show."""
     if blocking * requests < _FEWEST_BLOCKED:
         raise InputError(
             f"at_blocking: {requests:,} requests cannot resolve a blocking of {blocking:g}; "
             f"measure at least {math.ceil(_FEWEST_BLOCKED / blocking):,} over all replicas"
         )
+
+
+def carried_load(
+    known: Sequence[Result], measure: Callable[[float], Result], blocking: float
+) -> CarriedLoad:
+    """Bracket the target between two measured loads, and interpolate between them."""
+    points, policy, requests = list(known), known[0].policy, known[0].requests
     stride = 1.15
     while True:
         above = min((p for p in points if p.blocking >= blocking), key=_load, default=None)
@@ -43,9 +47,9 @@ def carried_load(
     load = above.load * (blocking / above.blocking) ** (1 / slope)
     nearer = above if above.blocking / blocking < blocking / low else below
     if nearer.blocking_ci is None:
-        return CarriedLoad(policy, blocking, load, None)
+        return CarriedLoad(policy, blocking, load, None, nearer.varied)
     spread = nearer.blocking_ci / max(nearer.blocking, low)
-    return CarriedLoad(policy, blocking, load, load * spread / slope)
+    return CarriedLoad(policy, blocking, load, load * spread / slope, nearer.varied)
 
 
 def _load(result: Result) -> float:

@@ -1,24 +1,41 @@
 """What an evaluation measured, and its JSON and CSV forms."""
 
 import json
+import math
 import platform
-from dataclasses import asdict, dataclass, field, fields
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from types import UnionType
+from typing import Any, NamedTuple, TypeVar, get_args, get_origin
 
 import numpy as np
 
 from jaxeon.errors import InputError
 from jaxeon.eval.simulation import Totals
+from jaxeon.eval.variants import Variant, Varied, describe_value, describe_varied, key_of
 from jaxeon.files.output import write_csv, write_json
-from jaxeon.files.text import read_text
+from jaxeon.files.text import MEGABYTE, read_text
 from jaxeon.network import Network
 from jaxeon.scenario import Scenario, load_scenario
 from jaxeon.support.hosts import devices_used
 from jaxeon.support.statistics import mean_interval
 
-RESULTS_FORMAT = 1
+RESULTS_FORMAT = 2
+LATENCY = "latency_us"
+"""The one metric that is timed after a sweep, and not simulated in it."""
+
+_LARGEST_FILE = 2048 * MEGABYTE  # accelerators run tens of thousands of replicas at each point
+_Record = TypeVar("_Record")
+
+
+class Point(NamedTuple):
+    """What one result of a sweep is of."""
+
+    variant: str  # `key_of` the varied values
+    policy: str
+    load: float
 
 
 @dataclass(frozen=True)
@@ -48,6 +65,12 @@ class Result:
     run_seconds: float
     replica_blocking: list[float]
     metrics: dict[str, Any]
+    varied: Varied = field(default_factory=dict)
+
+    @property
+    def point(self) -> Point:
+        """What tells it from the other results of its report."""
+        return Point(key_of(self.varied), self.policy, self.load)
 
 
 @dataclass(frozen=True)
@@ -58,6 +81,24 @@ class CarriedLoad:
     blocking: float
     load: float
     load_ci: float | None
+    varied: Varied = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A policy's blocking less the baseline's, on the same traffic.
+
+    `difference_ci` is the half-width of the Student interval of the replicas' paired differences.
+    `within_noise` is whether that interval holds 0. One replica has none, and shows nothing.
+    """
+
+    policy: str
+    baseline: str
+    load: float
+    varied: Varied
+    difference: float
+    difference_ci: float | None
+    within_noise: bool
 
 
 def summarise(network: Network, totals: Totals, requests: int, confidence: float) -> dict[str, Any]:
@@ -91,9 +132,29 @@ def environment() -> dict[str, Any]:
     }
 
 
+def joined_notes(one: Mapping[str, Any], other: Mapping[str, Any]) -> dict[str, Any]:
+    """The versions, or the hardware, of two runs. Where they differ, both are named."""
+    joined = {**other, **one}
+    for name, value in other.items():
+        if joined[name] != value:
+            parts = f"{joined[name]} and {value}".split(" and ")
+            joined[name] = " and ".join(dict.fromkeys(parts))
+    return joined
+
+
 @dataclass(frozen=True)
 class Report:
-    """An evaluation: `results` by policy and then load, with all that is needed to repeat it."""
+    """An evaluation, with all that is needed to repeat it.
+
+    Attributes:
+        scenario: If settings were varied, that of the first combination.
+        results: By combination, then policy, then load.
+        baseline: The policy that `comparisons` are with.
+        variants: If settings were varied, each combination with its scenario.
+        fingerprints: What tells each policy from another of the same name.
+        commands: The command lines that made it, if any did.
+        missing: How many points are still to run.
+    """
 
     scenario: Scenario
     seed: int
@@ -103,39 +164,140 @@ class Report:
     carried: list[CarriedLoad] = field(default_factory=list)
     versions: dict[str, str] = field(default_factory=dict)
     hardware: dict[str, Any] = field(default_factory=dict)
+    baseline: str | None = None
+    variants: list[Variant] = field(default_factory=list)
+    fingerprints: dict[str, str] = field(default_factory=dict)
+    commands: list[str] = field(default_factory=list)
+    missing: int = 0
+
+    @property
+    def varied_settings(self) -> list[str]:
+        """The names of the settings that were varied."""
+        return list(self.all_variants()[0].varied)
+
+    @property
+    def scalar_metrics(self) -> list[str]:
+        """The names of the metrics that are single values."""
+        metrics = {name: v for result in self.results for name, v in result.metrics.items()}
+        return [name for name, value in metrics.items() if np.ndim(value) == 0]
+
+    @property
+    def comparisons(self) -> list[Comparison]:
+        """Each result's difference from the baseline, wherever the baseline has a result too."""
+        return list(self.comparison_at().values())
+
+    def comparison_at(self) -> dict[Point, Comparison]:
+        """`comparisons`, by the points of their results."""
+        results, found = {result.point: result for result in self.results}, {}
+        for point, result in results.items() if self.baseline is not None else ():
+            base = results.get(Point(point.variant, str(self.baseline), point.load))
+            if base and base is not result:
+                paired = np.subtract(result.replica_blocking, base.replica_blocking)
+                mean, spread = mean_interval(paired, self.confidence)
+                noise = spread is None or abs(mean) <= spread
+                found[point] = Comparison(
+                    result.policy, base.policy, result.load, result.varied, mean, spread, noise
+                )
+        return found
+
+    def all_variants(self) -> list[Variant]:
+        """`variants`, or with nothing varied the one scenario."""
+        return self.variants or [Variant({}, self.scenario)]
+
+    def scenario_of(self, result: Result) -> Scenario:
+        """The scenario that a result was measured on."""
+        return next(v.scenario for v in self.all_variants() if v.varied == result.varied)
 
     def by_policy(self) -> dict[str, list[Result]]:
-        """Each policy's results, by rising load."""
-        curves: dict[str, list[Result]] = {result.policy: [] for result in self.results}
-        for result in sorted(self.results, key=lambda result: result.load):
-            curves[result.policy].append(result)
-        return curves
+        """Each policy's results, by rising load. Varied values join its name: `ksp-ff, k=3`."""
+        curves: dict[str, list[Result]] = {}
+        for result in self.results:
+            name = describe_varied(result.varied, result.policy) if result.varied else result.policy
+            curves.setdefault(name, []).append(result)
+        return {name: sorted(curve, key=lambda r: r.load) for name, curve in curves.items()}
+
+    def to_dict(self) -> dict[str, Any]:
+        """All of the report as JSON data. A variant has only what its scenario changes."""
+        first = self.scenario.to_dict()
+        content = {"format_version": RESULTS_FORMAT, **vars(self), "scenario": first}
+        content["variants"] = [
+            {
+                "varied": varied,
+                "scenario": {k: v for k, v in s.to_dict().items() if v != first.get(k)},
+            }
+            for varied, s in self.variants
+        ]
+        for name in ("results", "carried", *(() if self.baseline is None else ("comparisons",))):
+            content[name] = [dict(vars(record)) for record in getattr(self, name)]
+        return content
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> "Report":
+        """The inverse of `to_dict`. What format 1 lacks takes its default."""
+        content = {k: v for k, v in data.items() if k not in ("format_version", "comparisons")}
+        first = dict(content["scenario"])
+        content["scenario"] = load_scenario(first)
+        content["variants"] = [
+            Variant(dict(variant["varied"]), load_scenario(first | variant["scenario"]))
+            for variant in content.get("variants", ())
+        ]
+        content["results"] = [_checked(Result(**result)) for result in content["results"]]
+        content["carried"] = [_checked(CarriedLoad(**carried)) for carried in content["carried"]]
+        report = _checked(cls(**content))
+        known = [variant.varied for variant in report.all_variants()]
+        for result in report.results:
+            if len(result.replica_blocking) != report.replicas or result.varied not in known:
+                raise ValueError(f"a result of {result.policy} does not fit the rest")
+        return report
 
     def write_json(self, path: str | Path) -> None:
         """Write all of the report. `read_json` reads it back."""
-        content = asdict(self) | {"scenario": self.scenario.to_dict()}
-        write_json(path, {"format_version": RESULTS_FORMAT, **content})
+        write_json(path, self.to_dict())
 
     @classmethod
     def read_json(cls, path: str | Path) -> "Report":
-        """Read what `write_json` wrote."""
+        """Read what `write_json` wrote, in this release or an earlier one."""
+        text = read_text(path, _LARGEST_FILE)
         try:
-            content = json.loads(read_text(path))
-            if content.pop("format_version") > RESULTS_FORMAT:
-                raise InputError(f"{path} needs a newer jaxeon")
-            content["scenario"] = load_scenario(dict(content["scenario"]))
-            content["results"] = [Result(**result) for result in content["results"]]
-            content["carried"] = [CarriedLoad(**carried) for carried in content["carried"]]
-            return cls(**content)
-        except (json.JSONDecodeError, KeyError, TypeError, AttributeError) as error:
-            raise InputError(f"{path} is not a report of jaxeon eval: {error!r}") from None
+            content = json.loads(text)
+            if content["format_version"] <= RESULTS_FORMAT:
+                return cls.from_dict(content)
+        except (ValueError, KeyError, TypeError, AttributeError) as error:
+            cause = f"it has no {error}" if isinstance(error, KeyError) else error
+            raise InputError(f"{path} is not a report of jaxeon eval: {cause}") from None
+        raise InputError(f"{path} needs a newer jaxeon")
 
     def write_csv(self, path: str | Path) -> None:
-        """Write a row per result, with the fields and metrics that are single values."""
-        columns = [f.name for f in fields(Result) if f.name not in ("replica_blocking", "metrics")]
-        metrics = [name for name, value in self.results[0].metrics.items() if np.ndim(value) == 0]
+        """Write a row per result: its single values, metrics, varied values and comparison."""
+        lists = ("replica_blocking", "metrics", "varied")
+        columns = [f.name for f in fields(Result) if f.name not in lists]
+        metrics, varied, compared = self.scalar_metrics, self.varied_settings, self.comparison_at()
+        paired = ["baseline", "difference", "difference_ci", "within_noise"] if compared else []
         rows = (
-            [getattr(result, name) for name in columns] + [result.metrics[m] for m in metrics]
+            [getattr(result, name) for name in columns]
+            + [result.metrics.get(name) for name in metrics]
+            + [describe_value(result.varied[name]) for name in varied]
+            + [getattr(compared.get(result.point), name, None) for name in paired]
             for result in self.results
         )
-        write_csv(path, columns + metrics, rows)
+        write_csv(path, columns + metrics + varied + paired, rows)
+
+
+def _checked(record: _Record) -> _Record:
+    """The record, if each field is of its type. A results file may have been edited."""
+    for item in fields(record):  # type: ignore[arg-type]
+        kind = str | float if item.name == "policy" else item.type  # a label may be a number
+        if not _fits(value := getattr(record, item.name), kind):
+            raise ValueError(f"{item.name} cannot be {value!r:.40}")
+    return record
+
+
+def _fits(value: Any, kind: Any) -> bool:
+    if isinstance(kind, UnionType):
+        return any(_fits(value, option) for option in get_args(kind))
+    if get_origin(kind) is list:
+        (inner,) = get_args(kind)
+        return isinstance(value, list) and all(_fits(item, inner) for item in value)
+    if kind is float:
+        return isinstance(value, int | float) and math.isfinite(value)
+    return isinstance(value, get_origin(kind) or kind)

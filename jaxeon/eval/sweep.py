@@ -1,25 +1,28 @@
-"""Policies × loads, all on the same traffic."""
+"""Scenarios × policies × loads: what is asked for, checked before any of it runs."""
 
-import threading
-import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import jax
 
 from jaxeon.errors import InputError, check_choice, check_integer, check_number, check_seed
-from jaxeon.eval.carried import carried_load
+from jaxeon.eval.carried import check_resolvable
+from jaxeon.eval.fingerprints import fingerprint
 from jaxeon.eval.metrics import METRICS
-from jaxeon.eval.results import Report, Result, environment, summarise
-from jaxeon.eval.simulation import Simulation
-from jaxeon.network import build_network
-from jaxeon.registry import PolicySource, WithCode, load_policy, policy_label
+from jaxeon.eval.plan import Plan
+from jaxeon.eval.results import Report, environment, joined_notes
+from jaxeon.eval.resuming import check_resumable, stored_report
+from jaxeon.eval.running import Progress, Sweep
+from jaxeon.eval.variants import combinations
+from jaxeon.files.output import check_writable
+from jaxeon.registry import PolicySource, WithCode, policy_label
 from jaxeon.scenario import Scenario, load_scenario
 from jaxeon.scenario.builtin import DEFAULT_SCENARIO
 from jaxeon.scenario.model import check_load
-from jaxeon.simulator.rollout import default_warmup
-from jaxeon.support.hosts import check_agreed, devices_used
+from jaxeon.support.hosts import check_agreed, is_main_process
 from jaxeon.support.modes import on_accelerator
 
 DEFAULT_POLICIES = ("sp-ff", "ksp-ff", "ff-ksp", "ksp-bf")
@@ -27,7 +30,7 @@ MAX_REPLICAS = 1_000_000
 
 
 def evaluate(
-    scenario: str | Path | Scenario = DEFAULT_SCENARIO,
+    scenario: str | Path | Scenario | Callable[..., Scenario] = DEFAULT_SCENARIO,
     policies: PolicySource | Sequence[PolicySource] | Mapping[str, PolicySource] = DEFAULT_POLICIES,
     loads: Sequence[float] | None = None,
     *,
@@ -39,12 +42,18 @@ def evaluate(
     metrics: Sequence[str] = (),
     at_blocking: float | None = None,
     batched: bool | None = None,
-    progress: Callable[[int, int, str], None] | None = None,
+    progress: Progress | None = None,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    baseline: str | None = None,
+    out: str | Path | None = None,
+    resume: bool = False,
+    command: str | None = None,
 ) -> Report:
     """Measure blocking, utilization and hops for each policy at each load.
 
     Args:
-        scenario: A `Scenario`, or a name or file for `load_scenario`.
+        scenario: A `Scenario`, a name or file for `load_scenario`, or a function that takes the
+            varied settings as keywords and returns a `Scenario`.
         policies: What `load_policy` takes, or a list of those, or a mapping from labels to them.
         loads: In Erlang; by default the scenario's.
         replicas: Independent runs, across which the intervals are taken. By default 10, or on an
@@ -58,82 +67,74 @@ def evaluate(
         at_blocking: Also find the load at which each policy blocks this share, such as 0.001.
         batched: Step replicas together under `vmap`; by default, on an accelerator.
         progress: Called with the requests done, the requests in all, and what is running.
+        vary: Values for settings of the scenario, such as `{"k": [3, 5]}`. Every combination runs.
+        baseline: The name of the policy that the report's `comparisons` are with.
+        out: A JSON file, in which the report is saved whole after each point.
+        resume: Run only what `out` lacks. `replicas`, `requests` and `baseline` default to its own.
+        command: A command line that repeats the run, to be kept in the report.
     """
-    scenario = load_scenario(scenario)
-    loads = list(scenario.loads if loads is None else loads)
+    scenario_with = scenario if callable(scenario) else partial(load_scenario, scenario)
+    variants = combinations(scenario_with, vary or {})
+    first = variants[0].scenario
+    loads = list(first.loads if loads is None else loads)
     sources = _labelled(policies)
     if not (loads and sources):
         raise InputError("give at least one policy and one load")
     for load in loads:
         check_load("load", load)
+    if baseline is not None:
+        check_choice("baseline", baseline, sources)
+    if resume and out is None:
+        raise InputError("resume: name the file to go on with, as --json or `out`")
+    check_writable("out", out if is_main_process() else None)
+    check_agreed({"resume": resume})  # or they would not all take part in reading the file
+    stored = stored_report(out) if resume and out else None
+    if stored and stored.results:
+        replicas = stored.replicas if replicas is None else replicas
+        requests = stored.results[0].requests // stored.replicas if requests is None else requests
+        baseline = stored.baseline if baseline is None and stored.baseline in sources else baseline
     replicas, requests = _run_size(replicas, requests)
     check_integer("replicas", replicas, 1, MAX_REPLICAS)
     check_integer("requests", requests, 1)
     check_integer("warmup", 0 if warmup is None else warmup, 0)
     check_seed(seed)
     check_number("confidence", confidence, 0.5, 0.999999)
-    check_number("at_blocking", 0.1 if at_blocking is None else at_blocking, 1e-9, 0.9)
+    if at_blocking is not None:
+        check_number("at_blocking", at_blocking, 1e-9, 0.9)
+        check_resolvable(at_blocking, int(replicas) * int(requests))
     for name in metrics:
         check_choice("metric", name, METRICS)
 
+    fingerprints = {label: fingerprint(source) for label, source in sources.items()}
     check_agreed(
-        {"scenario": scenario.to_dict(), "policies": list(sources), "loads": loads, "seed": seed}
+        {"scenario": first.to_dict(), "policies": list(fingerprints.items()), "loads": loads}
+        | {"vary": [(varied, other.to_dict()) for varied, other in variants] if vary else None}
         | {"replicas": replicas, "requests": requests, "warmup": warmup, "metrics": list(metrics)}
-        | {"at_blocking": at_blocking, "confidence": confidence}
+        | {"at_blocking": at_blocking, "confidence": confidence, "seed": seed}
     )
-
-    started = time.perf_counter()
-    network = build_network(scenario)
-    loaded = {label: load_policy(source, network) for label, source in sources.items()}
-    preparing = time.perf_counter() - started
-
-    def warmup_at(load: float) -> int:
-        return default_warmup(load) if warmup is None else warmup
-
-    total = len(loaded) * replicas * sum(requests + warmup_at(load) for load in loads)
-    done, lock = 0, threading.Lock()
-
-    def advanced(note: str, count: int) -> None:
-        nonlocal done
-        with lock:
-            done += count
-            if progress:
-                progress(done, total, note)
-
-    def measure(label: str, simulation: Simulation, load: float) -> Result:
-        nonlocal preparing
-        started, note = time.perf_counter(), f"{label} at {load:.5g} Erlang"
-        totals = simulation.run(load, requests, warmup_at(load), seed, partial(advanced, note))
-        compiling, preparing = preparing, 0.0
-        return Result(
-            policy=label,
-            load=float(load),
-            true_load=load * scenario.true_load_factor,
-            warmup=int(warmup_at(load)),
-            **summarise(network, totals, int(requests), confidence),
-            metrics={name: (totals[name].mean(0) / requests).tolist() for name in metrics},
-            compile_seconds=compiling,
-            run_seconds=time.perf_counter() - started,
+    plan = Plan(variants, sources, loads, int(requests), warmup, metrics, at_blocking, batched)
+    report = Report(
+        first,
+        int(seed),
+        int(replicas),
+        confidence,
+        results=[],
+        **environment(),
+        baseline=baseline,
+        variants=variants if vary else [],
+        fingerprints=fingerprints,
+        commands=[command] if command else [],
+    )
+    if stored and out:
+        check_resumable(out, stored, report, plan)
+        report = replace(
+            report,
+            results=stored.results,
+            carried=stored.carried,
+            versions=joined_notes(stored.versions, report.versions),
+            hardware=stored.hardware,
         )
-
-    def measure_extra(label: str, simulation: Simulation, load: float) -> Result:
-        nonlocal total
-        total += replicas * (requests + warmup_at(load))
-        return measure(label, simulation, load)
-
-    report = Report(scenario, int(seed), int(replicas), confidence, [], **environment())
-    devices = 0
-    for label, policy in loaded.items():
-        simulation = Simulation(network, policy, replicas, batched, metrics)
-        preparing += simulation.compile_seconds
-        devices = max(devices, simulation.devices)
-        report.hardware.update(devices_used(devices))
-        curve = [measure(label, simulation, load) for load in loads]
-        report.results.extend(curve)
-        if at_blocking is not None:
-            probe = partial(measure_extra, label, simulation)
-            report.carried.append(carried_load(curve, probe, at_blocking))
-    return report
+    return Sweep(plan, report, out if is_main_process() else None, progress).run()
 
 
 def _run_size(replicas: int | None, requests: int | None) -> tuple[int, int]:

@@ -1,64 +1,81 @@
-"""Blocking, utilization and hops against load."""
+"""Blocking, utilization and hops against load, or against a varied setting."""
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from jaxeon.errors import check_choice
-from jaxeon.plots.figure import MARKERS, figure
+from jaxeon.eval.results import Report
+from jaxeon.plots.arrangement import LABELS, Panel, arrange
+from jaxeon.plots.figure import COLOURS, MARKERS, figure
 
-if TYPE_CHECKING:
-    from jaxeon.eval import Report
-
-_LABELS = {
-    "blocking": "Request blocking",
-    "bandwidth_blocking": "Bandwidth blocking",
-    "utilization": "Spectrum utilization",
-    "mean_hops": "Mean hops",
-}
+_LINES = ("-", "--", ":", "-.")
 
 
-def draw_curves(axes: Axes, report: "Report", quantity: str = "blocking") -> None:
+def draw_curves(axes: Axes, report: Report, quantity: str = "blocking") -> None:
     """A curve per policy with its confidence band. Zero blocking is an arrow at its upper limit."""
-    check_choice("quantity", quantity, _LABELS)
-    for number, (policy, curve) in enumerate(report.by_policy().items()):
-        load, value, spread, limit = (
+    for panel in arrange(report):
+        _draw_panel(axes, panel, quantity)
+
+
+def _draw_panel(axes: Axes, panel: Panel, quantity: str) -> None:
+    check_choice("quantity", quantity, LABELS)
+    styled = any(series.style for series in panel.series)
+    for label, _, number, style, places, curve in panel.series:
+        value, spread, limit = (
             np.array([getattr(result, name) for result in curve], float)
-            for name in ("load", quantity, f"{quantity}_ci", "blocking_upper_limit")
+            for name in (quantity, f"{quantity}_ci", "blocking_upper_limit")
         )
-        low, unseen = value - spread, np.zeros(len(curve), bool)
+        x, low, unseen = np.array(places), value - spread, np.zeros(len(curve), bool)
         if quantity.endswith("blocking"):
             unseen, low = value == 0, np.maximum(low, value / 10)
             value[unseen] = np.nan
             axes.set_yscale("log")
-        style = {"color": f"C{number}", "linestyle": "-" if number < 8 else "--"}
-        axes.plot(load, value, marker=MARKERS[number % len(MARKERS)], label=policy, **style)  # type: ignore[arg-type]
-        axes.fill_between(load, low, value + spread, color=style["color"], alpha=0.2, linewidth=0)
-        if len(curve) == 1:
-            axes.vlines(load, low, value + spread, color=style["color"])
+        colour, marker = f"C{number}", MARKERS[(style if styled else number) % len(MARKERS)]
+        line = _LINES[(style + number // len(COLOURS)) % len(_LINES)]
+        axes.plot(x, value, marker=marker, label=label, color=colour, linestyle=line)
+        if len(curve) == 1 or panel.ticks:
+            axes.vlines(x, low, value + spread, color=colour)
+        else:
+            axes.fill_between(x, low, value + spread, color=colour, alpha=0.2, linewidth=0)
         if unseen.any():
-            at, top = load[unseen], limit[unseen]
-            axes.errorbar(at, top, top / 2, uplims=True, fmt="_", color=style["color"])
-    factor = report.scenario.true_load_factor
-    axes.set_xlabel(
-        "Load (Erlang)" if factor == 1 else f"Nominal load (Erlang; true × {factor:.3f})"
-    )
-    axes.set_ylabel(_LABELS[quantity])
+            at, top = x[unseen], limit[unseen]
+            axes.errorbar(at, top, top / 2, uplims=True, fmt="_", color=colour)
+    if panel.ticks:
+        axes.set_xticks(range(len(panel.ticks)), panel.ticks)
+    elif all(isinstance(x, int) for series in panel.series for x in series.x):
+        axes.locator_params("x", integer=True)
+    axes.set(xlabel=panel.x_label, ylabel=LABELS[quantity])
     axes.grid(which="both")
 
 
 def plot_curves(
-    report: "Report", path: str | Path, quantities: Sequence[str] = ("blocking", "utilization")
+    report: Report, path: str | Path, quantities: Sequence[str] = ("blocking", "utilization")
 ) -> None:
-    """Save a panel per quantity: `blocking`, `bandwidth_blocking`, `utilization` or `mean_hops`."""
-    with figure(path, width=4.2 * len(quantities), height=3.4) as drawing:
-        panels = drawing.subplots(1, len(quantities), squeeze=False)[0]
-        for axes, quantity in zip(panels, quantities, strict=True):
-            draw_curves(axes, report, quantity)
-        panels[0].legend()
+    """Save a panel per quantity: `blocking`, `bandwidth_blocking`, `utilization` or `mean_hops`.
+
+    The first varied setting is the x axis if there is one load. The next sets the style of the
+    lines, and further ones get a row of panels for each combination.
+    """
+    panels = arrange(report)
+    beside = bool(report.variants)  # so many names would cover the curves
+    width, height = 4.2 * len(quantities) + 1.4 * beside, 0.3 + 3.1 * len(panels)
+    with figure(path, width, height) as drawing:
+        grid = drawing.subplots(len(panels), len(quantities), squeeze=False, sharey="col")
+        for row, panel in zip(grid, panels, strict=True):
+            for axes, quantity in zip(row, quantities, strict=True):
+                _draw_panel(axes, panel, quantity)
+                axes.set_title(panel.title, size=9)
+            # Left to itself, a legend drops the names that begin with an underscore.
+            names = [series.label for series in panel.series]
+            lines = [line for line in row[0].lines if line.get_label() in names]
+            if beside:
+                columns = 1 + (len(names) - 1) // 16
+                row[-1].legend(lines, names, loc=(1.03, 0), ncols=columns, fontsize=8)
+            else:
+                row[0].legend(lines, names)
         drawing.suptitle(
             f"{report.scenario.name}, {report.confidence * 100:g} % intervals", size=10
         )

@@ -13,7 +13,7 @@ from jaxeon.errors import InputError
 from jaxeon.files.output import atomic, check_writable
 
 _SUFFIXES = (".png", ".pdf", ".svg", ".eps", ".jpg")
-_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999"]
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999"]
 MARKERS = "osD^vP*Xh"
 
 
@@ -39,7 +39,7 @@ def figure(path: str | Path, width: float = 5.0, height: float = 3.6) -> Iterato
     with matplotlib.rc_context(
         {
             "text.parse_math": False,  # a name with dollar signs stays as written
-            "axes.prop_cycle": cycler(color=_COLOURS),
+            "axes.prop_cycle": cycler(color=COLOURS),
             "axes.spines.top": False,
             "axes.spines.right": False,
             "font.size": 9,

@@ -32,7 +32,7 @@ def plot_map(
     values = np.asarray(link_betweenness(topology) if link_values is None else link_values, float)
     if values.shape != (len(topology.links),) or not np.isfinite(values).all():
         raise InputError(f"a map needs a finite value for each of the {len(topology.links)} links")
-    places = _layout(topology)
+    places = node_places(topology)
     across, up = np.ptp(places, axis=0)
     height = float(np.clip(5.6 * up / max(across, 1e-9) + 0.5, 2.6, 6.5))
     thickness = min(1.0, (60 / len(places)) ** 0.4)
@@ -61,7 +61,7 @@ def plot_map(
             _name_nodes(axes, topology, places)
 
 
-def _layout(topology: Topology) -> np.ndarray:
+def node_places(topology: Topology) -> np.ndarray:
     """Where each node is drawn: float[nodes, 2]."""
     if topology.coordinates:
         longitude, latitude = np.array(topology.coordinates).T

@@ -136,7 +136,7 @@ def test_a_report_survives_its_json(tmp_path):
     )
     report.write_json(tmp_path / "report.json")
     assert Report.read_json(tmp_path / "report.json") == report
-    (tmp_path / "report.json").write_text('{"format_version": 2}')
+    (tmp_path / "report.json").write_text('{"format_version": 3}')
     with pytest.raises(jaxeon.InputError, match="newer jaxeon"):
         Report.read_json(tmp_path / "report.json")
 

@@ -1,0 +1,82 @@
+"""`jaxeon report`, and the tables and files that `jaxeon eval` makes as it does."""
+
+from argparse import ArgumentParser, Namespace
+from typing import TYPE_CHECKING
+
+from jaxeon.cli.scenario_flags import describe
+
+if TYPE_CHECKING:
+    from jaxeon.eval import Report
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """Add the command's flags."""
+    add = parser.add_argument
+    add("results", nargs="+", metavar="RESULTS.json", help="what `jaxeon eval --json` wrote")
+    add("--baseline", metavar="POLICY", help="compare with this one (default: the files' own)")
+    add_output_flags(parser)
+
+
+def run(args: Namespace) -> None:
+    """Merge the results, print them and write the files."""
+    from jaxeon.reports import combine
+
+    check_plot_files(args, "plot")
+    report = combine(args.results, args.baseline)
+    print_report(report)
+    write_outputs(report, args)
+
+
+def add_output_flags(parser: ArgumentParser) -> None:
+    """Add the flags that `write_outputs` acts on."""
+    add = parser.add_argument
+    add("--csv", metavar="FILE", help="write a row per policy and load")
+    add("--plot", metavar="FILE", help="draw blocking and utilization (.png, .pdf, .svg)")
+    add("--latex", metavar="FILE", help="write tables for a paper, in booktabs style")
+    add("--html", metavar="FILE", help="write one interactive page, which needs no network")
+
+
+def check_plot_files(args: Namespace, *flags: str) -> None:
+    """Refuse a figure's file of an unknown kind, before any work is spent on it."""
+    for flag in flags:
+        if getattr(args, flag):
+            from jaxeon.plots.figure import check_plot_file
+
+            check_plot_file(f"--{flag}", getattr(args, flag))
+
+
+def write_outputs(report: "Report", args: Namespace) -> None:
+    """Write the files that the flags ask for."""
+    from jaxeon.reports import write_html, write_latex
+
+    if args.csv:
+        report.write_csv(args.csv)
+    if args.latex:
+        write_latex(report, args.latex)
+    if args.html:
+        write_html(report, args.html)
+    if args.plot:
+        from jaxeon.plots.curves import plot_curves
+
+        plot_curves(report, args.plot)
+
+
+def print_report(report: "Report") -> None:
+    """Print what was run, its results, and their comparisons."""
+    from jaxeon.cli.console import print_table
+    from jaxeon.reports import tables
+    from jaxeon.support.hosts import describe_devices
+
+    for line in dict.fromkeys(describe(variant.scenario) for variant in report.all_variants()):
+        print(line)
+    if report.hardware:
+        print(describe_devices(report.hardware))
+    print(f"{tables.method(report)}\n")
+    print_table(*tables.results_table(report))
+    print()
+    if report.comparisons:
+        print(tables.comparison_method(report))
+        print_table(*tables.comparisons_table(report))
+        print()
+    for line in tables.carried_lines(report):
+        print(line)

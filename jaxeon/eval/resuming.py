@@ -1,0 +1,55 @@
+"""Going on with a sweep from its results file."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+from jaxeon.errors import InputError, InputWarning
+from jaxeon.eval.comparable import differences, unlike
+from jaxeon.eval.plan import Plan
+from jaxeon.eval.results import LATENCY, Report
+from jaxeon.eval.variants import describe_varied
+from jaxeon.support.hosts import from_each_process, is_main_process
+
+
+def stored_report(path: str | Path) -> Report | None:
+    """The report in the file, if there is one. Joined processes all get what process 0 finds."""
+    found: dict[str, Any] = {}
+    if is_main_process() and Path(path).is_file():
+        try:
+            found["data"] = Report.read_json(path).to_dict()
+        except InputError as error:
+            found["error"] = f"resume: {error}"
+    found = from_each_process(found)[0]
+    if "error" in found:
+        raise InputError(found["error"])
+    return Report.from_dict(found["data"]) if found else None
+
+
+def check_resumable(path: str | Path, stored: Report, wanted: Report, plan: Plan) -> None:
+    """Refuse a file with anything that the sweep now asked for would not have written."""
+    found = differences(stored, wanted)
+    for result in stored.results:
+        was = {"requests": result.requests // stored.replicas, "warmup": result.warmup}
+        found += unlike(was, {"requests": plan.requests, "warmup": plan.warmup_at(result.load)})
+        metrics = sorted(result.metrics.keys() - {LATENCY})
+        found += unlike({"metrics": metrics}, {"metrics": sorted(set(plan.metrics))})
+    for carried in stored.carried:
+        found += unlike({"at_blocking": carried.blocking}, {"at_blocking": plan.at_blocking})
+    if found:
+        named = {difference.split(" (")[0]: difference for difference in found}
+        raise InputError(
+            f"resume: {path} was made with other settings: {', '.join(named.values())}; "
+            "give the same again, or choose another file"
+        )
+    points = {point for curve in plan.curves() for point in curve.points}
+    for result in stored.results:
+        if result.point not in points:
+            point = describe_varied(result.varied, f"{result.policy} at load {result.load:g}")
+            raise InputError(
+                f"resume: {path} holds {point}, which is not asked for and would be lost; "
+                "give its policies, loads and varied values again, or choose another file"
+            )
+    if changed := ", ".join(unlike(stored.versions, wanted.versions)):
+        message = f"resume: {path} was begun with other versions of {changed}"
+        warnings.warn(message, InputWarning, stacklevel=3)

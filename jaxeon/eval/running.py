@@ -1,0 +1,165 @@
+"""Running what a sweep still lacks, and saving its report after each point."""
+
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from jaxeon.errors import InputError
+from jaxeon.eval.carried import carried_load
+from jaxeon.eval.plan import Curve, Plan
+from jaxeon.eval.results import Point, Report, Result, summarise
+from jaxeon.eval.simulation import Simulation
+from jaxeon.eval.variants import describe_varied, failed_with, key_of
+from jaxeon.network import Network, build_network
+from jaxeon.registry import load_policy
+from jaxeon.simulator import Policy
+from jaxeon.support.hosts import devices_used
+
+Progress = Callable[[int, int, str], None]
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C in a sweep. The message says what was kept, and `report` has the finished points."""
+
+    def __init__(self, report: Report, out: str | Path | None) -> None:
+        done = len(report.results) + len(report.carried)
+        count = f"{done} of {done + report.missing} points"
+        if not done:
+            super().__init__("no point was finished, so nothing was written")
+        elif out is None:
+            super().__init__(f"{count} were finished but not saved; --json FILE would keep them")
+        else:
+            super().__init__(f"{count} are in {out}; to go on, run it again with --resume")
+        self.report = report
+
+
+class _Loaded(NamedTuple):
+    curve: Curve
+    network: Network
+    policy: Policy
+    seconds: float  # spent on its tables
+
+
+class Sweep:
+    """Completes `report` by the plan. The search for a carried load counts as one more point."""
+
+    def __init__(
+        self, plan: Plan, report: Report, out: str | Path | None, progress: Progress | None
+    ) -> None:
+        self._plan, self._report, self._progress = plan, report, progress
+        self._out, self._curves = out, plan.curves()
+        self._results = {result.point: result for result in report.results}
+        self._carried = {(key_of(c.varied), c.policy): c for c in report.carried}
+        for curve in filter(self._points_left, self._curves):
+            self._carried.pop(curve.key, None)  # the search starts from all of the curve
+        self._report = self._collected()
+        self._devices, self._preparing = 0, 0.0
+        self._done, self._lock = 0, threading.Lock()
+        self._total = sum(self._cost(p.load) for c in self._curves for p in self._points_left(c))
+
+    def run(self) -> Report:
+        """Measure what is missing."""
+        try:
+            waiting = self._load()
+            if not waiting:
+                self._save()  # the baseline may be new
+            while waiting:
+                self._complete(waiting.pop(0))
+        except KeyboardInterrupt as stop:
+            interrupted = Interrupted(self._report, self._out)
+            raise interrupted.with_traceback(stop.__traceback__) from None
+        return self._report
+
+    def _points_left(self, curve: Curve) -> list[Point]:
+        return [point for point in dict.fromkeys(curve.points) if point not in self._results]
+
+    def _search_left(self, curve: Curve) -> bool:
+        return self._plan.at_blocking is not None and curve.key not in self._carried
+
+    def _cost(self, load: float) -> int:
+        return self._report.replicas * (self._plan.requests + self._plan.warmup_at(load))
+
+    def _collected(self) -> Report:
+        points = [point for curve in self._curves for point in curve.points]
+        return replace(
+            self._report,
+            results=[self._results[point] for point in points if point in self._results],
+            carried=[self._carried[c.key] for c in self._curves if c.key in self._carried],
+            missing=sum(len(self._points_left(c)) + self._search_left(c) for c in self._curves),
+        )
+
+    def _save(self) -> None:
+        report = self._collected()
+        if self._out:
+            report.write_json(self._out)
+        self._report = report
+
+    def _load(self) -> list[_Loaded]:
+        """All policies first: one that does not fit is refused at once, and none changes midway."""
+        networks: dict[str, Network] = {}
+        loaded = []
+        for curve in self._curves:
+            if self._points_left(curve) or self._search_left(curve):
+                started, (varied, scenario) = time.perf_counter(), curve.variant
+                try:
+                    if (key := key_of(varied)) not in networks:
+                        networks[key] = build_network(scenario)
+                    policy = load_policy(self._plan.policies[curve.policy], networks[key])
+                except InputError as error:
+                    raise failed_with(varied, error) from error.__cause__
+                loaded.append(_Loaded(curve, networks[key], policy, time.perf_counter() - started))
+        return loaded
+
+    def _complete(self, loaded: _Loaded) -> None:
+        plan, curve, replicas = self._plan, loaded.curve, self._report.replicas
+        self._advance(self._note(curve, f"compiling {curve.policy}"), 0)
+        simulation = Simulation(loaded.network, loaded.policy, replicas, plan.batched, plan.metrics)
+        self._preparing = loaded.seconds + simulation.compile_seconds
+        self._devices = max(self._devices, simulation.devices)
+        self._report = replace(self._report, hardware=devices_used(self._devices))
+        for point in self._points_left(curve):
+            self._results[point] = self._measure(loaded, simulation, point.load)
+            self._save()
+
+        def probe(load: float) -> Result:
+            self._total += self._cost(load)
+            return self._measure(loaded, simulation, load)
+
+        if plan.at_blocking is not None:
+            known = [self._results[point] for point in curve.points]
+            self._carried[curve.key] = carried_load(known, probe, plan.at_blocking)
+            self._save()
+
+    def _measure(self, loaded: _Loaded, simulation: Simulation, load: float) -> Result:
+        plan, report, curve = self._plan, self._report, loaded.curve
+        started, warmup = time.perf_counter(), plan.warmup_at(load)
+        note = self._note(curve, f"{curve.policy} at {load:.5g} Erlang")
+        advanced = partial(self._advance, note)
+        totals = simulation.run(load, plan.requests, warmup, report.seed, advanced)
+        compiling, self._preparing = self._preparing, 0.0
+        return Result(
+            policy=curve.policy,
+            load=load,
+            true_load=load * curve.variant.scenario.true_load_factor,
+            warmup=warmup,
+            **summarise(loaded.network, totals, plan.requests, report.confidence),
+            metrics={m: (totals[m].mean(0) / plan.requests).tolist() for m in plan.metrics},
+            compile_seconds=compiling,
+            run_seconds=time.perf_counter() - started,
+            varied=dict(curve.variant.varied),
+        )
+
+    def _note(self, curve: Curve, doing: str) -> str:
+        done = len(self._results) + len(self._carried)
+        count = f"{done}/{done + self._report.missing} points done"
+        return f"{describe_varied(curve.variant.varied, doing)} ({count})"
+
+    def _advance(self, note: str, requests: int) -> None:
+        with self._lock:
+            self._done += requests
+            if self._progress:
+                self._progress(self._done, self._total, note)

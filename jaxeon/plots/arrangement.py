@@ -1,0 +1,76 @@
+"""Which results make a curve, and which curves share a panel. Figures and the page both ask."""
+
+from typing import NamedTuple
+
+from jaxeon.eval.results import Report, Result
+from jaxeon.eval.variants import describe_value, describe_varied
+
+LABELS = {
+    "blocking": "Request blocking",
+    "bandwidth_blocking": "Bandwidth blocking",
+    "utilization": "Spectrum utilization",
+    "mean_hops": "Mean hops",
+}
+
+
+class Series(NamedTuple):
+    """One curve. `colour` and `style` are numbers that mean the same in every panel."""
+
+    label: str
+    policy: str
+    colour: int
+    style: int
+    x: list[float]
+    results: list[Result]
+
+
+class Panel(NamedTuple):
+    """Curves on one pair of axes. If `ticks` has names, x is a place among them."""
+
+    title: str
+    x_label: str
+    ticks: list[str]
+    series: list[Series]
+
+
+def arrange(report: Report) -> list[Panel]:
+    """x is the load, or with one load the first varied setting.
+
+    The next setting tells curves apart, as the policy does. Any further ones make panels.
+    """
+    results, settings = report.results, report.varied_settings
+    across = settings.pop(0) if settings and len({r.load for r in results}) == 1 else None
+    places = [r.varied[across] if across else r.load for r in results]
+    ticks = []
+    if not all(isinstance(place, int | float) for place in places):
+        ticks = list(dict.fromkeys(map(describe_value, places)))
+        places = [ticks.index(describe_value(place)) for place in places]
+
+    def naming(result: Result, names: list[str]) -> str:
+        return describe_varied({name: result.varied[name] for name in names})
+
+    policies = list(dict.fromkeys(result.policy for result in results))
+    styles = list(dict.fromkeys(naming(result, settings[:1]) for result in results))
+    groups: dict[str, dict[tuple[int, int], list[tuple[float, Result]]]] = {}
+    for x, r in zip(places, results, strict=True):
+        look = policies.index(r.policy), styles.index(naming(r, settings[:1]))
+        groups.setdefault(naming(r, settings[1:]), {}).setdefault(look, []).append((x, r))
+
+    def series(policy: int, style: int, points: list[tuple[float, Result]]) -> Series:
+        x, curve = zip(*sorted(points, key=lambda point: point[0]), strict=True)
+        label = ", ".join(filter(None, (str(policies[policy]), styles[style])))
+        colour = policy if len(policies) > 1 else style
+        return Series(label, policies[policy], colour, style, list(x), list(curve))
+
+    x_label = f"{across} (at {results[0].load:g} Erlang)" if across else _load_label(report)
+    return [
+        Panel(title, x_label, ticks, [series(*look, curves[look]) for look in sorted(curves)])
+        for title, curves in groups.items()
+    ]
+
+
+def _load_label(report: Report) -> str:
+    factor, *others = {variant.scenario.true_load_factor for variant in report.all_variants()}
+    if others:
+        return "Nominal load (Erlang)"
+    return "Load (Erlang)" if factor == 1 else f"Nominal load (Erlang; true × {factor:.3f})"

@@ -1,0 +1,128 @@
+"""A report as rows of text, for the console and the page alike."""
+
+import math
+from typing import NamedTuple
+
+from jaxeon.eval.results import Comparison, Report, Result
+from jaxeon.eval.variants import describe_value, describe_varied
+
+
+class Table(NamedTuple):
+    """A header and its rows. The first cell of a row is its policy."""
+
+    header: list[str]
+    rows: list[list[str]]
+
+
+def rounded(value: float, spread: float | None) -> tuple[str, str | None]:
+    """The half-width to two significant digits, and the value to the same place.
+
+    With no half-width, or one of 0, the value has three significant digits.
+    """
+    if spread and spread < 1e-9 * abs(value):  # the replicas agree but for rounding
+        spread = 0
+    scale, digits = (spread, 2) if spread else (abs(value), 3)
+    places = digits - 1 - math.floor(math.log10(float(f"{scale:.{digits}g}"))) if scale else 0
+
+    def shown(number: float) -> str:
+        return f"{round(number, places):z.{max(places, 0)}f}"
+
+    return shown(value), None if spread is None else shown(spread)
+
+
+def in_percent(value: float, spread: float | None) -> tuple[str, str | None]:
+    """`rounded`, for a share."""
+    return rounded(100 * value, None if spread is None else 100 * spread)
+
+
+def with_interval(value: str, spread: str | None) -> str:
+    """Such as `2.63 ± 0.12`."""
+    return value if spread is None else f"{value} ± {spread}"
+
+
+def upper_limit(result: Result) -> str:
+    """In percent and to two digits, for a result in which nothing was blocked."""
+    limit = 100 * (result.blocking_upper_limit or 0)
+    return rounded(limit, limit)[0]
+
+
+def method(report: Report) -> str:
+    """The size, seed and confidence of the run."""
+    return (
+        f"{report.replicas:,} replicas × {report.results[0].requests // report.replicas:,} "
+        f"requests, seed {report.seed}, {report.confidence * 100:g} % intervals"
+    )
+
+
+def comparison_method(report: Report) -> str:
+    """What the comparisons are."""
+    return f"Blocking less that of {report.baseline}, in percentage points, paired by replica:"
+
+
+def verdict(comparison: Comparison) -> str:
+    """What a comparison shows, in words."""
+    if comparison.difference_ci is None:
+        return "one replica cannot tell"
+    if comparison.within_noise:
+        return "within the noise"
+    return "blocks less" if comparison.difference < 0 else "blocks more"
+
+
+def results_table(report: Report) -> Table:
+    """A row for each result."""
+    varied, metrics = report.varied_settings, report.scalar_metrics
+    figures = ["blocking %", "bandwidth %", "utilization %", "hops"]
+    rows = [
+        [
+            r.policy,
+            *(describe_value(r.varied[name]) for name in varied),
+            f"{r.load:g}",
+            f"{r.true_load:.4g}" if r.load < 1e4 else f"{r.true_load:.0f}",
+            *_blocking_cells(r),
+            _percent(r.utilization, r.utilization_ci, 2),
+            "-" if r.mean_hops is None else f"{r.mean_hops:.2f}",
+            *(f"{r.metrics[name]:.4g}" if name in r.metrics else "-" for name in metrics),
+        ]
+        for r in report.results
+    ]
+    return Table(["policy", *varied, "load", "true load", *figures, *metrics], rows)
+
+
+def comparisons_table(report: Report) -> Table:
+    """A row for each comparison."""
+    varied = report.varied_settings
+    rows = [
+        [
+            c.policy,
+            *(describe_value(c.varied[name]) for name in varied),
+            f"{c.load:g}",
+            with_interval(*in_percent(c.difference, c.difference_ci)),
+            verdict(c),
+        ]
+        for c in report.comparisons
+    ]
+    return Table(["policy", *varied, "load", "difference", "verdict"], rows)
+
+
+def carried_lines(report: Report) -> list[str]:
+    """A sentence for each carried load."""
+    return [
+        f"{describe_varied(c.varied, c.policy)} carries {c.load:.1f}"
+        + ("" if c.load_ci is None else f" ± {c.load_ci:.1f}")
+        + f" Erlang at {c.blocking * 100:g} % blocking"
+        for c in report.carried
+    ]
+
+
+def _percent(value: float, spread: float | None, places: int) -> str:
+    return f"{100 * value:.{places}f}" + ("" if spread is None else f" ± {100 * spread:.{places}f}")
+
+
+def _blocking_cells(result: Result) -> list[str]:
+    if result.blocking_upper_limit is not None:
+        return [f"< {100 * result.blocking_upper_limit:.2g}", "0"]
+    places = 3 if result.blocking >= 1e-4 else 6
+    return [
+        _percent(result.blocking, result.blocking_ci, places),
+        _percent(result.bandwidth_blocking, result.bandwidth_blocking_ci, places),
+    ]
