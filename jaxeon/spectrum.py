@@ -188,6 +188,15 @@ def without_lowest(words: Array) -> Array:
     return words & ~below(lowest(words) + 1, words.shape[-1])
 
 
+def fold_slots(words: Array, visit: Callable[[Carry, Array], Carry], carry: Carry) -> Carry:
+    """Call `visit(carry, slot)` on each slot of one set, from the lowest up."""
+
+    def advance(loop: tuple[Array, Carry]) -> tuple[Array, Carry]:
+        return without_lowest(loop[0]), visit(loop[1], lowest(loop[0]))
+
+    return lax.while_loop(lambda loop: (loop[0] != 0).any(), advance, (words, carry))[1]
+
+
 def fold_runs(words: Array, visit: Callable[[Carry, Array, Array], Carry], carry: Carry) -> Carry:
     """Call `visit(carry, first, length)` on each set's maximal runs, from the lowest up.
 
@@ -261,11 +270,11 @@ def column_count_near(
     under 0 are in no set.
     """
     total, words = jnp.zeros(length.shape, jnp.int32), columns.shape[-2]
-    rows = columns.reshape(*columns.shape[:-3], -1, columns.shape[-1])
+    whole = columns.shape[:-3]
 
     def word(index: Array) -> Array:
-        number = layer * words + jnp.clip(index, 0, words - 1)
-        row = lax.dynamic_index_in_dim(rows, number, rows.ndim - 2, keepdims=False)
+        start = *(0,) * len(whole), layer, jnp.clip(index, 0, words - 1), 0
+        row = lax.dynamic_slice(columns, start, (*whole, 1, 1, length.shape[-1]))[..., 0, 0, :]
         return jnp.where((index >= 0) & (index < words), row, 0)
 
     for passed in range(0, longest, WORD):

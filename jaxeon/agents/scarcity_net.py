@@ -105,7 +105,7 @@ def _losses(
 
     def losses(block: Block) -> list[Array]:
         positions = positions_taken(market, network, stock.starts, *block[1:])
-        positions = jnp.where(market.wanted.meeting(block.route), positions, 0)
+        positions = jnp.where(market.wanted.meeting(block.route, state.batched), positions, 0)
         taken = totals([table[i] * positions[i] for table in prices for i in (0, 1)])
         return [market.unit * units for units in taken]
 

@@ -26,24 +26,44 @@ class DemandRoutes(NamedTuple):
     shares: Array  # float32[pairs]: of the traffic, relative to a pair under uniform traffic
     by_hop: Array  # int32[longest path, depth × pairs]: the routes' fibres
     crossing: Array  # bool[fibres, depth × pairs]
+    stretches: Array  # int32[rounds, 2, n]: the halves of each stretch, among the round's before
+    halves: Array  # int32[2, depth × pairs]: of each route, among the last round's stretches
 
     def free(self, network: Network, used: Array, batched: bool) -> Array:
         """Each route's free slots, the routes along the last axis: uint32[cores, words, routes]."""
         free = jnp.moveaxis(spectrum.complement(used, network.scenario.slots), 0, -1)
-        usable = jnp.where(self.routes.hops > 0, ~jnp.uint32(0), 0)
-
-        def on(fibres: Array) -> Array:
-            return free.at[..., fibres].get(mode="promise_in_bounds", wrap_negative_indices=False)
-
         if batched:
-            return usable & ~spectrum.union(~on(self.by_hop), -2)
-        # A loop, because XLA would repeat a plain gather inside each of its users.
-        start = jnp.broadcast_to(usable, (*free.shape[:2], len(usable)))
-        return lax.scan(lambda common, fibres: (common & on(fibres), None), start, self.by_hop)[0]
+            return jnp.where(self.routes.hops > 0, ~spectrum.union(~_at(free, self.by_hop), -2), 0)
+        return lax.map(self.common, free.reshape(-1, len(used))).reshape(*free.shape[:2], -1)
 
-    def meeting(self, route: FibreRoute) -> Array:
-        """Which share a fibre with `route` (or with each of a table): bool[..., routes]."""
-        return self.crossing[route.fibres].any(-2)
+    def common(self, by_fibre: Array) -> Array:
+        """What all of each route's fibres have of one word: uint32[fibres] → uint32[routes].
+
+        Routes share stretches, so those of up to 2, 4, 8, … fibres are each worked out once.
+        """
+
+        def joined(words: Array, halves: Array) -> Array:
+            return _at(words, halves[0]) & _at(words, halves[1])
+
+        # A loop, because XLA would repeat a plain gather inside each of its users.
+        words = jnp.pad(by_fibre, (0, self.stretches.shape[-1] - len(by_fibre)))
+        words = lax.scan(
+            lambda words, halves: (joined(words, halves), None), words, self.stretches
+        )[0]
+        return jnp.where(self.routes.hops > 0, joined(words, self.halves), 0)
+
+    def meeting(self, route: FibreRoute, batched: bool) -> Array:
+        """Which share a fibre with `route` (in a batch, or each of a table): bool[..., routes]."""
+        if batched:
+            return self.crossing[route.fibres].any(-2)
+        first = self.crossing[route.fibres[0]]
+        return lax.fori_loop(
+            1, route.hops, lambda hop, m: m | self.crossing[route.fibres[hop]], first
+        )
+
+
+def _at(values: Array, index: Array) -> Array:
+    return values.at[..., index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 def totals(terms: list[Array]) -> list[Array]:
@@ -74,14 +94,32 @@ def weighted_sums(weights: Array, sets: Array, count: Callable[[Array], Array]) 
 
 
 def overlapped(starting: Array, ending: Array, width: Array) -> Array:
-    """What a block at each slot takes, from what starts and ends there: each [paths, cores, slots].
+    """What a block at each slot takes, from what starts and ends up to it: [paths, cores, slots].
 
     It takes the positions that start at or under its top, less those that end under it.
     """
-    starting, ending = jnp.stack([starting, ending]).cumsum(-1)
     top = jnp.arange(starting.shape[-1]) + width[:, None, None] - 1
     under = jnp.pad(ending[..., :-1], ((0, 0), (0, 0), (1, 0)))
     return jnp.take_along_axis(starting, top, -1, mode="clip") - under
+
+
+def _halving(routes: list[tuple[int, ...]], fibres: int) -> tuple[np.ndarray, np.ndarray]:
+    """`DemandRoutes.stretches` and `halves`. A lone fibre is both halves of itself."""
+    rounds, parts = [], routes
+    while True:
+        split = [(part[: (len(part) + 1) // 2], part[len(part) // 2 :]) for part in parts]
+        split = [(min(a, a[::-1]), min(b, b[::-1])) for a, b in split]
+        parts = sorted({half for pair in split for half in pair})
+        single = max(map(len, parts)) == 1
+        numbers = {part: part[0] if single else number for number, part in enumerate(parts)}
+        rounds.append(np.array([[numbers[half] for half in pair] for pair in split], np.int32).T)
+        if single:
+            break
+    halves, *earlier = rounds
+    table = np.zeros((len(earlier), 2, max([fibres, *(x.shape[1] for x in earlier)])), np.int32)
+    for row, stretches in zip(table, reversed(earlier), strict=True):
+        row[:, : stretches.shape[1]] = stretches
+    return table, halves
 
 
 def demand_routes(network: Network, table: FibreRoute, depth: int) -> DemandRoutes:
@@ -109,4 +147,6 @@ def demand_routes(network: Network, table: FibreRoute, depth: int) -> DemandRout
     crossing[fibres, np.arange(len(hops))[:, None]] = (hops > 0)[:, None]
     relative = np.array([share for _, share in merged.values()], np.float32)
     routes = FibreRoute(*map(jnp.asarray, (fibres, hops, rates)))
-    return DemandRoutes(routes, *map(jnp.asarray, (relative, fibres.T.astype(np.int32), crossing)))
+    crossed = [tuple(row[: max(n, 1)]) for row, n in zip(fibres.tolist(), hops, strict=True)]
+    tables = relative, fibres.T.astype(np.int32), crossing, *_halving(crossed, scenario.fibres)
+    return DemandRoutes(routes, *map(jnp.asarray, tables))

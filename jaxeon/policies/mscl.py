@@ -6,9 +6,14 @@ from jax.tree_util import Partial
 
 from jaxeon import spectrum
 from jaxeon.network import Network
-from jaxeon.policies.demand_routes import DemandRoutes, demand_routes, overlapped, weighted_sums
+from jaxeon.policies.demand_routes import (
+    DemandRoutes,
+    demand_routes,
+    overlapped,
+    totals,
+    weighted_sums,
+)
 from jaxeon.simulator import Placement, Policy, State
-from jaxeon.support.loops import native
 
 
 def mscl(network: Network) -> Policy:
@@ -27,41 +32,42 @@ def _positions(network: Network, wanted: DemandRoutes, runs: Array) -> Array:
     return jnp.maximum(jnp.minimum(runs, widest) - narrowest + 1, 0)
 
 
-def _at_once(network: Network, wanted: DemandRoutes, used: Array, weights: Array) -> list[Array]:
-    """The weight of the positions that start, and that end, at each slot: [paths, cores, slots]."""
+def _at_once(network: Network, wanted: DemandRoutes, used: Array, weights: Array) -> Array:
+    """The weight of positions that start, and that end, up to a slot: [2, paths, cores, slots]."""
 
     def count(free: Array) -> Array:
         return _positions(network, wanted, spectrum.column_runs(free, network.widest))
 
     free, slots = wanted.free(network, used, batched=True), network.scenario.slots
     sums = weighted_sums(weights, jnp.stack([free, spectrum.column_mirror(free)]), count)
-    return [sums[:, 0, :, :slots], sums[:, 1, :, ::-1][..., :slots]]
+    return jnp.stack([sums[:, 0, :, :slots], sums[:, 1, :, ::-1][..., :slots]]).cumsum(-1)
 
 
-def _slot_by_slot(
-    network: Network, wanted: DemandRoutes, used: Array, weights: Array
-) -> list[Array]:
-    def counts() -> list[Array]:
-        free = wanted.free(network, used, batched=False)
+def _slot_by_slot(network: Network, wanted: DemandRoutes, used: Array, weights: Array) -> Array:
+    """The same in one pass down the band and one up it, with no array of slots × routes."""
+    free, slots = wanted.free(network, used, batched=False), jnp.arange(network.scenario.slots)
 
-        def extend(run: Array, slot: Array) -> tuple[Array, Array]:
-            run = jnp.where(spectrum.column_has(free, slot), run + 1, 0)
-            return run, _positions(network, wanted, run).astype(jnp.float32)
+    def extend(run: Array, slot: Array) -> tuple[Array, Array]:
+        run = jnp.where(spectrum.column_has(free, slot), run + 1, 0)
+        positions = _positions(network, wanted, run)
+        return run, jnp.stack(totals([positions * row for row in weights]))
 
-        no_run, slots = jnp.zeros(free[:, 0].shape, jnp.int32), jnp.arange(network.scenario.slots)
-        return [lax.scan(extend, no_run, slots, reverse=down)[1] for down in (True, False)]
-
-    return [
-        jnp.einsum("pr,scr->pcs", jnp.float32(weights), n, precision="highest").astype(jnp.int32)
-        for n in native(counts)()
-    ]
+    no_run = jnp.zeros(free[:, 0].shape, jnp.int32)
+    sums = jnp.stack(
+        [lax.scan(extend, no_run, slots, reverse=down)[1] for down in (True, False)], 1
+    )
+    return jnp.moveaxis(lax.scan(lambda total, x: (total + x,) * 2, 0 * sums[0], sums)[1], 0, -1)
 
 
 def _least_loss(wanted: DemandRoutes, network: Network, state: State) -> Placement:
     routes, slots = network.candidates(state.request), network.scenario.slots
     pairs = jnp.maximum(jnp.round(16 * wanted.shares), 1).astype(jnp.int32)  # ties stay exact
-    count = _at_once if state.batched else _slot_by_slot
-    starting, ending = count(network, wanted, state.used, wanted.meeting(routes) * pairs)
+    if state.batched:
+        weights = wanted.meeting(routes, batched=True) * pairs
+        starting, ending = _at_once(network, wanted, state.used, weights)
+    else:
+        weights = lax.map(lambda route: wanted.meeting(route, batched=False) * pairs, routes)
+        starting, ending = _slot_by_slot(network, wanted, state.used, weights)
     loss = overlapped(starting, ending, network.width(routes, state.request.size))
     fits = spectrum.unpack(network.starts(state.used, routes, state.request.size), slots)
     best = jnp.argmin(jnp.where(fits, loss, 2**31 - 1))

@@ -7,6 +7,7 @@ A placement's price has three parts (`docs/scarcity.md` gives the reasons):
 - each edge of its block that touches a free slot.
 """
 
+from functools import partial, reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -16,12 +17,20 @@ from jax.tree_util import Partial
 
 from jaxeon import spectrum
 from jaxeon.network import FibreRoute, Network
-from jaxeon.policies.demand_routes import DemandRoutes, demand_routes, overlapped, weighted_sums
+from jaxeon.policies.demand_routes import (
+    DemandRoutes,
+    demand_routes,
+    overlapped,
+    totals,
+    weighted_sums,
+)
+from jaxeon.policies.tally import Tally, recount
 from jaxeon.simulator import Placement, Policy, State
 
 ROUTE_WEIGHTS = (1.0, 0.1, 0.1)  # of a pair's first, second and third route
 SIZE_WEIGHTS = (3.4 / 20, 1 / 20)  # of the narrow and the wide demand
 SLOT_PRICE, FULL_LINK_PRICE, EDGE_PRICE = 0.22, 0.55, 0.16
+_SHORT = 1 - 2**-16  # keeps a lower bound under the price, however each is rounded
 
 
 class Market(NamedTuple):
@@ -65,27 +74,40 @@ def build_market(network: Network) -> Market:
     )
 
 
-def supply(market: Market, network: Network, used: Array, batched: bool) -> Supply:
-    """Count and price the positions that `used` leaves."""
-    free = market.wanted.free(network, used, batched)
-
-    def starts_for(widths: Array) -> Array:
-        return spectrum.fitting_starts(free, widths, network.widest, axis=-2)
-
-    # In a batch, a loop: XLA would work the starts out again inside each of their users.
-    starts = lax.map(starts_for, market.widths) if batched else starts_for(market.widths[:, None])
-    left = spectrum.column_count(starts).sum(1).reshape(market.weights.shape).sum(1)
+def _priced(market: Market, starts: Array, counts: Array) -> Supply:
+    left = reduce(
+        jnp.add, jnp.split(counts, market.weights.shape[1], 1)
+    )  # unlike a sum, in vectors
     plenty = (left[:, None] + 10) / 20
     prices = market.weights / (plenty * jnp.sqrt(plenty))
     return Supply(starts, left, prices.astype(jnp.int32).reshape(2, -1))
 
 
+def supply(market: Market, network: Network, used: Array, batched: bool) -> Supply:
+    """Count and price the positions that `used` leaves."""
+    if not batched:
+        tally = recount(market.wanted, market.widths, network, used, None)
+        return _priced(market, tally.starts, tally.counts)
+    free = market.wanted.free(network, used, batched)
+    # A loop, because XLA would work the starts out again inside each of their users.
+    starts = lax.map(lambda w: spectrum.fitting_starts(free, w, network.widest, -2), market.widths)
+    return _priced(market, starts, spectrum.column_count(starts).sum(1))
+
+
 def positions_taken(
-    market: Market, network: Network, starts: Array, core: Array, first: Array, width: Array
+    market: Market,
+    network: Network,
+    starts: Array,
+    core: Array,
+    first: Array,
+    width: Array,
+    routes: slice = slice(None),
 ) -> Array:
     """The positions of each wanted route that overlap a block: int32[2, routes]."""
-    reach = market.widths + width - 1
-    return spectrum.column_count_near(starts, core, first + width, reach, 2 * network.widest - 1)
+    reach = market.widths[:, routes] + width - 1
+    return spectrum.column_count_near(
+        starts[..., routes], core, first + width, reach, 2 * network.widest - 1
+    )
 
 
 def occupancy(network: Network, used: Array) -> Array:
@@ -104,20 +126,18 @@ def open_edges(
     return jnp.where(route.real, spectrum.count(free & beside), 0).sum()
 
 
-def _slot_price(network: Network, slot_prices: Array, route: FibreRoute, size: Array) -> Array:
-    on_route = jnp.where(route.real, slot_prices[route.fibres], 0).sum(-1)
-    return network.width(route, size) * on_route
-
-
 def cheapest(market: Market, network: Network, state: State, stock: Supply, count: int) -> Offers:
     """The `count` cheapest placements at the bottom or top of a free block on the k paths."""
-    slot_prices = SLOT_PRICE + FULL_LINK_PRICE * occupancy(network, state.used) ** 3
+    routes = network.candidates(state.request)
+    by_fibre = SLOT_PRICE + FULL_LINK_PRICE * occupancy(network, state.used) ** 3
+    by_path = jnp.where(routes.real, by_fibre[routes.fibres], 0).sum(-1)
+    bases = network.width(routes, state.request.size) * by_path  # the slots' part of the price
     shop = _price_all if state.batched else _price_in_turn
-    return shop(market, network, state, stock, slot_prices, count)
+    return shop(market, network, state, stock, bases, count)
 
 
 def _price_all(
-    market: Market, network: Network, state: State, stock: Supply, slot_prices: Array, count: int
+    market: Market, network: Network, state: State, stock: Supply, bases: Array, count: int
 ) -> Offers:
     """Price every slot of every path and core at once."""
     request, slots = state.request, network.scenario.slots
@@ -126,9 +146,9 @@ def _price_all(
 
     ends = spectrum.column_shift_up(stock.starts, market.widths[:, None] - 1, network.widest - 1)
     both = jnp.stack([jnp.concatenate(list(sets), -1) for sets in (stock.starts, ends)])
-    prices = jnp.where(market.wanted.meeting(routes)[:, None], stock.prices, 0)
+    prices = jnp.where(market.wanted.meeting(routes, batched=True)[:, None], stock.prices, 0)
     sums = weighted_sums(prices.reshape(len(width), -1), both, spectrum.column_unpack)
-    taken = overlapped(sums[:, 0, :, :slots], sums[:, 1, :, :slots], width)
+    taken = overlapped(*sums[..., :slots].cumsum(-1).swapaxes(0, 1), width)
 
     free = ~spectrum.unpack(state.used[routes.fibres], slots) & routes.real[..., None, None]
     links_free = jnp.pad(free.sum(1), ((0, 0), (0, 0), (1, 1)))  # from the slot under the band
@@ -136,8 +156,7 @@ def _price_all(
     touching = links_free[..., :slots] + jnp.take_along_axis(links_free, above, -1, mode="clip")
 
     edges = spectrum.run_edges(network.starts(state.used, routes, request.size))
-    price = _slot_price(network, slot_prices, routes, request.size)[:, None, None]
-    price += EDGE_PRICE * touching
+    price = bases[:, None, None] + EDGE_PRICE * touching
     price += jnp.where(spectrum.unpack(edges, slots), market.unit * taken, jnp.inf)
     if count == 1:
         least, index = price.min()[None], jnp.argmin(price)[None]
@@ -150,43 +169,54 @@ def _price_all(
 
 
 def _price_in_turn(
-    market: Market, network: Network, state: State, stock: Supply, slot_prices: Array, count: int
+    market: Market, network: Network, state: State, stock: Supply, bases: Array, count: int
 ) -> Offers:
-    """Price one placement after another, passing over those that cannot be cheap enough."""
-    request, cores = state.request, network.scenario.cores
+    """Price one placement after another, and drop each as soon as it cannot be cheap enough."""
+    request, cores, pairs = state.request, network.scenario.cores, stock.left.shape[1]
 
-    def shop(row: Array, offers: Offers) -> Offers:
-        path, core = lax.div(row, cores), lax.rem(row, cores)
-        route = network.route(request, path)
+    def price_edges(
+        path: Array, core: Array, route: FibreRoute, edges: Array, offers: Offers
+    ) -> Offers:
         width = network.width(route, request.size)
-        base = _slot_price(network, slot_prices, route, request.size)
-        edges = spectrum.run_edges(network.starts(state.used, route, request.size)[core])
+        prices = jnp.where(market.wanted.meeting(route, batched=False), stock.prices, 0)
 
-        def price_all() -> Offers:
-            prices = jnp.where(market.wanted.meeting(route), stock.prices, 0)
+        def price_next(offers: Offers, first: Array) -> Offers:
+            block, limit = (core, first, width), offers.price[-1]
+            price = bases[path] + EDGE_PRICE * open_edges(network, state.used, route, *block)
 
-            def price_next(carry: tuple[Array, Offers]) -> tuple[Array, Offers]:
-                edges, offers = carry
-                first = spectrum.lowest(edges)
-                block = core, first, width
-                price = base + EDGE_PRICE * open_edges(network, state.used, route, *block)
-                price += lax.cond(  # the dear part is skipped if the rest is already too much
-                    price < offers.price[-1],
-                    lambda: (
-                        market.unit
-                        * (prices * positions_taken(market, network, stock.starts, *block)).sum()
-                    ),
-                    lambda: jnp.float32(0),
-                )
-                return spectrum.without_lowest(edges), _keep(offers, price, path, core, first)
+            def in_units(routes: slice) -> Array:
+                taken = positions_taken(market, network, stock.starts, *block, routes)
+                return reduce(jnp.add, totals(list(prices[:, routes] * taken)))
 
-            return lax.while_loop(lambda c: (c[0] != 0).any(), price_next, (edges, offers))[1]
+            def loss() -> Array:
+                units = in_units(
+                    slice(pairs)
+                )  # first routes: most of the loss, a third of the work
+                if prices.shape[1] > pairs:
+                    hopeful = price + _SHORT * market.unit * units < limit
+                    later = partial(in_units, slice(pairs, None))
+                    units += lax.cond(hopeful, later, lambda: jnp.int32(0))
+                return market.unit * units
 
-        return lax.cond((edges != 0).any() & (base < offers.price[-1]), price_all, lambda: offers)
+            price += lax.cond(price < limit, loss, lambda: jnp.float32(0))
+            return _keep(offers, price, path, core, first)
+
+        return spectrum.fold_slots(edges, price_next, offers)
+
+    def visit(row: Array, offers: Offers) -> Offers:
+        path, core = lax.div(row, cores), lax.rem(row, cores)
+
+        def shop() -> Offers:
+            route = network.route(request, path)
+            edges = spectrum.run_edges(network.starts(state.used, route, request.size)[core])
+            priced = partial(price_edges, path, core, route, edges, offers)
+            return lax.cond((edges != 0).any(), priced, lambda: offers)
+
+        return lax.cond(bases[path] < offers.price[-1], shop, lambda: offers)
 
     unused = jnp.full(count, -1, jnp.int32)
     offers = Offers(jnp.full(count, jnp.inf, jnp.float32), unused, unused, unused)
-    return lax.fori_loop(0, network.scenario.k * cores, shop, offers)
+    return lax.fori_loop(0, network.scenario.k * cores, visit, offers)
 
 
 def _keep(offers: Offers, *offer: Array) -> Offers:
@@ -203,10 +233,21 @@ def _keep(offers: Offers, *offer: Array) -> Offers:
 
 def scarcity(network: Network) -> Policy:
     """The cheapest placement. It needs no tuning, and does not look at holding times."""
-    return Policy(Partial(_cheapest_placement, build_market(network)))
+    market = build_market(network)
+    return Policy(Partial(_cheapest_placement, market), Partial(_remember, market))
+
+
+def _remember(market: Market, network: Network, state: State) -> Tally | None:
+    if state.batched:
+        return None
+    earlier = state.memory if isinstance(state.memory, Tally) else None
+    return recount(market.wanted, market.widths, network, state.used, earlier)
 
 
 def _cheapest_placement(market: Market, network: Network, state: State) -> Placement:
-    stock = supply(market, network, state.used, state.batched)
+    if tally := _remember(market, network, state):
+        stock = _priced(market, tally.starts, tally.counts)
+    else:
+        stock = supply(market, network, state.used, batched=True)
     offers = cheapest(market, network, state, stock, 1)
     return Placement(offers.path[0], offers.core[0], offers.first_slot[0])

@@ -6,6 +6,7 @@ import pytest
 
 import jaxeon
 from jaxeon.policies.scarcity import build_market, cheapest, supply
+from jaxeon.policies.tally import recount
 from jaxeon.simulator.env import Layout
 from tests.support.networks import mesh, random_state
 from tests.support.plain import Plain, hops, runs
@@ -67,3 +68,34 @@ def test_the_cheapest_offers_are_those_of_the_plain_formula(changes, batched):
         assert offers.price == pytest.approx(sorted(prices.values())[:4], rel=1e-4)
         for price, *placement in zip(*offers, strict=True):
             assert price == pytest.approx(prices[tuple(placement)], rel=1e-4)
+
+
+def test_a_recount_from_any_earlier_spectrum_equals_a_count_of_everything():
+    scenario = jaxeon.load_scenario(
+        topology=mesh(4, 7, 8), slots=130, cores=2, k=3, formats=[], demand=[2, 3, 40]
+    )
+    network = jaxeon.build_network(scenario)
+    wanted, widths, *_ = market = build_market(network)
+    again = jax.jit(lambda used, earlier: recount(wanted, widths, network, used, earlier))
+    afresh = jax.jit(lambda used: supply(market, network, used, batched=True).starts)
+    rng, tally = np.random.default_rng(0), None
+    used = np.array(random_state(network, 0, 0.005)[0].used)
+    for _ in range(40):
+        tally = again(used.copy(), tally)
+        np.testing.assert_array_equal(tally.starts, afresh(used))
+        np.testing.assert_array_equal(tally.counts, np.bitwise_count(tally.starts).sum((1, 2)))
+        for fibre, core, slot in rng.integers((16, 2, 130), size=(rng.integers(3), 3)).tolist():
+            used[fibre, core, slot // 32] ^= 1 << slot % 32
+    assert tally.counts[1].any()
+
+
+def test_scarcity_decides_alike_with_a_stale_memory_or_none():
+    network = jaxeon.build_network(jaxeon.load_scenario(topology=mesh(4, 5, 7), slots=70, k=2))
+    policy = jaxeon.load_policy("scarcity", network)
+    memory = jax.jit(lambda key: policy.start(network, key, 1, False).memory)(jax.random.key(0))
+    decide, chosen = jax.jit(lambda state: policy(network, state)), set()
+    for seed in range(5):
+        state = random_state(network, seed, 0.2)[0]._replace(layout=Layout(False))
+        assert decide(state._replace(memory=memory)) == decide(state)
+        chosen.add(int(decide(state).first_slot))
+    assert len(chosen) > 2

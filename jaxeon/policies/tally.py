@@ -1,0 +1,65 @@
+"""The positions left on the wanted routes, recounted on a CPU only where the spectrum changed.
+
+A word of slots is recounted for all routes at once. Vector instructions make that faster than
+picking out the routes that cross a changed link, which are up to a third of them.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxeon import spectrum
+from jaxeon.network import Network
+from jaxeon.policies.demand_routes import DemandRoutes
+
+
+class Tally(NamedTuple):
+    """Where demands of a few widths can start on each route."""
+
+    used: Array  # uint32[fibres, cores, words]: the spectrum that was counted
+    free: Array  # uint32[cores, words + those that a demand can reach above them, routes]
+    starts: Array  # uint32[widths, cores, words, routes]
+    counts: Array  # int32[widths, routes]: of those starts
+
+
+def recount(
+    wanted: DemandRoutes, widths: Array, network: Network, used: Array, earlier: Tally | None
+) -> Tally:
+    """The tally of `used` for demands of `widths` (int32[widths, routes]), from any earlier one."""
+    if earlier and earlier.used is used:  # a second loop over its arrays would have them copied
+        return earlier
+    (_, cores, words), (sizes, routes) = used.shape, widths.shape
+    above = spectrum.word_count(network.widest - 1)
+    vacant = spectrum.complement(used, network.scenario.slots)
+
+    def place(row: Array) -> tuple[Array, Array]:
+        return lax.div(row, words), lax.rem(row, words)
+
+    def count(starts: Array, row: Array) -> Array:
+        word = lax.dynamic_slice(starts, (0, *place(row), 0), (sizes, 1, 1, routes))
+        return lax.population_count(word[:, 0, 0]).astype(jnp.int32)
+
+    def cross(free: Array, row: Array) -> Array:
+        core, word = place(row)
+        common = wanted.common(vacant[:, core, word])
+        return lax.dynamic_update_slice(free, common[None, None], (core, word, 0))
+
+    def fit(carry: tuple[Array, Array], row: Array) -> tuple[Array, Array]:
+        window = lax.dynamic_slice(free, (*place(row), 0), (1, above + 1, routes))
+        word = spectrum.fitting_starts(window, widths[:, None], network.widest, -2)[:, :, :1]
+        starts = lax.dynamic_update_slice(carry[0], word, (0, *place(row), 0))
+        return starts, carry[1] + count(starts, row)
+
+    if earlier is None:
+        changed = affected = spectrum.below(cores * words, spectrum.word_count(cores * words))
+        free = jnp.zeros((cores, words + above, routes), jnp.uint32)
+        starts, counts = jnp.zeros((sizes, cores, words, routes), jnp.uint32), 0 * widths
+    else:
+        _, free, starts, counts = earlier
+        same = ~jnp.pad(spectrum.union(used ^ earlier.used, 0), ((0, 0), (0, above)))
+        untouched = spectrum.fitting_starts(same, network.widest, network.widest)
+        changed, affected = (spectrum.pack(~x[:, :words].ravel() != 0) for x in (same, untouched))
+        counts = spectrum.fold_slots(affected, lambda n, row: n - count(starts, row), counts)
+    free = spectrum.fold_slots(changed, cross, free)
+    return Tally(used, free, *spectrum.fold_slots(affected, fit, (starts, counts)))
