@@ -148,7 +148,8 @@ def _price_all(
     both = jnp.stack([jnp.concatenate(list(sets), -1) for sets in (stock.starts, ends)])
     prices = jnp.where(market.wanted.meeting(routes, batched=True)[:, None], stock.prices, 0)
     sums = weighted_sums(prices.reshape(len(width), -1), both, spectrum.column_unpack)
-    taken = overlapped(*sums[..., :slots].cumsum(-1).swapaxes(0, 1), width)
+    starting, ending = sums[..., :slots].cumsum(-1).swapaxes(0, 1)
+    taken = overlapped(starting, ending, width)
 
     free = ~spectrum.unpack(state.used[routes.fibres], slots) & routes.real[..., None, None]
     links_free = jnp.pad(free.sum(1), ((0, 0), (0, 0), (1, 1)))  # from the slot under the band
