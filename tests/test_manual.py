@@ -8,14 +8,15 @@ import pytest
 
 from tests.support.networks import ROOT
 
-PAGES = ["scenarios", "evaluation", "policies", "training"]
+PAGES = ["scenarios", "evaluation", "studies", "policies", "training", "own-agent"]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
 @pytest.mark.parametrize("page", PAGES)
-def test_examples_run(command, page):
+def test_examples_run(command, monkeypatch, tmp_path, page):
     """A block that starts with a comment that names a file is that file."""
     ran = 0
+    monkeypatch.syspath_prepend(tmp_path)
     for language, text in BLOCK.findall((ROOT / "docs" / f"{page}.md").read_text("utf-8")):
         if named := re.match(r"# (\w+\.\w+)\n", text):
             Path(named[1]).write_text(text[named.end() :], "utf-8")
@@ -29,6 +30,13 @@ def test_examples_run(command, page):
                 assert (program, status) == ("jaxeon", 0), err
                 ran += 1
     assert ran
+
+
+def test_the_architecture_names_each_part_of_the_package():
+    text = (ROOT / "docs" / "architecture.md").read_text("utf-8")
+    places = "".join(re.findall(r"^\| (`.*?) \|", text, re.MULTILINE))
+    parts = {path.name for path in (ROOT / "jaxeon").glob("[a-z]*") if path.suffix != ".typed"}
+    assert set(re.findall(r"`([\w.]+)/?`", places)) == parts
 
 
 def test_links_between_pages_lead_somewhere():

@@ -53,8 +53,9 @@ def _checked(function: PolicyFunction, x64: bool, network: Network, state: State
     with jax.enable_x64(x64), blaming(getattr(function, "function", function), advice):
         found: Any = function(network, state)
     what = f"policy {name_of(function)} must return Placement(path, core, first_slot)"
+    what += ", three whole numbers"
     if not (isinstance(found, tuple | list) and len(found) == 3):
-        raise InputError(f"{what}, three whole numbers, not {type(found).__name__}")
+        raise InputError(f"{what}, not {type(found).__name__}")
     for name, value in zip(Placement._fields, found, strict=True):
         if not isinstance(value, FibreRoute):
             check_array(f"{what}: its {name}", value, (), whole=True)
