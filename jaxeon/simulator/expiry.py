@@ -36,7 +36,7 @@ class Expiry(NamedTuple):
         """Light the slots until `end`. A route of no hops changes nothing."""
         slots = lax.iota(jnp.int32, self.ends.shape[-1])
         inside = (first <= slots) & (slots < first + width) & (route.hops > 0)
-        rows = self.ends.at[route.fibres, core]  # a fibre that is repeated gets the same each time
+        rows = jnp.asarray(self.ends).at[route.fibres, core]  # a repeated fibre is written alike
         ends = rows.set(jnp.where(inside, end, rows.get(mode="clip")), mode="clip")
         block = spectrum.block(first, width, used.shape[-1])
         return Expiry(ends), jnp.where(route.rows(used, core), used | block, used)
