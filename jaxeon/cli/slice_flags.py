@@ -4,6 +4,7 @@ from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from dataclasses import fields
 from typing import Any
 
+from jaxeon.cli.scenario_flags import READING_FLAGS
 from jaxeon.cli.setting_flags import flag_of
 from jaxeon.errors import InputError
 from jaxeon.support.settings import changed
@@ -15,6 +16,8 @@ def add_model_flags(parser: ArgumentParser) -> None:
     """Add the flags for the arguments of `slice_model`."""
     add = parser.add_argument_group("the network and its slices").add_argument
     add("--topology", metavar="NAME|FILE", help="default: nobel-germany")
+    for flag, options in READING_FLAGS.items():
+        add(f"--{flag}", **options)
     add("--slots", type=int, help="per link, shared by both directions (default: 160)")
     add("--k", type=int, help="candidate paths per node pair (default: 5)")
     add("--max-splits", type=int, metavar="Q", help="per virtual link (default: 4)")
@@ -31,7 +34,15 @@ def add_batched_flag(parser: ArgumentParser) -> None:
 
 def model_changes(args: Namespace) -> dict[str, Any]:
     """Those arguments of `slice_model` that the flags give."""
-    return {name: getattr(args, name) for name in _MODEL if getattr(args, name) is not None}
+    given = {name: getattr(args, name) for name in _MODEL if getattr(args, name) is not None}
+    if args.largest_part or args.columns:
+        from jaxeon.topology import load_topology
+
+        if not args.topology:
+            raise InputError("--largest-part and --columns say how to read --topology; give that")
+        reading = {"largest_part": bool(args.largest_part), "columns": args.columns}
+        given["topology"] = load_topology(args.topology, **reading)
+    return given
 
 
 def flag_values(args: Namespace, settings: Any) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """`jaxeon train`."""
 
 from argparse import ArgumentParser, Namespace
+from pathlib import Path
 from typing import Any
 
 from jaxeon.agents.settings import AGENTS, Settings
@@ -17,7 +18,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     """Add the command's flags."""
     add = parser.add_argument
     switch: dict[str, Any] = {"action": "store_true", "default": None}
-    add("agent", choices=[*AGENTS, "sqn"], help="`jaxeon train sqn --help` lists sqn's own flags")
+    others = [path.stem.removeprefix("train_") for path in Path(__file__).parent.glob("train_*.py")]
+    add("agent", choices=[*AGENTS, *others], help=f"{', '.join(others)}: see its own --help")
     add("--out", required=True, metavar="FOLDER", help="for checkpoints, metrics and the curve")
     add("--requests", type=int, help="in all, over the environments (default: --decay-over)")
     add("--seed", type=int, help="default: 0")

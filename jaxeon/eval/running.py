@@ -117,7 +117,10 @@ class Sweep:
     def _complete(self, loaded: _Loaded) -> None:
         plan, curve, replicas = self._plan, loaded.curve, self._report.replicas
         self._advance(self._note(curve, f"compiling {curve.policy}"), 0)
-        simulation = Simulation(loaded.network, loaded.policy, replicas, plan.batched, plan.metrics)
+        longest = None if plan.warmup is None else max(int(plan.warmup), plan.requests)
+        simulation = Simulation(
+            loaded.network, loaded.policy, replicas, plan.batched, plan.metrics, longest
+        )
         self._preparing = loaded.seconds + simulation.compile_seconds
         self._devices = max(self._devices, simulation.devices)
         self._report = replace(self._report, hardware=devices_used(self._devices))

@@ -32,7 +32,10 @@ Totals = dict[str, np.ndarray]
 
 
 class Simulation:
-    """Runs `replicas` independent replicas of a policy, as many at once as memory allows."""
+    """Runs `replicas` independent replicas of a policy, as many at once as memory allows.
+
+    `longest` is the most requests in a warm-up or after it, if that is known.
+    """
 
     def __init__(
         self,
@@ -41,6 +44,7 @@ class Simulation:
         replicas: int,
         batched: bool | None,
         metrics: Sequence[str] = (),
+        longest: int | None = None,
     ) -> None:
         started = time.perf_counter()
         batched = (on_accelerator() if batched is None else batched) and policy.compiled
@@ -49,6 +53,8 @@ class Simulation:
         self._replicas, self._length = replicas, _SHORT_BLOCK
         if policy.compiled and not (batched or metrics):
             self._length = _LONG_BLOCK
+        elif batched and longest:  # a batch takes every step of a block, needed or not
+            self._length = min(longest, _SHORT_BLOCK)
         block = partial(run_block, self._length, tuple(metrics))
 
         # On a CPU the threads share one memory. A policy in Python keeps to the caller's thread.

@@ -126,3 +126,11 @@ def test_the_manuals_examples_run(command):
                 status, _, err = command(line.removeprefix("jaxeon "))
                 assert status == 0, err
     assert check_plan(read("first.json"))
+
+
+def test_a_topology_is_read_as_in_the_other_commands(command):
+    Path("net.csv").write_text("de,para,custo\na,b,100\nb,c,100\nc,a,100\nx,y,5\n")
+    line = "slices --trigger never --episodes 1 --duration 100 --slots 30 --k 1 --topology net.csv"
+    assert command(line, "--columns", "de,para,custo")[0] == 2
+    status, _, err = command(line, "--columns", "de,para,custo", "--largest-part")
+    assert (status, "leaves out" in err) == (0, True)
