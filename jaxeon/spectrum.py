@@ -273,7 +273,7 @@ def column_count_near(
     whole = columns.shape[:-3]
 
     def word(index: Array) -> Array:
-        start = *(0,) * len(whole), layer, jnp.clip(index, 0, words - 1), 0
+        start: list[ArrayLike] = [*(0,) * len(whole), layer, jnp.clip(index, 0, words - 1), 0]
         row = lax.dynamic_slice(columns, start, (*whole, 1, 1, length.shape[-1]))[..., 0, 0, :]
         return jnp.where((index >= 0) & (index < words), row, 0)
 
