@@ -9,8 +9,7 @@ import jax.numpy as jnp
 from flax import nnx
 from jax import Array
 
-from jaxeon.agents.view import Observation, Viewer, placement_of, view_shapes
-from jaxeon.agents.view import View as View
+from jaxeon.agents.view import Observation, View, Viewer, placement_of, view_shapes
 from jaxeon.network import Network
 from jaxeon.simulator import Placement, State
 from jaxeon.support.loops import native

@@ -12,9 +12,10 @@ from jax import Array
 
 from jaxeon import spectrum
 from jaxeon.agents.actions import allowed_starts, encode_slot_action, slot_action
-from jaxeon.agents.agent import ActorCritic, Design, Mlp, View
+from jaxeon.agents.agent import ActorCritic, Design, Mlp
 from jaxeon.agents.observations import slot_planes, squash
 from jaxeon.agents.settings import Settings
+from jaxeon.agents.view import View
 from jaxeon.errors import check_choice
 from jaxeon.network import Network
 from jaxeon.policies.scarcity import occupancy

@@ -12,9 +12,10 @@ from flax import nnx
 from jax import Array, lax
 
 from jaxeon import spectrum
-from jaxeon.agents.agent import ActorCritic, Design, Mlp, View
+from jaxeon.agents.agent import ActorCritic, Design, Mlp
 from jaxeon.agents.observations import squash
 from jaxeon.agents.settings import Settings
+from jaxeon.agents.view import View
 from jaxeon.network import FibreRoute, Network, build_network
 from jaxeon.policies.demand_routes import totals
 from jaxeon.policies.scarcity import (

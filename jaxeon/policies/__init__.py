@@ -12,7 +12,7 @@ from jaxeon.policies.congestion import cala, kdp_ff, lb
 from jaxeon.policies.mscl import mscl
 from jaxeon.policies.scarcity import scarcity
 from jaxeon.simulator import Policy
-from jaxeon.simulator.rollout import PolicyFunction
+from jaxeon.simulator.policy import PolicyFunction
 
 
 def _tableless(function: PolicyFunction) -> Callable[[Network], Policy]:

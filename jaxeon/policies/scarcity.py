@@ -75,9 +75,7 @@ def build_market(network: Network) -> Market:
 
 
 def _priced(market: Market, starts: Array, counts: Array) -> Supply:
-    left = reduce(
-        jnp.add, jnp.split(counts, market.weights.shape[1], 1)
-    )  # unlike a sum, in vectors
+    left = reduce(jnp.add, jnp.split(counts, market.weights.shape[1], 1))  # faster than a sum
     plenty = (left[:, None] + 10) / 20
     prices = market.weights / (plenty * jnp.sqrt(plenty))
     return Supply(starts, left, prices.astype(jnp.int32).reshape(2, -1))
@@ -190,9 +188,8 @@ def _price_in_turn(
                 return reduce(jnp.add, totals(list(prices[:, routes] * taken)))
 
             def loss() -> Array:
-                units = in_units(
-                    slice(pairs)
-                )  # first routes: most of the loss, a third of the work
+                # First routes have most of the loss, for a third of the work.
+                units = in_units(slice(pairs))
                 if prices.shape[1] > pairs:
                     hopeful = price + _SHORT * market.unit * units < limit
                     later = partial(in_units, slice(pairs, None))

@@ -17,7 +17,6 @@ from jaxeon.simulator.calendar import Calendar
 from jaxeon.simulator.env import Outcome, Placement, State, advance, allocate, upcoming
 from jaxeon.simulator.expiry import Expiry
 from jaxeon.simulator.policy import Policy
-from jaxeon.simulator.policy import PolicyFunction as PolicyFunction
 from jaxeon.support.loops import native
 from jaxeon.support.modes import in_32_bits
 
