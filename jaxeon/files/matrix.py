@@ -79,6 +79,8 @@ def labelled_matrix(grid: Grid, nodes: Sequence[str] = ()) -> Matrix | None:
     """
     rows, fault = _rows(grid), None
     for place, head in enumerate(rows[:HEADER_LINES]):
+        if place and len(head.cells) == len(rows[place - 1].cells) == 3:
+            continue  # a row of a list, whose last three may happen to look like a matrix of two
         below = (row for row in rows[place + 1 :] if not row.comment or row.cells[0] in head.cells)
         body = list(itertools.islice(below, len(head.cells) + 1))
         if not any(all(map(_is_value, row.cells[1:])) for row in body):

@@ -209,3 +209,9 @@ def test_damaged_and_oversized_workbooks_are_refused(tmp_path, monkeypatch):
     monkeypatch.setattr("jaxeon.files.sheets.MAX_WORKBOOK_BYTES", 100_000)
     with pytest.raises(InputError, match="unpacked"):
         load_topology(path)
+
+
+@pytest.mark.parametrize("above", ["", "y,x,8\n"])
+def test_the_end_of_a_list_is_not_taken_for_a_matrix(tmp_path, above):
+    (tmp_path / "net.csv").write_text(f"source,target,length_km\n{above}x,2,3\n2,4,7\n3,4,9\n")
+    assert sorted(load_topology(tmp_path / "net.csv").km) == sorted([3, 7, 9] + [8] * bool(above))
