@@ -9,10 +9,9 @@ import jax.numpy as jnp
 from flax import nnx
 from jax import Array
 
-from jaxeon.agents.view import Observation, View, Viewer, placement_of, view_shapes
+from jaxeon.agents.view import Observation, View, Viewer, look, placement_of, view_shapes
 from jaxeon.network import Network
 from jaxeon.simulator import Placement, State
-from jaxeon.support.loops import native
 from jaxeon.support.modes import in_32_bits
 
 _MASKED = -1e9  # its probability is exactly 0, and unlike -inf it makes no NaN
@@ -96,7 +95,7 @@ class Agent:
 
     def view(self, network: Network, state: State) -> View:
         """The waiting request as the agent sees it."""
-        return (self.design.view if state.batched else native(self.design.view))(network, state)
+        return look(self.design.view, network, state)
 
     def greedy(self, params: Any, network: Network, state: State) -> Placement:
         """The most likely action: the agent as a policy."""

@@ -16,11 +16,11 @@ from jax import Array
 
 from jaxeon.agents.agent import ActorCritic, Design
 from jaxeon.agents.rewards import REWARDS, Reward
-from jaxeon.agents.view import Observation, View, state_shapes
+from jaxeon.agents.view import Observation, View
 from jaxeon.errors import InputError, InputWarning, check_choice
 from jaxeon.network import Network
 from jaxeon.simulator import Placement, State
-from jaxeon.simulator.env import allocate
+from jaxeon.simulator.env import allocate, state_shapes
 from jaxeon.support.modes import in_32_bits, jit_disabled
 from jaxeon.support.user_code import blaming, check_array, check_compiles, name_of
 

@@ -8,7 +8,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxeon.network import Network
-from jaxeon.simulator import Placement, State, reset
+from jaxeon.simulator import Placement, State
+from jaxeon.simulator.env import state_shapes
+from jaxeon.support.loops import native
 from jaxeon.support.modes import in_32_bits
 
 
@@ -32,10 +34,9 @@ def placement_of(view: View, action: Array) -> Placement:
     return placement._replace(core=jnp.where(known, placement.core, -1))
 
 
-@in_32_bits
-def state_shapes(network: Network) -> State:
-    """The shapes and types of a state."""
-    return jax.eval_shape(lambda n: reset(n, jax.random.key(0), batched=False), network)
+def look(view: Viewer, network: Network, state: State) -> View:
+    """The waiting request as the agent sees it, compiled whole where it is alone on a CPU."""
+    return (view if state.batched else native(view))(network, state)
 
 
 @in_32_bits

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from jaxeon.cli.setting_flags import add_flags, flag_of
 from jaxeon.cli.slice_flags import add_model_flags, flag_values, model_changes
 from jaxeon.errors import InputError
-from jaxeon.files.output import check_writable, write_json
+from jaxeon.files.output import write_json
 from jaxeon.slices.settings import ALGORITHMS, Search
 
 if TYPE_CHECKING:
@@ -62,7 +62,6 @@ def run(args: Namespace) -> None:
     from jaxeon.slices import defragment
 
     limits = flag_values(args, Search)
-    check_writable("--json", args.json)
     check_plot_file("--plot", args.plot)
     plan = defragment(_snapshot(args), args.algorithm, args.seed, **limits)
     if args.json:

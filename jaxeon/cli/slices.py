@@ -6,7 +6,7 @@ from typing import Any
 
 from jaxeon.cli.setting_flags import add_flags
 from jaxeon.cli.slice_flags import add_batched_flag, add_model_flags, flag_values, model_changes
-from jaxeon.files.output import check_writable, write_json
+from jaxeon.files.output import write_json
 from jaxeon.slices.settings import ALGORITHMS, TIMERS, TRIGGERS, Search, Timing
 
 _FORMAT = 1
@@ -62,7 +62,6 @@ def run(args: Namespace) -> None:
     from jaxeon.support.hosts import describe_devices, devices_used
 
     timing, search = flag_values(args, Timing), flag_values(args, Search)
-    check_writable("--json", args.json)
     check_plot_file("--plot", args.plot)
     model = slice_model(**model_changes(args))
     triggers, rates = args.trigger or TIMERS, args.rate or [12]

@@ -11,7 +11,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxeon.agents.rewards import Reward
-from jaxeon.agents.view import View, Viewer, placement_of, view_shapes
+from jaxeon.agents.view import View, Viewer, look, placement_of, view_shapes
 from jaxeon.network import Network
 from jaxeon.policies import HEURISTICS
 from jaxeon.simulator import State
@@ -134,7 +134,7 @@ class Environment:
 
     def look(self, state: State) -> View:
         """The waiting request as the agent sees it."""
-        return (self.view if self.batched else native(self.view))(self.network, state)
+        return look(self.view, self.network, state)
 
     def play(
         self, state: State, choose: Callable[[View, Array], tuple[Array, Any]], draws: Array

@@ -11,7 +11,8 @@ from jax.tree_util import Partial
 
 from jaxeon.errors import InputError
 from jaxeon.network import FibreRoute, Network
-from jaxeon.simulator import Placement, Policy, State, reset
+from jaxeon.simulator import Placement, Policy, State
+from jaxeon.simulator.env import state_shapes
 from jaxeon.simulator.policy import PolicyFunction
 from jaxeon.support.modes import jit_disabled
 from jaxeon.support.user_code import blaming, check_array, check_compiles, name_of
@@ -68,6 +69,5 @@ def policy_from_function(function: PolicyFunction, network: Network) -> Policy:
     decide = functools.partial(_checked, function, jnp.result_type(float) == np.float64)
     policy = Policy(Partial(decide), in_python=in_python)
     if not (in_python or jit_disabled()):  # a trace would stop at the user's breakpoints
-        state = jax.eval_shape(lambda n: reset(n, jax.random.key(0), batched=False), network)
-        check_compiles("policy", function, policy, network, state, advice=_ADVICE)
+        check_compiles("policy", function, policy, network, state_shapes(network), advice=_ADVICE)
     return policy

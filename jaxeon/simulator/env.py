@@ -101,6 +101,12 @@ def empty_state(
 
 
 @in_32_bits
+def state_shapes(network: Network) -> State:
+    """The shapes and types of a state."""
+    return jax.eval_shape(lambda n: reset(n, jax.random.key(0), batched=False), network)
+
+
+@in_32_bits
 def allocate(network: Network, state: State, placement: Placement) -> tuple[State, Outcome]:
     """Serve the waiting request, if the placement is feasible."""
     request, route = state.request, placement.path
