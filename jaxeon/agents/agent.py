@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import jax
@@ -13,6 +14,7 @@ from jaxeon.agents.view import Observation, View, Viewer, look, placement_of, vi
 from jaxeon.network import Network
 from jaxeon.simulator import Placement, State
 from jaxeon.support.modes import in_32_bits
+from jaxeon.support.products import looped
 
 _MASKED = -1e9  # its probability is exactly 0, and unlike -inf it makes no NaN
 
@@ -89,6 +91,11 @@ class Agent:
         """float32[..., actions], with any leading axes."""
         return jnp.where(mask, self._part("actor", params)(features), _MASKED)
 
+    def logits_for(self, params: Any, view: View, batched: bool) -> Array:
+        """`logits` to act on in one view. Alone on a CPU, they can be part of a native routine."""
+        logits = partial(self.logits, params, view.features, view.mask)
+        return logits() if batched else looped(logits)
+
     def value(self, params: Any, summary: Array) -> Array:
         """The expected return: float32[...]."""
         return self._part("critic", params)(summary)[..., 0]
@@ -101,5 +108,5 @@ class Agent:
         """The most likely action: the agent as a policy."""
         view = self.view(network, state)
         with jax.default_matmul_precision("highest"):  # a GPU's default would round to 10 bits
-            logits = self.logits(params, view.features, view.mask)
+            logits = self.logits_for(params, view, state.batched)
         return placement_of(view, jnp.argmax(logits))

@@ -6,6 +6,7 @@ does without it if it fails.
 
 import re
 from collections.abc import Callable
+from contextvars import ContextVar
 from typing import Any, TypeVar
 
 import jax
@@ -23,6 +24,7 @@ except ImportError:  # its place in JAX 0.10
 Result = TypeVar("Result")
 
 MARKS = {"xla_cpu_small_call": "true", "inlineable": "false"}
+_inner_calls: ContextVar[list[Any] | None] = ContextVar("inner calls", default=None)
 _NOT_NATIVE = (
     *("scatter", "sort", "top_k", "approx_top_k", "dot_general", "conv_general", "fft"),
     *("debug_", "pure_callback", "io_callback", "ffi_call", "axis_index", "psum", "all_gather"),
@@ -49,16 +51,34 @@ def _compiles_natively(jaxpr: Jaxpr) -> bool:
     return True
 
 
+def _traced(function: Callable[[], Any], calls: list[Any] | None) -> tuple[Any, Any]:
+    """The function's jaxpr and shapes. With a list, its own routines are noted there, unmarked."""
+    outer = _inner_calls.set(calls)
+    try:
+        return jax.make_jaxpr(lambda: function(), return_shape=True)()  # anew, past JAX's cache
+    finally:
+        _inner_calls.reset(outer)
+
+
 def as_routine(function: Callable[[], Result]) -> Result:
-    """Call `function`, which is traced once, as a routine of the traced values that it reads."""
-    traced, shapes = jax.make_jaxpr(function, return_shape=True)()
+    """Call `function` as a routine of the traced values that it reads.
+
+    Only the outermost function that can be one is marked: a call between two copies its arguments.
+    """
+    if (calls := _inner_calls.get()) is not None:
+        calls.append(function)
+        return function()
+    traced, shapes = _traced(function, calls := [])
+    whole = _compiles_natively(traced.jaxpr)
+    if calls and not whole:
+        traced, shapes = _traced(function, None)
     moving = {i: value for i, value in enumerate(traced.consts) if isinstance(value, Tracer)}
 
     def run(inputs: list[Any]) -> list[Any]:
         passed = dict(zip(moving, inputs, strict=True))
         return eval_jaxpr(traced.jaxpr, [passed.get(i, c) for i, c in enumerate(traced.consts)])
 
-    compiled = _marked(run) if moving and _compiles_natively(traced.jaxpr) else run
+    compiled = _marked(run) if moving and whole else run
     return jax.tree.unflatten(jax.tree.structure(shapes), compiled(list(moving.values())))
 
 

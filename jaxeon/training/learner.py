@@ -162,7 +162,7 @@ class AgentLearner:
             epsilon = jnp.maximum(1 - settings.epsilon_decay * windows, settings.epsilon_min)
 
         def choose(view: View, draws: Array) -> tuple[Array, tuple[Array, ...]]:
-            log_policy = jax.nn.log_softmax(self._agent.logits(params, view.features, view.mask))
+            log_policy = jax.nn.log_softmax(self._agent.logits_for(params, view, self._batched))
             explore, draw = draws
             action = jnp.where(explore < epsilon, _sample(log_policy, draw), jnp.argmax(log_policy))
             return action, (view.features, view.summary, view.mask, action, log_policy[action])
