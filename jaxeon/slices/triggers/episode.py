@@ -28,6 +28,7 @@ INTERVAL = 40
 """K: the requests between two decisions."""
 
 _OPERATION_ITERATIONS = 3000
+_PLANS = 3  # tried for a refused slice: the search is random, and RMSF says little of one slice
 _MOST_REQUESTS = 10**6
 
 
@@ -136,9 +137,10 @@ def _compiled_plan(
     return greedy_search(routes, live.embedding, rules, seed, runs, room, most)
 
 
-def _plan(task: Task, episode: Episode) -> Found:
+def _plan(task: Task, episode: Episode, attempt: Any = 0) -> Found:
     sizes = (task.search.runs, task.room, task.search.iterations if task.batched else 0)
-    return _compiled_plan(task.routes, episode.live, task.rules, episode.seed, *sizes)
+    seed = episode.seed + jnp.uint32(attempt) * _MOST_REQUESTS
+    return _compiled_plan(task.routes, episode.live, task.rules, seed, *sizes)
 
 
 def reoptimize(task: Task, episode: Episode) -> Episode:
@@ -182,6 +184,12 @@ class _Planning(NamedTuple):
     made_for: Array  # `_version` of the network that the plan starts from
 
 
+class _Tried(NamedTuple):
+    state: _Planning
+    plans: Array
+    live: Live  # after the latest plan and the slice's second arrival
+
+
 def _version(live: Live) -> Array:
     """Changes with every change to the network: a slice has come, or else one has gone."""
     return jnp.stack([live.accepted, live.embedding.vlinks])
@@ -196,24 +204,34 @@ def on_refusal(
 ) -> Episode:
     """Play an episode, and `decide` whenever a plan would let in a slice that was refused.
 
-    A plan is worked out only if that slice is `wanted`. It is kept until the network changes.
+    Up to `_PLANS` are tried, and only if that slice is `wanted`. The last one is kept, to be tried
+    first, until the network changes.
     """
     requests, start = _begin(task, key, 0, memory)
 
     def serve_one(live: Live) -> Live:
         return _serve(task, live, requests, task.count, 1)
 
-    def replan(state: _Planning) -> _Planning:
-        return _Planning(state.episode, _plan(task, state.episode), _version(state.episode.live))
-
     def arrive(state: _Planning) -> _Planning:
         before = state.episode.live
         live = serve_one(before)
         request = _request(requests, before.arrived)
 
-        def try_again(state: _Planning) -> _Planning:
-            state = when(task.batched, (state.made_for != _version(live)).any(), replan, state)
+        def replan(attempt: Array, state: _Planning) -> _Planning:
+            return _Planning(state.episode, _plan(task, state.episode, attempt), _version(live))
+
+        def try_a_plan(tried: _Tried) -> _Tried:
+            due = (tried.plans > 0) | (tried.state.made_for != _version(live)).any()
+            state = when(task.batched, due, functools.partial(replan, tried.plans), tried.state)
             again = serve_one(live._replace(embedding=state.plan.embedding, arrived=before.arrived))
+            return _Tried(state, tried.plans + 1, again)
+
+        def unserved(tried: _Tried) -> Array:
+            return (tried.live.accepted == live.accepted) & (tried.plans < _PLANS)
+
+        def try_again(state: _Planning) -> _Planning:
+            tried = _Tried(state, jnp.int32(0), live)
+            state, _, again = repeat(task.batched, _PLANS, unserved, try_a_plan, tried)
             rescue, fits = Rescue(request, state.plan, again), again.accepted > live.accepted
             episode = when(task.batched, fits, lambda e: decide(e, rescue), state.episode)
             return state._replace(episode=episode)
