@@ -7,6 +7,7 @@ if TYPE_CHECKING:  # what editors and type checkers see; a test holds it to the 
     from jaxeon import eval as eval
     from jaxeon import fragmentation as fragmentation
     from jaxeon import multidomain as multidomain
+    from jaxeon import physical as physical
     from jaxeon import rmsf as rmsf
     from jaxeon import slices as slices
     from jaxeon import spectrum as spectrum
@@ -28,6 +29,7 @@ if TYPE_CHECKING:  # what editors and type checkers see; a test holds it to the 
     from jaxeon.simulator import Placement as Placement
     from jaxeon.simulator import Policy as Policy
     from jaxeon.simulator import State as State
+    from jaxeon.simulator import feasible_starts as feasible_starts
     from jaxeon.simulator import reset as reset
     from jaxeon.simulator import step as step
     from jaxeon.simulator import time_left as time_left
@@ -41,7 +43,16 @@ _HOMES = {
     "topology": ["Topology", "load_topology"],
     "scenario": ["Scenario", "load_scenario"],
     "network": ["Network", "build_network"],
-    "simulator": ["Outcome", "Placement", "Policy", "State", "reset", "step", "time_left"],
+    "simulator": [
+        "Outcome",
+        "Placement",
+        "Policy",
+        "State",
+        "feasible_starts",
+        "reset",
+        "step",
+        "time_left",
+    ],
     "policies.user": ["python_policy"],
     "env": ["make_env"],
     "registry": ["load_policy"],
@@ -50,7 +61,16 @@ _HOMES = {
     "runs": ["train"],
 }
 _NAMES = [name for names in _HOMES.values() for name in names]
-_MODULES = ("eval", "fragmentation", "multidomain", "rmsf", "slices", "spectrum", "topology")
+_MODULES = (
+    "eval",
+    "fragmentation",
+    "multidomain",
+    "physical",
+    "rmsf",
+    "slices",
+    "spectrum",
+    "topology",
+)
 
 
 def _load(name: str) -> Any:

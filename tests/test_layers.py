@@ -10,6 +10,7 @@ LAYERS = [
     "files spectrum",
     "topology",
     "scenario",
+    "physical",
     "network",
     "fragmentation rmsf",
     "simulator",

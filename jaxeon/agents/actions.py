@@ -7,7 +7,7 @@ from jax.typing import ArrayLike
 from jaxeon import spectrum
 from jaxeon.network import Network
 from jaxeon.policies.fit import fit
-from jaxeon.simulator import Placement, State
+from jaxeon.simulator import Placement, State, feasible_starts
 
 __all__ = ["encode_slot_action", "path_action", "path_mask", "slot_action", "slot_mask"]
 
@@ -26,7 +26,7 @@ def path_mask(network: Network, state: State) -> Array:
 
 def allowed_starts(network: Network, state: State, boundary: bool = True) -> Array:
     """The starts that fit, or just each free block's outermost: uint32[k, cores, words]."""
-    starts = network.starts(state.used, network.candidates(state.request), state.request.size)
+    starts = feasible_starts(network, state, network.candidates(state.request))
     return spectrum.run_edges(starts) if boundary else starts
 
 

@@ -74,6 +74,10 @@ def print_report(report: "Report") -> None:
     print(f"{tables.method(report)}\n")
     print_table(*tables.results_table(report))
     print()
+    if (physical := tables.physical_table(report)).rows:
+        print(tables.PHYSICAL_METHOD)
+        print_table(*physical)
+        print()
     if report.comparisons:
         print(tables.comparison_method(report))
         print_table(*tables.comparisons_table(report))

@@ -34,6 +34,7 @@ _OVERRIDES: dict[str, dict[str, Any]] = {
     "path-order": {"choices": ["km", "hops", "resources"]},
     "demand": {"metavar": "25..100|25,50,75", "help": "in Gb/s, or slots if there are no formats"},
     "holding": {"choices": ["exponential", "truncated", "gamma"]},
+    "loading": {"choices": ["full", "live"], "help": "what a physical layer takes as lit"},
     "traffic": {
         "metavar": "FILE",
         "help": "source,target,weight, a square matrix, or SNDlib's demands",
@@ -70,8 +71,9 @@ def describe(scenario: "Scenario") -> str:
     """One line that says what is simulated."""
     topology = scenario.topology
     failed = f" ({len(scenario.failed_links)} failed)" if scenario.failed_links else ""
+    loading = f", {scenario.physical.loading} loading" if scenario.physical else ""
     return (
         f"{scenario.name}: {topology.name}, {len(topology.nodes)} nodes, "
         f"{len(topology.links)} links{failed}, {scenario.cores} × {scenario.slots} "
-        f"{scenario.spectrum} slots, k = {scenario.k} by {scenario.path_order}"
+        f"{scenario.spectrum} slots, k = {scenario.k} by {scenario.path_order}{loading}"
     )

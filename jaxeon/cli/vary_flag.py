@@ -51,7 +51,7 @@ def _as_json(found: re.Match[str]) -> str:
     word = found[0].strip()
     if word == "inf":  # the reach of a format
         return "Infinity"
-    return word if not word or _NUMBER.fullmatch(word) else json.dumps(word)
+    return word if word in ("", "true", "false") or _NUMBER.fullmatch(word) else json.dumps(word)
 
 
 def varied_scenario(args: Namespace, **varied: Any) -> "Scenario":

@@ -56,6 +56,7 @@ def _scenario_differences(one: Variant, other: Variant) -> Iterator[str]:
     def simulated(variant: Variant) -> dict[str, Any]:
         data = json.loads(json.dumps(variant.scenario.to_dict()))
         data["topology"] = data["topology"]["links"]
+        data |= {} if "physical" in meant else data.pop("physical", {})
         return {k: v for k, v in data.items() if k not in (*NOT_SIMULATED, *meant)}
 
     return unlike(simulated(one), simulated(other))

@@ -1,9 +1,11 @@
 """A policy's decisions on given requests: a whole trace, or one request in a given state."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import zip_longest
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,10 +15,11 @@ from numpy.typing import ArrayLike
 
 from jaxeon import spectrum
 from jaxeon.errors import InputError, check_integer, check_seed
+from jaxeon.eval.signals import gsnr_of
 from jaxeon.eval.traces import Trace, load_requests
 from jaxeon.files.output import write_csv
 from jaxeon.network import Network, build_network
-from jaxeon.network.tables import RouteBuilder, widest_request
+from jaxeon.network.tables import RouteBuilder
 from jaxeon.network.traffic import Request
 from jaxeon.registry import PolicySource, load_policy
 from jaxeon.scenario import Scenario, load_scenario
@@ -37,6 +40,13 @@ class Decision(NamedTuple):
     slots: int | None = None
 
 
+class Signal(NamedTuple):
+    """A lightpath's format, and its GSNR just after it was lit. None if it was blocked."""
+
+    gbps_per_slot: float | None = None
+    gsnr_db: float | None = None
+
+
 @dataclass(frozen=True)
 class Replay:
     """A decision per request, and the network just after the last was served."""
@@ -44,24 +54,32 @@ class Replay:
     decisions: list[Decision]
     network: Network
     state: State
+    signals: list[Signal] = field(default_factory=list)  # with a physical layer, one per request
 
     def write_csv(self, path: str | Path) -> None:
         """Write a row per request, counted from 0."""
         rows = (
-            (number, int(accepted), ">".join(nodes), *rest)
-            for number, (accepted, nodes, *rest) in enumerate(self.decisions)
+            (number, int(accepted), ">".join(nodes), *rest, *signal)
+            for number, ((accepted, nodes, *rest), signal) in enumerate(
+                zip_longest(self.decisions, self.signals, fillvalue=())
+            )
         )
-        write_csv(path, ["request", *Decision._fields], rows)
+        write_csv(path, ["request", *Decision._fields, *Signal._fields * bool(self.signals)], rows)
 
 
-_compiled = jax.jit(serve_with)
+def _record(network: Network, before: State, after: State, outcome: Outcome) -> tuple[Any, Any]:
+    return outcome, gsnr_of(network, after, outcome) if network.scenario.physical else None
+
+
+_plain = partial(serve_with, record=_record)
+_compiled = jax.jit(_plain)
 _start = jax.jit(Policy.start, static_argnames="batched")
 
 
 def _serve(
     network: Network, policy: Policy, state: State, following: Request, count: np.int32
-) -> tuple[State, Outcome]:
-    return (_compiled if policy.compiled else serve_with)(network, policy, state, following, count)
+) -> tuple[State, Any]:
+    return (_compiled if policy.compiled else _plain)(network, policy, state, following, count)
 
 
 def _run(
@@ -71,20 +89,26 @@ def _run(
     requests: Request,
     progress: Callable[[int, int], None] | None = None,
 ) -> Replay:
-    count, decisions = len(requests.gap), []
-    if (widest := widest_request(network.scenario, int(requests.size.max()))) > network.widest:
-        network = replace(network, widest=widest)
+    count, decisions, signals = len(requests.gap), [], []
     # A last request that takes no time to come leaves the state as the last real one left it.
     requests = jax.tree.map(lambda field: np.pad(field, (0, _BLOCK)), requests)
     state = state._replace(request=jax.tree.map(lambda field: field[0], requests))
     for done in range(0, count, _BLOCK):
-        following = Request(*(field[done + 1 : done + 1 + _BLOCK] for field in requests))
+        following = Request(*(column[done + 1 : done + 1 + _BLOCK] for column in requests))
         size = min(_BLOCK, count - done)
-        state, outcomes = _serve(network, policy, state, following, np.int32(size))
+        state, (outcomes, gsnr) = _serve(network, policy, state, following, np.int32(size))
         decisions += _decisions(network, requests.source[done : done + size], outcomes)
+        if gsnr is not None:
+            lit = (
+                column.tolist()[:size] for column in (outcomes.accepted, outcomes.route.rate, gsnr)
+            )
+            signals += [
+                Signal(rate / 1000, round(db, 4)) if accepted else Signal()
+                for accepted, rate, db in zip(*lit, strict=True)
+            ]
         if progress:
             progress(done + size, count)
-    return Replay(decisions, network, state)
+    return Replay(decisions, network, state, signals)
 
 
 def _decisions(network: Network, sources: Array, outcomes: Outcome) -> list[Decision]:
@@ -121,7 +145,7 @@ def replay(
     scenario = load_scenario(scenario)
     requests = jax.tree.map(lambda field: field[:limit], load_requests(trace, scenario, seed))
     network = build_network(scenario)
-    loaded = load_policy(policy, network)
+    loaded, network = load_policy(policy, network), network.for_sizes(requests.size.tolist())
     state = _start(loaded, network, replica_key(0, 0), scenario.training_load, batched=False)
     return _run(network, loaded, state, requests, progress)
 
@@ -164,6 +188,10 @@ def decide(
     is told that each has one mean holding time left. `seed` is for one that chooses at random.
     """
     scenario, loaded = network.scenario, load_policy(policy, network)
+    if scenario.live:
+        raise InputError(
+            "decide: occupied slots do not show the signals that `live` needs; use replay"
+        )
     shape, flags = (scenario.fibres, scenario.cores, scenario.slots), np.asarray(occupied, bool)
     if flags.shape != shape and (scenario.cores > 1 or flags.shape != shape[::2]):
         raise InputError(f"occupied has the shape {flags.shape}; this scenario's is {shape}")
@@ -172,6 +200,7 @@ def decide(
     request = load_requests(trace, scenario, seed)._replace(
         holding=jnp.float32([holding]), duration=jnp.int32([min(holding * ticks + 1, 2**30)])
     )
+    network = network.for_sizes(request.size.tolist())
     with_ends = replace(loaded, reads_ends=True)
     state = _start(with_ends, network, replica_key(0, 0), scenario.training_load, batched=False)
     state = state._replace(

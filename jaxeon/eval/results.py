@@ -4,7 +4,7 @@ import json
 import math
 import platform
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields
 from importlib.metadata import version
 from pathlib import Path
 from types import UnionType
@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, TypeVar, get_args, get_origin
 import numpy as np
 
 from jaxeon.errors import InputError
+from jaxeon.eval import signals
 from jaxeon.eval.simulation import Totals
 from jaxeon.eval.variants import Variant, Varied, describe_value, describe_varied, key_of
 from jaxeon.files.output import write_csv, write_json
@@ -66,6 +67,7 @@ class Result:
     replica_blocking: list[float]
     metrics: dict[str, Any]
     varied: Varied = field(default_factory=dict)
+    physical: signals.Signals | None = None
 
     @property
     def point(self) -> Point:
@@ -104,7 +106,9 @@ class Comparison:
 def summarise(network: Network, totals: Totals, requests: int, confidence: float) -> dict[str, Any]:
     """The fields of a `Result` that are statistics. `requests` is per replica."""
     scenario, accepted = network.scenario, totals["accepted"]
-    capacity = int((~np.asarray(network.failed)).sum()) * scenario.cores * scenario.slots
+    capacity = (
+        int((~np.asarray(network.failed)).sum()) * scenario.cores * sum(map(len, scenario.bands))
+    )
     blocking, measured = (requests - accepted) / requests, requests * len(accepted)
     summary: dict[str, Any] = {
         "requests": measured,
@@ -120,6 +124,8 @@ def summarise(network: Network, totals: Totals, requests: int, confidence: float
     }.items():
         estimate = mean_interval(samples, confidence) if len(samples) else (None, None)
         summary[name], summary[f"{name}_ci"] = estimate
+    if scenario.physical:
+        summary["physical"] = signals.summarise(network, totals, requests, confidence)
     return summary
 
 
@@ -229,6 +235,9 @@ class Report:
         ]
         for name in ("results", "carried", *(() if self.baseline is None else ("comparisons",))):
             content[name] = [dict(vars(record)) for record in getattr(self, name)]
+        for result in content["results"]:
+            if physical := result.pop("physical"):
+                result["physical"] = asdict(physical)
         return content
 
     @classmethod
@@ -241,7 +250,7 @@ class Report:
             Variant(dict(variant["varied"]), load_scenario(first | variant["scenario"]))
             for variant in content.get("variants", ())
         ]
-        content["results"] = [_checked(Result(**result)) for result in content["results"]]
+        content["results"] = list(map(_result, content["results"]))
         content["carried"] = [_checked(CarriedLoad(**carried)) for carried in content["carried"]]
         report = _checked(cls(**content))
         known = [variant.varied for variant in report.all_variants()]
@@ -269,18 +278,31 @@ class Report:
 
     def write_csv(self, path: str | Path) -> None:
         """Write a row per result: its single values, metrics, varied values and comparison."""
-        lists = ("replica_blocking", "metrics", "varied")
+        lists = ("replica_blocking", "metrics", "varied", "physical")
         columns = [f.name for f in fields(Result) if f.name not in lists]
         metrics, varied, compared = self.scalar_metrics, self.varied_settings, self.comparison_at()
         paired = ["baseline", "difference", "difference_ci", "within_noise"] if compared else []
+        physical = list({name: 0 for result in self.results for name in _physical_cells(result)})
         rows = (
             [getattr(result, name) for name in columns]
+            + [_physical_cells(result).get(name) for name in physical]
             + [result.metrics.get(name) for name in metrics]
             + [describe_value(result.varied[name]) for name in varied]
             + [getattr(compared.get(result.point), name, None) for name in paired]
             for result in self.results
         )
-        write_csv(path, columns + metrics + varied + paired, rows)
+        write_csv(path, columns + physical + metrics + varied + paired, rows)
+
+
+def _result(data: Mapping[str, Any]) -> Result:
+    physical = data.get("physical") and _checked(signals.Signals(**data["physical"]))
+    return _checked(Result(**{**data, "physical": physical}))
+
+
+def _physical_cells(result: Result) -> dict[str, Any]:
+    cells = asdict(result.physical) if result.physical else {}
+    shares = cells.pop("formats", {})
+    return cells | {f"share_{rate}_gbps_per_slot": share for rate, share in shares.items()}
 
 
 def _checked(record: _Record) -> _Record:
@@ -298,6 +320,8 @@ def _fits(value: Any, kind: Any) -> bool:
     if get_origin(kind) is list:
         (inner,) = get_args(kind)
         return isinstance(value, list) and all(_fits(item, inner) for item in value)
+    if get_origin(kind) is dict and get_args(kind)[1] is float:
+        return isinstance(value, dict) and all(_fits(item, float) for item in value.values())
     if kind is float:
         return isinstance(value, int | float) and math.isfinite(value)
     return isinstance(value, get_origin(kind) or kind)

@@ -40,7 +40,7 @@ def load_requests(trace: str | Path | Trace, scenario: Scenario, seed: int) -> R
     """A trace or its file as requests, every field a NumPy array. `seed` makes their noise."""
     if isinstance(trace, Trace):
         return _requests(trace, scenario, seed)
-    demand = "gbps" if scenario.formats else "slots"
+    demand = "gbps" if scenario.in_gbps else "slots"
     table = read_table(trace, ["arrival", "holding", "source", "target", demand])
     times = table.numbers("arrival"), table.numbers("holding")
     try:
@@ -83,7 +83,7 @@ def _requests(trace: Trace, scenario: Scenario, seed: int) -> Request:
     _refuse(
         ~((demand > 0) & (demand <= MAX_DEMAND)), f"the demand must be over 0, up to {MAX_DEMAND:,}"
     )
-    if not scenario.formats:
+    if not scenario.in_gbps:
         _refuse(demand % 1 != 0, "slots must be a whole number")
 
     # Only the order of events matters, so it is worked out here in float64. Arrivals are then

@@ -9,11 +9,13 @@ from typing import Any, NamedTuple
 
 from jaxeon.errors import InputError, check_choice
 from jaxeon.scenario import Scenario
+from jaxeon.scenario.load import PHYSICAL_KEYS
 
 NOT_SIMULATED = ("name", "loads", "training_load")
 """The fields of a scenario on which no result depends."""
 
 _SETTINGS = [f.name for f in fields(Scenario) if f.name not in NOT_SIMULATED] + ["route_factor"]
+_SETTINGS += PHYSICAL_KEYS
 
 Varied = dict[str, Any]
 """The value of each varied setting as JSON data, such as `{"k": 3}`."""
@@ -85,7 +87,8 @@ def _as_data(name: str, value: Any, scenario: Scenario) -> Any:
     try:
         return json.loads(json.dumps(value, allow_nan=False))
     except (TypeError, ValueError):
-        return json.loads(json.dumps(scenario.to_dict()[name]))
+        data = scenario.to_dict()
+        return json.loads(json.dumps((data.get("physical", {}) | data)[name]))
 
 
 def key_of(varied: Varied) -> str:

@@ -10,9 +10,9 @@ import numpy as np
 from jax import Array
 from jax.sharding import SingleDeviceSharding
 
+from jaxeon.eval import signals
 from jaxeon.eval.metrics import METRICS
 from jaxeon.network import Network
-from jaxeon.network.traffic import Request
 from jaxeon.simulator import Outcome, Policy, State, time_left
 from jaxeon.simulator.env import upcoming
 from jaxeon.simulator.rollout import replica_key, serve_with
@@ -26,8 +26,10 @@ def _start(
     return policy.start(network, replica_key(seed, replica), load, batched)
 
 
-def _record(request: Request, outcome: Outcome) -> tuple[Array, ...]:
-    return outcome.route.hops, outcome.slots, request.size, request.duration, request.gap
+def _record(network: Network, before: State, after: State, outcome: Outcome) -> tuple[Any, ...]:
+    request = before.request
+    usual = outcome.route.hops, outcome.slots, request.size, request.duration, request.gap
+    return usual, signals.record(network, before, outcome) if network.scenario.physical else None
 
 
 @in_32_bits
@@ -41,7 +43,7 @@ def run_block(
 ) -> tuple[State, dict[str, Array]]:
     """One replica's next `count` requests, of at most `length`, and the sums over them."""
     before, following = state.request.gap, upcoming(network, state.stream, length)
-    state, records = serve_with(network, policy, state, following, count, _record)
+    state, (records, lit) = serve_with(network, policy, state, following, count, _record)
     hops, slots, size, duration, gap = (jnp.float32(record) for record in records)
     totals = {
         "accepted": (hops > 0).sum(),
@@ -51,6 +53,8 @@ def run_block(
         "slot_ticks": (hops * slots * duration).sum(),
         "ticks": gap.sum() + (state.request.gap - before),
     }
+    if lit is not None:
+        totals |= signals.totals(network, lit, size * duration)
     totals |= {name: count * METRICS[name](network, state.used) for name in metrics}
     return state._replace(stream=state.stream.skip(count)), totals
 

@@ -3,8 +3,8 @@
 import itertools
 import statistics
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from functools import lru_cache
+from dataclasses import dataclass, field, replace
+from functools import lru_cache, reduce
 from typing import NamedTuple
 
 import jax
@@ -14,8 +14,10 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxeon import spectrum
-from jaxeon.network.paths import Path, k_shortest_paths, link_of, metres
+from jaxeon.network.paths import Path, k_shortest_paths, metres
 from jaxeon.network.traffic import Request, Traffic, build_traffic, demand_sizes
+from jaxeon.physical import links
+from jaxeon.physical.optics import Optics, build_optics
 from jaxeon.scenario import Scenario
 
 
@@ -24,7 +26,7 @@ class FibreRoute(NamedTuple):
 
     fibres: Array  # int16[longest path]: from the source on, the last one repeated to fill the row
     hops: Array  # int32: 0 if there is no such path, or it is beyond every reach
-    rate: Array  # int32: what a slot carries, in the unit of `Request.size`
+    rate: Array  # int32: what a slot carries, in the unit of `Request.size`; [bands] if several
 
     def at(self, index: ArrayLike | tuple[ArrayLike, ...]) -> "FibreRoute":
         """Look a route up in a table."""
@@ -47,46 +49,71 @@ class FibreRoute(NamedTuple):
 
 
 class RouteBuilder:
-    """Turns paths of nodes into routes, on the host."""
+    """Turns paths of nodes into routes, on the host.
+
+    Each link has a cost in each band, and a format works on a path that costs no more than its
+    limit. Costs are metres and limits reaches or, with a physical layer, both are noise.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         topology, directed = scenario.topology, scenario.spectrum == "directed"
-        self._guard = scenario.guard
-        self._metres = dict(zip(topology.links, metres(topology), strict=True))
+        self._scenario = scenario
         self.fibre: dict[tuple[int, int], int] = {}
         """The spectrum's row for each (from, to) pair of neighbours."""
         for link, (a, b) in enumerate(topology.links):
             self.fibre[a, b], self.fibre[b, a] = (
                 (2 * link, 2 * link + 1) if directed else (link,) * 2
             )
-        self.formats = [
+        costs = np.array(metres(topology))[:, None]
+        formats = [
             (round(min(reach * 1000, 2**31 - 1)), round(rate * 1000))
             for reach, rate in scenario.formats
-        ] or [(2**31 - 1, 1)]
-        """(reach in metres, rate) pairs."""
+        ]
+        if scenario.physical:
+            costs, formats = links.full_load_noise(scenario), links.limits(scenario.physical)
+        if scenario.live:  # any path may be good enough while little is lit
+            formats[0] = 2**31 - 1, formats[0][1]
+        self.costs = costs.repeat(scenario.fibres // len(costs), 0).astype(np.int64)
+        """[fibres, bands]"""
+        self.formats = np.array(formats or [(2**31 - 1, 1)], np.int32)
+        """Rows of (limit, rate)."""
 
-    def rate(self, path: Path) -> int:
-        """The best rate per slot whose reach covers the path, or 0."""
-        length = sum(self._metres[link_of(*hop)] for hop in itertools.pairwise(path))
-        return max((rate for reach, rate in self.formats if length <= reach), default=0)
+    def usable(self, path: Path) -> bool:
+        """Whether some format works on the path."""
+        crossed = [self.fibre[hop] for hop in itertools.pairwise(path)]
+        return bool(self.costs[crossed].sum(0).min() <= self.formats[:, 0].max())
 
-    def resources(self, path: Path, size: float) -> float:
-        """Hops × the slots that a demand of that size needs."""
-        rate = self.rate(path)
-        return (len(path) - 1) * (-(-size // rate) + self._guard) if rate else float("inf")
+    def arrays(self, paths: Sequence[Path | None]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The paths' fibres, their hops, and their best rates [paths, bands], which may be 0."""
+        hops = np.fromiter((len(path or (0,)) - 1 for path in paths), np.int32, len(paths))
+        nodes = np.fromiter(itertools.chain.from_iterable(p or (0,) for p in paths), np.int32)
+        between = np.zeros((len(self._scenario.topology.nodes),) * 2, np.int16)
+        between[*np.array(list(self.fibre)).T] = list(self.fibre.values())
+        crossed = between[nodes, np.roll(nodes, -1)]  # with one too many after each path
+        first, last = (hops + 1).cumsum() - hops - 1, np.maximum(hops - 1, 0)
+        fibres = np.zeros((len(paths), hops.max(initial=1)), np.int16)
+        costs = np.zeros((len(paths), self.costs.shape[1]), np.int64)
+        for hop in range(fibres.shape[1]):
+            fibres[:, hop] = crossed[first + np.minimum(hop, last)]
+            costs += self.costs[fibres[:, hop]] * (hop < hops)[:, None]
+        rates = np.where(costs[..., None] <= self.formats[:, 0], self.formats[:, 1], 0).max(-1)
+        return fibres, hops, rates * (hops > 0)[:, None]
+
+    def resources(self, paths: Sequence[Path], size: float) -> np.ndarray:
+        """For each path, its hops × the slots that a demand of that size needs."""
+        _, hops, rates = self.arrays(paths)
+        slots = -(-size // np.maximum(rates.max(-1), 1)) + self._scenario.guard
+        return np.where(rates.any(-1), hops * slots, np.inf)
 
     def table(self, paths: Sequence[Path | None], *shape: int) -> FibreRoute:
         """The paths as a table of that shape."""
-        longest = max((len(path) - 1 for path in paths if path), default=1)
-        fibres = np.zeros((len(paths), longest), np.int16)
-        hops, rates = np.zeros(len(paths), np.int32), np.ones(len(paths), np.int32)
-        for row, path in enumerate(paths):
-            if path and (rate := self.rate(path)):
-                crossed = [self.fibre[hop] for hop in itertools.pairwise(path)]
-                fibres[row] = crossed + crossed[-1:] * (longest - len(crossed))
-                hops[row], rates[row] = len(crossed), rate
-        table = fibres.reshape(*shape, longest), hops.reshape(shape), rates.reshape(shape)
-        return FibreRoute(*jax.device_put(table))
+        fibres, hops, rates = self.arrays(paths)
+        usable = rates.any(-1, keepdims=True)
+        # One that is too noisy keeps its fibres, which show whether it had room.
+        kept = usable | ((hops > 0)[:, None] & bool(self._scenario.physical))
+        rates = np.where(usable, rates, np.where(kept, self.formats[:, 1].min(), 1))
+        table = fibres * kept, hops * usable[:, 0], rates[:, 0] if rates.shape[1] == 1 else rates
+        return FibreRoute(*jax.device_put([x.reshape(*shape, *x.shape[1:]) for x in table]))
 
     def pair_table(
         self, paths: dict[tuple[int, int], list[Path]], nodes: int, k: int
@@ -111,6 +138,7 @@ class Network:
     routes: FibreRoute  # [source, target, k]
     failed: Array  # bool[fibres]: out of service
     traffic: Traffic
+    optics: Optics | None = None  # under `live` loading
 
     @property
     def words(self) -> int:
@@ -133,20 +161,58 @@ class Network:
         return self.routes.at((request.source, request.target))
 
     def width(self, route: FibreRoute, size: ArrayLike) -> Array:
-        """The slots that a demand of `size` needs on the route, guard included: int32[...]."""
-        size = jnp.asarray(size, jnp.int32)
-        rounded_up, rate = jnp.broadcast_arrays(size + route.rate - 1, route.rate)
+        """The slots that a demand of `size` needs on the route, guard included: int32[...].
+
+        With a physical layer, that is at full load and in the route's worst band.
+        """
+        size, rate = jnp.asarray(size, jnp.int32), route.rate
+        if jnp.ndim(rate) > jnp.ndim(route.hops):
+            rate = jnp.where(rate > 0, rate, 2**30).min(-1)
+        rounded_up, rate = jnp.broadcast_arrays(size + rate - 1, rate)
         return jax.lax.div(rounded_up, rate) + self.scenario.guard
+
+    def vacant(self, used: Array) -> Array:
+        """The slots of the bands that are not in `used`: uint32[..., words]."""
+        blocks = (spectrum.block(band.start, len(band), self.words) for band in self.scenario.bands)
+        return ~used & reduce(jnp.bitwise_or, blocks)
 
     def free(self, used: Array, route: FibreRoute) -> Array:
         """The slots that are free on all of the route: uint32[..., cores, words]."""
-        free = spectrum.complement(spectrum.union(used[route.fibres], -3), self.scenario.slots)
+        free = self.vacant(spectrum.union(used[route.fibres], -3))
         return jnp.where(route.hops[..., None, None] > 0, free, 0)
 
     def starts(self, used: Array, route: FibreRoute, size: ArrayLike) -> Array:
-        """The slots at which a demand fits on the route: uint32[..., cores, words]."""
-        width = self.width(route, size)[..., None]
-        return spectrum.fitting_starts(self.free(used, route), width, self.widest)
+        """The slots at which a demand fits on the route: uint32[..., cores, words].
+
+        Under `live` loading that is only an estimate; `feasible_starts` is the rule.
+        """
+        free = self.free(used, route)
+        if jnp.ndim(route.rate) == jnp.ndim(route.hops):
+            return spectrum.fitting_starts(free, self.width(route, size)[..., None], self.widest)
+        found = jnp.zeros_like(free)
+        for number, band in enumerate(self.scenario.bands):
+            rate = route.rate[..., number]
+            width = self.width(route._replace(rate=jnp.maximum(rate, 1)), size)[..., None]
+            inside = spectrum.block(band.start, len(band) * (rate > 0), self.words)[..., None, :]
+            found |= spectrum.fitting_starts(free & inside, width, self.widest)
+        return found
+
+    def in_band(self, route: FibreRoute, first: Array) -> FibreRoute:
+        """One route with the rate of the band at slot `first`. It has no hops if there is none."""
+        if jnp.ndim(route.rate) == 0:
+            return route
+        starts, stops = np.array([(band.start, band.stop) for band in self.scenario.bands]).T
+        rate = jnp.where((starts <= first) & (first < stops), route.rate, 0).max()
+        return FibreRoute(route.fibres, route.hops * (rate > 0), jnp.maximum(rate, 1))
+
+    def for_sizes(self, sizes: Sequence[int]) -> "Network":
+        """The network, able to serve requests of those sizes as well as its own."""
+        scenario = self.scenario
+        if set(sizes) <= set(own := demand_sizes(scenario)):
+            return self
+        widest = max(self.widest, widest_request(scenario, max(sizes)))
+        optics = self.optics and build_optics(scenario, [*own, *sizes])
+        return replace(self, widest=widest, optics=optics)
 
 
 def candidate_paths(scenario: Scenario) -> dict[tuple[int, int], list[Path]]:
@@ -155,14 +221,16 @@ def candidate_paths(scenario: Scenario) -> dict[tuple[int, int], list[Path]]:
     paths = k_shortest_paths(scenario.topology, scenario.k, order)
     if scenario.path_order == "resources":
         builder, mean = RouteBuilder(scenario), statistics.mean(demand_sizes(scenario))
+        every = [path for candidates in paths.values() for path in candidates]
+        needs = dict(zip(every, builder.resources(every, mean).tolist(), strict=True))
         for candidates in paths.values():
-            candidates.sort(key=lambda path: builder.resources(path, mean))
+            candidates.sort(key=needs.__getitem__)
     return paths
 
 
 def widest_request(scenario: Scenario, size: int) -> int:
     """The most slots that a demand of `size` can need, up to one more than the band has."""
-    slowest = min(rate for _, rate in RouteBuilder(scenario).formats)
+    slowest = int(RouteBuilder(scenario).formats[:, 1].min())
     return min(-(-size // slowest) + scenario.guard, scenario.slots + 1)
 
 
@@ -181,4 +249,5 @@ def build_network(scenario: Scenario) -> Network:
             ),
             jax.device_put(failed.repeat(scenario.fibres // len(failed))),
             build_traffic(scenario),
+            build_optics(scenario, demand_sizes(scenario)) if scenario.live else None,
         )

@@ -51,7 +51,7 @@ def demand_sizes(scenario: Scenario) -> list[int]:
 
 def size_unit(scenario: Scenario) -> int:
     """`Request.size` per Gb/s, or per slot."""
-    return 1000 if scenario.formats else 1
+    return 1000 if scenario.in_gbps else 1
 
 
 def pair_shares(scenario: Scenario) -> np.ndarray:

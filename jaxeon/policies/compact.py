@@ -12,7 +12,7 @@ from jax.tree_util import Partial
 from jaxeon import spectrum
 from jaxeon.fragmentation import bfn_order, link_matrix, perimeter_and_area
 from jaxeon.network import FibreRoute, Network
-from jaxeon.simulator import Placement, Policy, State
+from jaxeon.simulator import Placement, Policy, State, feasible_starts
 
 _NO_ROOM = 2**31 - 1
 
@@ -71,7 +71,7 @@ def _least_growth(
     by_top = across[:, :-1] + along[:, 1:]
     growth = lax.dynamic_slice_in_dim(by_top, network.width(route, size), band, 1)
     growth += (along - across)[:, :band]
-    fits = spectrum.unpack(network.starts(state.used, route, size), band)
+    fits = spectrum.unpack(feasible_starts(network, state, route), band)
     growth = jnp.where(fits, growth, _NO_ROOM).ravel()
     return growth.min(), jnp.where(growth == growth.min(), jnp.arange(growth.size), _NO_ROOM).min()
 

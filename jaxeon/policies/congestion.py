@@ -125,7 +125,7 @@ def _build_cache(network: Network) -> _Cache:
             avoided |= set(links_of(paths[known[1, frozenset()]] or ()))
         if (number, avoided) not in known:
             path = finder.shortest(pair[0], pair[1], avoided)
-            if path is None or not builder.rate(path):  # later paths are no shorter
+            if path is None or not builder.usable(path):  # later paths are no shorter
                 return known.setdefault((number, avoided), 0)
             if len(paths) > MAX_CACHED_PATHS:
                 raise InputError(
@@ -169,6 +169,8 @@ def _until_it_fits(
         numbers = jnp.arange(2, network.scenario.k + 1)
         later = jax.lax.scan(extend, (route, place), numbers, unroll=4)[1]
         routes = jax.tree.map(lambda one, rest: jnp.concatenate([one[None], rest]), route, later)
+        if network.scenario.physical:  # a longer route may be less noisy, but is not tried
+            routes = routes._replace(hops=routes.hops * ((routes.hops == 0).cumsum() == 0))
         cores, slots = fit(network, state, routes)
         path = jnp.argmax(slots < spectrum.NONE)
         return Placement(routes.at(path), cores[path], slots[path])

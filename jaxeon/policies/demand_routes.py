@@ -31,7 +31,7 @@ class DemandRoutes(NamedTuple):
 
     def free(self, network: Network, used: Array, batched: bool) -> Array:
         """Each route's free slots, the routes along the last axis: uint32[cores, words, routes]."""
-        free = jnp.moveaxis(spectrum.complement(used, network.scenario.slots), 0, -1)
+        free = jnp.moveaxis(network.vacant(used), 0, -1)
         if batched:
             return jnp.where(self.routes.hops > 0, ~spectrum.union(~_at(free, self.by_hop), -2), 0)
         return lax.map(self.common, free.reshape(-1, len(used))).reshape(*free.shape[:2], -1)

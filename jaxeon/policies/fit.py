@@ -12,7 +12,7 @@ from jax import Array, lax
 
 from jaxeon import spectrum
 from jaxeon.network import FibreRoute, Network
-from jaxeon.simulator import Placement, State
+from jaxeon.simulator import Placement, State, feasible_starts
 from jaxeon.spectrum import NONE
 
 Rule = Callable[[Array, State], Array]
@@ -62,7 +62,7 @@ def fit(
     network: Network, state: State, route: FibreRoute, rule: Rule = first_fit
 ) -> tuple[Array, Array]:
     """The core and first slot on a route (or on each of a table), `NONE` if it has no room."""
-    slots = rule(network.starts(state.used, route, state.request.size), state)
+    slots = rule(feasible_starts(network, state, route), state)
     cores = network.scenario.cores
     if cores == 1:
         return jnp.zeros_like(slots[..., 0]), slots[..., 0]
@@ -109,7 +109,7 @@ def ff_ksp(network: Network, state: State) -> Placement:
 
 def random_boundary(network: Network, state: State) -> Placement:
     """Any bottom or top of a free block on any path and core, with equal chances."""
-    starts = network.starts(state.used, network.candidates(state.request), state.request.size)
+    starts = feasible_starts(network, state, network.candidates(state.request))
     edges = spectrum.run_edges(starts)
     sizes = spectrum.count(edges).ravel()
     pick = (state.request.noise % jnp.maximum(sizes.sum(), 1).astype(jnp.uint32)).astype(jnp.int32)

@@ -13,7 +13,7 @@ from jaxeon.policies.demand_routes import (
     totals,
     weighted_sums,
 )
-from jaxeon.simulator import Placement, Policy, State
+from jaxeon.simulator import Placement, Policy, State, feasible_starts
 
 
 def mscl(network: Network) -> Policy:
@@ -69,6 +69,6 @@ def _least_loss(wanted: DemandRoutes, network: Network, state: State) -> Placeme
         weights = lax.map(lambda route: wanted.meeting(route, batched=False) * pairs, routes)
         starting, ending = _slot_by_slot(network, wanted, state.used, weights)
     loss = overlapped(starting, ending, network.width(routes, state.request.size))
-    fits = spectrum.unpack(network.starts(state.used, routes, state.request.size), slots)
+    fits = spectrum.unpack(feasible_starts(network, state, routes), slots)
     best = jnp.argmin(jnp.where(fits, loss, 2**31 - 1))
     return Placement(*jnp.unravel_index(best, loss.shape))

@@ -25,7 +25,7 @@ from jaxeon.policies.demand_routes import (
     weighted_sums,
 )
 from jaxeon.policies.tally import Tally, recount
-from jaxeon.simulator import Placement, Policy, State
+from jaxeon.simulator import Placement, Policy, State, feasible_starts
 
 ROUTE_WEIGHTS = (1.0, 0.1, 0.1)  # of a pair's first, second and third route
 SIZE_WEIGHTS = (3.4 / 20, 1 / 20)  # of the narrow and the wide demand
@@ -154,7 +154,7 @@ def _price_all(
     above = jnp.arange(slots) + width[:, None, None] + 1
     touching = links_free[..., :slots] + jnp.take_along_axis(links_free, above, -1, mode="clip")
 
-    edges = spectrum.run_edges(network.starts(state.used, routes, request.size))
+    edges = spectrum.run_edges(feasible_starts(network, state, routes))
     price = bases[:, None, None] + EDGE_PRICE * touching
     price += jnp.where(spectrum.unpack(edges, slots), market.unit * taken, jnp.inf)
     if count == 1:
@@ -206,7 +206,7 @@ def _price_in_turn(
 
         def shop() -> Offers:
             route = network.route(request, path)
-            edges = spectrum.run_edges(network.starts(state.used, route, request.size)[core])
+            edges = spectrum.run_edges(feasible_starts(network, state, route)[core])
             priced = partial(price_edges, path, core, route, edges, offers)
             return lax.cond((edges != 0).any(), priced, lambda: offers)
 

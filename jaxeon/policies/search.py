@@ -24,7 +24,8 @@ class Graph(NamedTuple):
     far: Array  # int32[nodes, degree]
     fibre: Array  # int32[nodes, degree]
     metres: Array  # int32[nodes, degree]: `CLOSED` where there is no arc
-    formats: Array  # int32[formats, 2]: reach in metres, rate
+    costs: Array  # int32[fibres, bands], and
+    formats: Array  # int32[formats, 2]: those of `RouteBuilder`
 
 
 def build_graph(scenario: Scenario) -> Graph:
@@ -36,7 +37,7 @@ def build_graph(scenario: Scenario) -> Graph:
         arcs[near].append((far, fibre, lengths[link_of(near, far)]))
     degree = max(map(len, arcs))
     table = np.array([row + [(0, 0, CLOSED)] * (degree - len(row)) for row in arcs], np.int32)
-    columns = *table.transpose(2, 0, 1), np.array(builder.formats, np.int32)
+    columns = *table.transpose(2, 0, 1), builder.costs.astype(np.int32), builder.formats
     return Graph(*map(jnp.asarray, columns))
 
 
@@ -99,20 +100,20 @@ def _by_squaring(graph: Graph, weights: Array, target: Array) -> _Cost:
     return _Cost(weight[:, 0], hops[:, 0])
 
 
-def _walk(graph: Graph, steps: Array, source: Array, length: Array) -> tuple[Array, Array]:
-    """The fibres and the metres of `length` hops from `source`, each by the arc of fewest steps."""
+def _walk(graph: Graph, steps: Array, source: Array, length: Array) -> Array:
+    """The fibres of `length` hops from `source`, each by the arc of fewest steps."""
     longest = len(graph.far) - 1
 
-    def walk(hop: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        node, fibres, covered = carry
+    def walk(hop: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        node, fibres = carry
         arc = node, jnp.argmin(steps[node])
         fibres = jnp.where(jnp.arange(longest) >= hop, graph.fibre[arc].astype(jnp.int16), fibres)
-        return graph.far[arc], fibres, covered + graph.metres[arc]
+        return graph.far[arc], fibres
 
-    return lax.fori_loop(0, length, walk, (source, jnp.zeros(longest, jnp.int16), jnp.int32(0)))[1:]
+    return lax.fori_loop(0, length, walk, (source, jnp.zeros(longest, jnp.int16)))[1]
 
 
-def _walk_at_once(graph: Graph, steps: Array, source: Array, length: Array) -> tuple[Array, Array]:
+def _walk_at_once(graph: Graph, steps: Array, source: Array, length: Array) -> Array:
     """`_walk` in a few kernels: every hop finds its own node, in leaps of up to three."""
     nodes, longest, best = len(graph.far), len(graph.far) - 1, jnp.argmin(steps, 1)
     hops = jnp.clip(jnp.arange(longest), 0, jnp.maximum(length - 1, 0))
@@ -129,9 +130,7 @@ def _walk_at_once(graph: Graph, steps: Array, source: Array, length: Array) -> t
 
     # The time to compile a chain of look-ups for a CPU doubles with each, so keep them short.
     node = lax.fori_loop(0, nodes // 3, leap, jnp.full(longest, source), unroll=4)
-    arcs = node, best[node]
-    covered = jnp.where(jnp.arange(longest) < length, graph.metres[arcs], 0).sum()
-    return jnp.where(length > 0, graph.fibre[arcs], 0).astype(jnp.int16), covered
+    return jnp.where(length > 0, graph.fibre[node, best[node]], 0).astype(jnp.int16)
 
 
 def shortest_route(
@@ -147,6 +146,9 @@ def shortest_route(
         cost = _bellman_ford(graph, weights, target, batched)
     length = jnp.where(cost.weight[source] < CLOSED, cost.hops[source], 0)
     steps = _best_arcs(graph, weights, cost)[1]
-    fibres, covered = (_walk_at_once if batched else _walk)(graph, steps, source, length)
-    rate = jnp.where(covered <= graph.formats[:, 0], graph.formats[:, 1], 0).max()
-    return FibreRoute(fibres, jnp.where(rate > 0, length, 0), jnp.maximum(rate, 1))
+    fibres = (_walk_at_once if batched else _walk)(graph, steps, source, length)
+    costs = jnp.where((jnp.arange(len(fibres)) < length)[:, None], graph.costs[fibres], 0).sum(0)
+    rates = jnp.where(costs[:, None] <= graph.formats[:, 0], graph.formats[:, 1], 0).max(-1)
+    usable = rates.max() > 0
+    rates = jnp.where(usable, rates, 1)
+    return FibreRoute(fibres, jnp.where(usable, length, 0), rates[0] if len(rates) == 1 else rates)

@@ -31,7 +31,7 @@ def recount(
         return earlier
     (_, cores, words), (sizes, routes) = used.shape, widths.shape
     above = spectrum.word_count(network.widest - 1)
-    vacant = spectrum.complement(used, network.scenario.slots)
+    vacant = network.vacant(used)
 
     def place(row: Array) -> tuple[Array, Array]:
         return lax.div(row, words), lax.rem(row, words)

@@ -54,6 +54,8 @@ def _drawn_sections(report: Report) -> Iterator[str]:
         yield _tag("h3", panel.title) * bool(panel.title)
         yield _charts(charts.blocking_chart(panel), charts.utilization_chart(panel))
     yield _table(tables.results_table(report))
+    if (physical := tables.physical_table(report)).rows:
+        yield _tag("p", tables.PHYSICAL_METHOD) + _table(physical)
     if carried := tables.carried_lines(report):
         yield f"<ul>{''.join(_tag('li', line) for line in carried)}</ul>"
     if compared := report.comparison_at():
@@ -92,12 +94,21 @@ def _settings(report: Report) -> dict[str, str]:
     for varied, scenario in report.all_variants():
         data = scenario.to_dict() | {
             "topology": scenario.topology.name,
-            "demand": _demand(scenario.demand) + (" Gb/s" if scenario.formats else " slots"),
+            "demand": _demand(scenario.demand) + (" Gb/s" if scenario.in_gbps else " slots"),
             "formats": ", ".join(map(_format, scenario.formats)),
             "traffic": f"{len(scenario.traffic)} weighted pairs" if scenario.traffic else "uniform",
             "failed_links": ", ".join(" – ".join(ends) for ends in scenario.failed_links),
             "holding_shape": scenario.holding_shape if scenario.holding == "gamma" else None,
         }
+        if physical := scenario.physical:
+            data |= data.pop("physical") | {
+                "formats": ", ".join(
+                    f"{r:g} Gb/s a slot from {db:g} dB" for db, r in physical.formats
+                ),
+                "bands": ", ".join(f"{n} slots from {thz:g} THz" for thz, n in physical.bands)
+                or None,
+                "adjacent_cores": [*map(list, physical.neighbours(scenario.cores))] or None,
+            }
         for name, value in (varied | data).items():
             if name not in (*NOT_SIMULATED, "format_version") and value is not None:
                 taken.setdefault(name, {})[describe_value(value) or "none"] = None

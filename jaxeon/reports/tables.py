@@ -6,6 +6,8 @@ from typing import NamedTuple
 from jaxeon.eval.results import Comparison, Report, Result
 from jaxeon.eval.variants import describe_value, describe_varied
 
+PHYSICAL_METHOD = "Blocking by its cause, and lightpaths by their format's rate in a slot:"
+
 
 class Table(NamedTuple):
     """A header and its rows. The first cell of a row is its policy."""
@@ -86,6 +88,26 @@ def results_table(report: Report) -> Table:
         for r in report.results
     ]
     return Table(["policy", *varied, "load", "true load", *figures, *metrics], rows)
+
+
+def physical_table(report: Report) -> Table:
+    """A row for each result that has a physical layer. Formats go by their Gb/s per slot."""
+    varied, lit = report.varied_settings, [(r, r.physical) for r in report.results if r.physical]
+    rates = sorted({rate for _, signals in lit for rate in signals.formats}, key=float)
+    rows = [
+        [
+            r.policy,
+            *(describe_value(r.varied[name]) for name in varied),
+            f"{r.load:g}",
+            _percent(s.spectrum_blocking, s.spectrum_blocking_ci, 3),
+            _percent(s.quality_blocking, s.quality_blocking_ci, 3),
+            with_interval(*rounded(s.carried_tbps, s.carried_tbps_ci)),
+            *(_percent(s.formats.get(rate, 0), None, 1) for rate in rates),
+        ]
+        for r, s in lit
+    ]
+    figures = ["no spectrum %", "too little quality %", "carried Tb/s"]
+    return Table(["policy", *varied, "load", *figures, *(f"{r} Gb/s %" for r in rates)], rows)
 
 
 def comparisons_table(report: Report) -> Table:

@@ -27,6 +27,9 @@ _CALA = _MFDRL | {
     "formats": _C,
     "k": 3,
 }
+_GN = _MFDRL | {"demand": "100,200,400", "formats": (), "physical": {"loading": "full"}}
+_C_AND_L = _GN | {"slots": 760, "physical": {"raman": True, "bands": ((186.0, 360), (191.0, 360))}}
+_SEVEN_CORES = _GN | {"cores": 7, "physical": {"crosstalk_db_per_km": -60}}
 
 
 def _on(family: dict[str, Any], topology: str, training: int, *loads: int) -> dict[str, Any]:
@@ -43,5 +46,8 @@ SCENARIOS = {
     "mask-jpn48": _on(_MASK, "jpn48", 120, 110, 120, 140, 160, 180, 200),
     "cala-europe": _on(_CALA, "europe", 28 * 140, *(28 * n for n in range(120, 221, 20))),
     "cala-german": _on(_CALA, "german", 17 * 300, *(17 * n for n in range(250, 351, 25))),
+    "gn-nsfnet": _on(_GN, "nsfnet", 300, 220, 260, 300, 340, 380),
+    "gn-nsfnet-cl": _on(_C_AND_L, "nsfnet", 700, 500, 600, 700, 800, 900),
+    "gn-nsfnet-7core": _on(_SEVEN_CORES, "nsfnet", 2100, 1500, 1800, 2100, 2400, 2700),
 }
 DEFAULT_SCENARIO = "deeprmsa-nsfnet"

@@ -13,6 +13,7 @@ from jaxeon.files.names import respell
 from jaxeon.files.text import read_text
 from jaxeon.scenario.builtin import DEFAULT_SCENARIO, SCENARIOS
 from jaxeon.scenario.model import SCENARIO_FORMAT, Format, Scenario
+from jaxeon.scenario.physical import Band, Physical, SnrFormat
 from jaxeon.scenario.reach import warn_of_pairs_beyond_reach
 from jaxeon.scenario.traffic_file import read_traffic
 from jaxeon.topology import Topology, load_topology
@@ -20,7 +21,10 @@ from jaxeon.topology import Topology, load_topology
 _FIELDS = [field.name for field in fields(Scenario)]
 _REQUIRED = [field.name for field in fields(Scenario) if field.default is MISSING]
 _READING = ("route_factor", "largest_part", "columns")  # the arguments of `load_topology`
-_KEYS = [*_FIELDS, "base", "format_version", *_READING]
+PHYSICAL_KEYS = [field.name for field in fields(Physical) if field.name != "formats"]
+"""Those of `[physical]` that may also stand by themselves, as overrides do."""
+
+_KEYS = [*_FIELDS, "base", "format_version", *_READING, *PHYSICAL_KEYS]
 _MAX_DEMANDS = 100_000
 
 
@@ -30,7 +34,8 @@ def load_scenario(
     """A built-in scenario, a TOML file, or the data of `Scenario.to_dict`, with overrides.
 
     An override is any key of a scenario file, such as `k=12`, `demand="25..100"` or `topology=`
-    whatever `load_topology` takes. One that is None is ignored.
+    whatever `load_topology` takes, or of its physical layer, such as `loading="live"`. One that is
+    None is ignored.
     """
     overrides = {key: value for key, value in overrides.items() if value is not None}
     scenario = _load(source, overrides)
@@ -51,12 +56,12 @@ def _load(source: str | Path | Scenario | Mapping[str, Any], overrides: dict[str
         if "topology" in overrides:  # they are those of the file's own topology
             settings.pop("columns", None)
         try:
-            return _build(settings | overrides)
+            return _build(_overlaid(settings, overrides))
         except InputError as error:
             raise InputError(f"{source}: {error}") from None
     else:
         raise unknown_name("scenario", str(source), SCENARIOS)
-    return _build(settings | overrides)
+    return _build(_overlaid(settings, overrides))
 
 
 def _read(path: Path) -> dict[str, Any]:
@@ -64,14 +69,66 @@ def _read(path: Path) -> dict[str, Any]:
         written = tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
-    settings = {key.lower().replace("-", "_"): value for key, value in written.items()}
-    if len(settings) < len(written):
-        raise InputError(f"{path}: a key is given twice, in different spellings")
+    settings = _respelt(written, f"{path}: ")
     for key in ("topology", "traffic"):  # a file's paths start from its own folder
         value = settings.get(key)
         if isinstance(value, str) and ((path.parent / value).is_file() or Path(value).suffix):
             settings[key] = path.parent / value
     return {"name": path.stem} | settings
+
+
+def _respelt(table: Mapping[str, Any], place: str) -> dict[str, Any]:
+    settings = {str(key).lower().replace("-", "_"): value for key, value in table.items()}
+    if len(settings) < len(table):
+        raise InputError(f"{place}a key is given twice, in different spellings")
+    return settings
+
+
+def _overlaid(settings: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """The settings with changes. A physical layer changes key by key, and ousts what it decides."""
+    if changes.get("physical") is None:
+        return settings | changes
+    before, table = (_physical_table(s.get("physical") or {}) for s in (settings, changes))
+    ousted = {"formats"} if not before else set()
+    if table.get("bands"):
+        ousted, before = ousted | {"slots"}, {k: v for k, v in before.items() if k != "start_thz"}
+    kept = {key: value for key, value in settings.items() if key not in ousted}
+    return kept | changes | {"physical": before | table}
+
+
+def _physical_table(value: Any) -> dict[str, Any]:
+    if isinstance(value, Physical):
+        return value.to_dict()
+    if not isinstance(value, Mapping):
+        raise InputError(f"physical must be a table of settings, not {value!r}")
+    return _respelt(value, "physical: ")
+
+
+def _physical(value: Any) -> Physical:
+    table = _physical_table(value)
+    for key in table:
+        check_choice("key in physical", key, [*PHYSICAL_KEYS, "formats"])
+    if isinstance(table.get("loading"), str):
+        table["loading"] = table["loading"].lower()
+    for key, kind in (("formats", SnrFormat), ("bands", Band)):
+        if key in table:
+            what = f"physical: {key}"
+            table[key] = tuple(_record(what, kind, row) for row in _listed(what, table[key]))
+    if table.get("bands"):
+        table.setdefault("start_thz", table["bands"][0].start_thz)
+    pairs = _rows("physical: adjacent_cores", table.get("adjacent_cores", ()), 2)
+    return Physical(**table | {"adjacent_cores": tuple(map(tuple, pairs))})
+
+
+def _record(what: str, kind: Any, value: Any) -> Any:
+    if not isinstance(value, Mapping):
+        return kind(*_rows(what, [value], len(kind._fields))[0])
+    row = _respelt(value, f"{what}: ")
+    for key in row:
+        check_choice(f"key in {what}", key, kind._fields)
+    if len(row) < len(kind._fields):
+        raise InputError(f"{what}: each needs {' and '.join(kind._fields)}")
+    return kind(**row)
 
 
 def _build(settings: dict[str, Any]) -> Scenario:
@@ -85,7 +142,16 @@ def _build(settings: dict[str, Any]) -> Scenario:
             settings[key] = settings[key].lower()
     if "base" in settings:
         check_choice("base scenario", settings["base"], SCENARIOS)
-        settings = SCENARIOS[settings.pop("base")] | settings
+        settings = _overlaid(SCENARIOS[settings.pop("base")], settings)
+    if changes := {key: settings.pop(key) for key in PHYSICAL_KEYS if key in settings}:
+        if settings.get("physical") is None:
+            raise InputError(f"{min(changes)} needs a scenario with a physical layer, as gn-nsfnet")
+        settings = _overlaid(settings, {"physical": changes})
+    if settings.get("physical") is not None:
+        physical = settings["physical"] = _physical(settings["physical"])
+        settings.setdefault("formats", ())
+        if physical.bands:
+            settings.setdefault("slots", physical.slot_ranges(0)[-1].stop)
     settings.setdefault("name", "custom")
     if "loads" in settings:
         loads = settings["loads"] = _listed("loads", settings["loads"])

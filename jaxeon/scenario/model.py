@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
 from jaxeon.errors import InputError, check_choice, check_integer, check_number
+from jaxeon.scenario.physical import Physical
 from jaxeon.topology import Topology
 
 SCENARIO_FORMAT = 1
@@ -31,7 +32,7 @@ class Format(NamedTuple):
 class Scenario:
     """A network, its spectrum and its traffic. `docs/scenarios.md` explains each field.
 
-    With no `formats`, demands are in slots; otherwise they are in Gb/s. `traffic` holds
+    Demands are in Gb/s if there are `formats` or a `physical` layer, else in slots. `traffic` holds
     (source, target, weight) by node name; with none, all ordered pairs weigh the same.
     """
 
@@ -51,6 +52,7 @@ class Scenario:
     holding_shape: float = 2.0
     traffic: tuple[tuple[str, str, float], ...] = ()
     failed_links: tuple[tuple[str, str], ...] = ()
+    physical: Physical | None = None
 
     def __post_init__(self) -> None:
         check_choice("spectrum", self.spectrum, ("directed", "shared"))
@@ -66,6 +68,10 @@ class Scenario:
         for load in self.loads:
             check_load("loads", load)
         check_load("training_load", self.training_load)
+        if self.physical:
+            self.physical.check_fits(self.cores, self.slots)
+            if self.formats:
+                raise InputError("formats: with a physical layer they go by snr_db, in [physical]")
         self._check_demand()
         self._check_size()
         self._check_names()
@@ -78,7 +84,7 @@ class Scenario:
         if not self.demand:
             raise InputError("demand must not be empty")
         for size in self.demand:
-            if self.formats:
+            if self.in_gbps:
                 check_number("demand", size, 0.001, MAX_DEMAND)
             else:
                 check_integer("demand (in slots: the scenario has no formats)", size, 1, MAX_DEMAND)
@@ -117,6 +123,21 @@ class Scenario:
         return len(self.topology.links) * (2 if self.spectrum == "directed" else 1)
 
     @property
+    def in_gbps(self) -> bool:
+        """Whether demands are in Gb/s. If not, they are in slots."""
+        return bool(self.formats or self.physical)
+
+    @property
+    def bands(self) -> list[range]:
+        """The slots of each band. Only a physical layer has several, with gaps between them."""
+        return self.physical.slot_ranges(self.slots) if self.physical else [range(self.slots)]
+
+    @property
+    def live(self) -> bool:
+        """Whether formats follow the lightpaths that are lit."""
+        return self.physical is not None and self.physical.loading == "live"
+
+    @property
     def true_load_factor(self) -> float:
         """The true mean holding time over the nominal one."""
         return 1 - 2 / math.expm1(2) if self.holding == "truncated" else 1.0
@@ -129,6 +150,8 @@ class Scenario:
             {"gbps_per_slot": rate} | ({} if reach == math.inf else {"reach_km": reach})
             for reach, rate in self.formats
         ]
+        if physical := data.pop("physical"):
+            data["physical"] = physical.to_dict()
         return {"format_version": SCENARIO_FORMAT, **data}
 
 

@@ -12,9 +12,11 @@ from jax.typing import ArrayLike
 from jaxeon import spectrum
 from jaxeon.network import FibreRoute, Network
 from jaxeon.network.traffic import Request, Stream, peek
+from jaxeon.simulator.admission import Verdict, judge, rows_for
 from jaxeon.simulator.calendar import Calendar
 from jaxeon.simulator.expiry import Expiry
 from jaxeon.simulator.heap import Heap
+from jaxeon.simulator.light import Light, with_lightpath, within
 from jaxeon.support.modes import in_32_bits
 from jaxeon.support.user_code import check_array
 
@@ -37,6 +39,7 @@ class State(NamedTuple):
     stream: Stream
     memory: Any = None  # what the policy keeps between requests, if anything
     layout: Layout = Layout(batched=True)
+    light: Light | None = None  # under `live` loading
 
     @property
     def batched(self) -> bool:
@@ -56,7 +59,7 @@ class Outcome(NamedTuple):
     """What became of a request. A blocked one has a route of no hops and 0 slots."""
 
     accepted: Array  # bool
-    route: FibreRoute
+    route: FibreRoute  # with the rate of the format that was lit
     core: Array  # int32
     first_slot: Array  # int32
     slots: Array  # int32: guard included
@@ -97,6 +100,7 @@ def empty_state(
         departures=(Expiry if batched or reads_ends else Heap).empty(network),
         stream=stream.skip(1),
         layout=Layout(batched),
+        light=Light.empty(network) if network.optics else None,
     )
 
 
@@ -107,14 +111,60 @@ def state_shapes(network: Network) -> State:
 
 
 @in_32_bits
+def feasible_starts(network: Network, state: State, route: FibreRoute) -> Array:
+    """Where the waiting request may start on a route, or on each: uint32[..., cores, words].
+
+    It is `network.starts`, but under `live` loading it heeds the quality of the signals too.
+    """
+    if state.light is None:
+        return network.starts(state.used, route, state.request.size)
+    return spectrum.pack(_verdicts(network, state, route).allowed)
+
+
+@partial(jax.jit, inline=True)
+def _verdicts(network: Network, state: State, route: FibreRoute) -> Verdict:
+    def on(route: FibreRoute) -> Verdict:
+        assert state.light
+        if route.hops.ndim:
+            return jax.vmap(on)(route) if state.batched else jax.lax.map(on, route)
+        return judge(network, state.used, state.light, route, state.request.size, state.batched)
+
+    return on(route)
+
+
+def lacks_quality(network: Network, state: State) -> Array:
+    """Whether the request may be lit on none of its k paths, though one of them has room.
+
+    Where no format is good enough, the room is that for the slowest.
+    """
+    routes, size = network.candidates(state.request), state.request.size
+    if state.light:
+        verdicts = _verdicts(network, state, routes)
+        return verdicts.room.any() & ~verdicts.allowed.any()
+    assert network.scenario.physical
+    slowest = round(1000 * min(rate for _, rate in network.scenario.physical.formats))
+    rates = jnp.where(routes.rate > 0, routes.rate, slowest)
+    anyhow = FibreRoute(routes.fibres, jnp.maximum(routes.hops, 1), rates)
+    allowed, room = (network.starts(state.used, table, size).any() for table in (routes, anyhow))
+    return room & ~allowed
+
+
+@in_32_bits
 def allocate(network: Network, state: State, placement: Placement) -> tuple[State, Outcome]:
     """Serve the waiting request, if the placement is feasible."""
     request, route = state.request, placement.path
     if not isinstance(route, FibreRoute):
         route = network.route(request, jnp.int32(route))
     core, first = jnp.int32(placement.core), jnp.int32(placement.first_slot)
+    route = network.in_band(route, first)
+    if (optics := network.optics) and state.light:
+        verdict = judge(network, state.used, state.light, route, request.size, state.batched)
+        chosen, allowed = verdict.format[core, first], verdict.allowed[core, first]
+        route = FibreRoute(route.fibres, route.hops * allowed, optics.rates[chosen])
     width = network.width(route, request.size)
     taken = spectrum.union(state.used[route.fibres, core], 0)
+    if len(network.scenario.bands) > 1:
+        taken = ~network.vacant(taken)
     accepted = (
         (route.hops > 0)
         & (core >= 0)
@@ -126,6 +176,11 @@ def allocate(network: Network, state: State, placement: Placement) -> tuple[Stat
     route = route._replace(hops=route.hops * accepted)
     end = state.now + request.duration
     departures, used = state.departures.hold(network, state.used, route, core, first, width, end)
+    if optics and state.light:
+        cell, limit = (core, first, rows_for(optics, request.size)[chosen]), optics.limits[chosen]
+        state = state._replace(
+            light=with_lightpath(optics, state.light, route, cell, limit, state.batched)
+        )
     outcome = Outcome(accepted, route, core, first, width * accepted)
     return state._replace(used=used, departures=departures), outcome
 
@@ -135,7 +190,15 @@ def advance(network: Network, state: State, request: Request) -> State:
     """Move on to the arrival of `request`, releasing what ends at or before it."""
     now = state.now + request.gap
     departures, used = state.departures.release(network, state.used, now)
-    return state._replace(used=used, request=request, now=now, departures=departures)
+    return _left_with(
+        network, state._replace(request=request, now=now, departures=departures), used
+    )
+
+
+def _left_with(network: Network, state: State, used: Array) -> State:
+    if network.optics and state.light:
+        state = state._replace(light=within(network.optics, state.light, used, state.batched))
+    return state._replace(used=used)
 
 
 @in_32_bits
@@ -160,7 +223,7 @@ def emptied(network: Network, state: State, wanted: Array) -> State:
     if isinstance(departures, Heap):  # the end time of a free slot means nothing, and may stay
         departures = departures._replace(size=jnp.where(wanted, 0, departures.size))
     used = jnp.where(wanted & ~network.failed[:, None, None], 0, state.used)
-    return state._replace(used=used, departures=departures)
+    return _left_with(network, state._replace(departures=departures), used)
 
 
 @in_32_bits

@@ -24,6 +24,9 @@ Turn = Callable[..., tuple[State, Any]]
 """From a state, and the step's inputs if there are any: the state once the waiting request is
 served, and whatever is to be recorded."""
 
+Record = Callable[[Network, State, State, Outcome], Any]
+"""What is to be kept of a request. It takes what a reward does."""
+
 EVALUATION, TRAINING = 0, 1
 
 
@@ -122,25 +125,23 @@ def serve_with(
     state: State,
     following: Request,
     count: ArrayLike,
-    record: Callable[[Request, Outcome], Any] = lambda request, outcome: outcome,
+    record: Record = lambda network, before, after, outcome: outcome,
 ) -> tuple[State, Any]:
     """`serve` with a policy. If that is not `compiled`, this must not be traced."""
 
     def turn(before: State) -> tuple[State, Any]:
         after, outcome = policy.turn(network, before)
-        return after, record(before.request, outcome)
+        return after, record(network, before, after, outcome)
 
     if policy.compiled:
         return serve(network, state, turn, following, count)
     requests, records = jax.tree.map(np.asarray, following), []
     for index in range(int(count)):  # type: ignore[arg-type]
-        state, request = policy.remembering(network, state), state.request
-        placement = policy(network, state)
+        state = policy.remembering(network, state)
+        placement, request = policy(network, state), Request(*(field[index] for field in requests))
         with jax.disable_jit(False):  # it is the policy that someone wants to watch
-            state, outcome = _serve_one(
-                network, state, placement, Request(*(field[index] for field in requests))
-            )
-        records.append(record(request, outcome))
+            state, kept = _serve_one(network, state, placement, request, record)
+        records.append(kept)
 
     def stacked(*rows: Array) -> np.ndarray:
         return np.array([*rows, *[np.zeros_like(rows[0])] * (len(requests.gap) - len(rows))])
@@ -148,9 +149,9 @@ def serve_with(
     return state, jax.tree.map(stacked, *records)
 
 
-@jax.jit
+@partial(jax.jit, static_argnames="record")
 def _serve_one(
-    network: Network, state: State, placement: Placement, request: Request
-) -> tuple[State, Outcome]:
-    state, outcome = allocate(network, state, placement)
-    return advance(network, state, request), outcome
+    network: Network, before: State, placement: Placement, request: Request, record: Record
+) -> tuple[State, Any]:
+    after, outcome = allocate(network, before, placement)
+    return advance(network, after, request), record(network, before, after, outcome)

@@ -22,7 +22,7 @@ from jaxeon.training.checkpoint import Checkpoint, differences
 WEIGHTS = Path(__file__).parents[1] / "weights"
 
 _MUST_MATCH = ("topology.links", "k", "path_order", "spectrum", "cores", "slots")
-_SHOULD_MATCH = ("guard", "demand", "formats")
+_SHOULD_MATCH = ("guard", "demand", "formats", "physical")
 
 
 def _settings(run: Mapping[str, Any]) -> Settings:
@@ -32,7 +32,8 @@ def _settings(run: Mapping[str, Any]) -> Settings:
 def _unlike(run: Mapping[str, Any], scenario: Scenario, keys: tuple[str, ...]) -> list[str]:
     if run.get("portable") or DESIGNS[run["agent"]](_settings(run)).portable:
         return []
-    return [key for key in differences(run["scenario"], scenario.to_dict()) if key in keys]
+    unlike = differences(run["scenario"], scenario.to_dict())
+    return [key for key in unlike if key in keys or key.partition(".")[0] in keys]
 
 
 def check_own_parts(run: Mapping[str, Any], own: Own, subject: str, needs_critic: bool) -> None:
