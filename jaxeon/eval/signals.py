@@ -7,17 +7,14 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from jaxeon.network import Network
 from jaxeon.physical import links, noise
 from jaxeon.physical.noise import Channels
 from jaxeon.simulator import Outcome, State
-from jaxeon.simulator.env import lacks_quality
 from jaxeon.simulator.light import by_row
 from jaxeon.support.statistics import mean_interval
-
-_POOR = -1
 
 
 @dataclass(frozen=True)
@@ -33,26 +30,20 @@ class Signals:
     formats: dict[str, float]  # by Gb/s per slot: the share of the lightpaths
 
 
-def record(network: Network, before: State, outcome: Outcome) -> Array:
-    """The rate at which a request was lit, or 0 if there was no spectrum for it, or `_POOR`."""
-
-    def blocked() -> Array:
-        return jnp.where(lacks_quality(network, before), _POOR, 0)
-
-    if before.batched:
-        return jnp.where(outcome.accepted, outcome.route.rate, blocked())
-    return lax.cond(outcome.accepted, lambda: outcome.route.rate, blocked)
-
-
 def _rates(network: Network) -> list[int]:
     assert network.scenario.physical
     return [rate for _, rate in links.limits(network.scenario.physical)]
 
 
-def totals(network: Network, records: Array, volume: Array) -> dict[str, Array]:
-    """Sums over a block of requests, each of which asked for `volume` Mb/s × ticks."""
-    kinds = (records == jnp.array([_POOR, *_rates(network)])[:, None]).sum(-1)
-    return {"poor": kinds[0], "formats": kinds[1:], "volume": (volume * (records > 0)).sum()}
+def totals(
+    network: Network, accepted: Array, rates: Array, size: Array, ticks: Array
+) -> dict[str, Array]:
+    """Sums over a block of outcomes, and their requests. A row of no `size` is no request."""
+    return {
+        "poor": ((rates == 0) & (size > 0)).sum(),
+        "formats": (accepted & (rates == jnp.array(_rates(network))[:, None])).sum(-1),
+        "volume": (size * ticks * accepted).sum(),
+    }
 
 
 def summarise(

@@ -29,7 +29,7 @@ def _start(
 def _record(network: Network, before: State, after: State, outcome: Outcome) -> tuple[Any, ...]:
     request = before.request
     usual = outcome.route.hops, outcome.slots, request.size, request.duration, request.gap
-    return usual, signals.record(network, before, outcome) if network.scenario.physical else None
+    return usual, outcome.route.rate if network.scenario.physical else None
 
 
 @in_32_bits
@@ -43,7 +43,7 @@ def run_block(
 ) -> tuple[State, dict[str, Array]]:
     """One replica's next `count` requests, of at most `length`, and the sums over them."""
     before, following = state.request.gap, upcoming(network, state.stream, length)
-    state, (records, lit) = serve_with(network, policy, state, following, count, _record)
+    state, (records, rates) = serve_with(network, policy, state, following, count, _record)
     hops, slots, size, duration, gap = (jnp.float32(record) for record in records)
     totals = {
         "accepted": (hops > 0).sum(),
@@ -53,8 +53,8 @@ def run_block(
         "slot_ticks": (hops * slots * duration).sum(),
         "ticks": gap.sum() + (state.request.gap - before),
     }
-    if lit is not None:
-        totals |= signals.totals(network, lit, size * duration)
+    if rates is not None:
+        totals |= signals.totals(network, hops > 0, rates, size, duration)
     totals |= {name: count * METRICS[name](network, state.used) for name in metrics}
     return state._replace(stream=state.stream.skip(count)), totals
 

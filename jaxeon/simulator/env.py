@@ -59,7 +59,7 @@ class Outcome(NamedTuple):
     """What became of a request. A blocked one has a route of no hops and 0 slots."""
 
     accepted: Array  # bool
-    route: FibreRoute  # with the rate of the format that was lit
+    route: FibreRoute  # with the rate that was lit; 0 if it was blocked for too little quality
     core: Array  # int32
     first_slot: Array  # int32
     slots: Array  # int32: guard included
@@ -132,7 +132,7 @@ def _verdicts(network: Network, state: State, route: FibreRoute) -> Verdict:
     return on(route)
 
 
-def lacks_quality(network: Network, state: State) -> Array:
+def _lacks_quality(network: Network, state: State) -> Array:
     """Whether the request may be lit on none of its k paths, though one of them has room.
 
     Where no format is good enough, the room is that for the slowest.
@@ -147,6 +147,12 @@ def lacks_quality(network: Network, state: State) -> Array:
     anyhow = FibreRoute(routes.fibres, jnp.maximum(routes.hops, 1), rates)
     allowed, room = (network.starts(state.used, table, size).any() for table in (routes, anyhow))
     return room & ~allowed
+
+
+def _for_quality(network: Network, state: State, accepted: Array) -> Array:
+    if state.batched:
+        return ~accepted & _lacks_quality(network, state)
+    return jax.lax.cond(accepted, lambda: jnp.bool_(False), lambda: _lacks_quality(network, state))
 
 
 @in_32_bits
@@ -173,14 +179,18 @@ def allocate(network: Network, state: State, placement: Placement) -> tuple[Stat
         & (first <= network.scenario.slots - width)
         & (spectrum.union(taken & spectrum.block(first, width, network.words), 0) == 0)
     )
+    if network.scenario.physical:
+        poor = _for_quality(network, state, accepted)
+        route = route._replace(rate=jnp.where(poor, 0, route.rate))
     route = route._replace(hops=route.hops * accepted)
     end = state.now + request.duration
     departures, used = state.departures.hold(network, state.used, route, core, first, width, end)
     if optics and state.light:
         cell, limit = (core, first, rows_for(optics, request.size)[chosen]), optics.limits[chosen]
-        state = state._replace(
-            light=with_lightpath(optics, state.light, route, cell, limit, state.batched)
-        )
+        # No hops are lost here. It has the light read before it is written, so a CPU copies none.
+        lit = route if state.batched else route._replace(hops=route.hops * ~poor)
+        light = with_lightpath(optics, state.light, lit, cell, limit, state.batched)
+        state = state._replace(light=light)
     outcome = Outcome(accepted, route, core, first, width * accepted)
     return state._replace(used=used, departures=departures), outcome
 

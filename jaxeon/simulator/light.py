@@ -61,14 +61,13 @@ def lit_beside(optics: Optics, lit: Array) -> Array:
     """
     none, slots = jnp.zeros(lit.shape[-1], jnp.int32), lit.shape[-1]
     count = jnp.stack([sum((lit[other] for other in others), none) for others in optics.beside])
-    count, widths = jnp.pad(count, ((0, 0), (0, optics.widths[-1]))), np.array(optics.widths)
+    count = jnp.pad(count, ((0, 0), (0, optics.widths[-1])))
 
-    def widen(worst: Array, last: Array) -> tuple[Array, None]:
-        reached = lax.dynamic_slice_in_dim(count, last, slots, 1)[:, None]
-        return jnp.maximum(worst, jnp.where((last < widths)[:, None], reached, 0)), None
+    def widen(worst: Array, last: Array) -> tuple[Array, Array]:
+        return (jnp.maximum(worst, lax.dynamic_slice_in_dim(count, last, slots, 1)),) * 2
 
-    start = jnp.zeros((len(lit), len(widths), slots), jnp.int32)
-    return lax.scan(widen, start, jnp.arange(widths[-1]))[0]
+    by_width = lax.scan(widen, count[:, :slots], jnp.arange(optics.widths[-1]))[1]
+    return jnp.stack([by_width[width - 1] for width in optics.widths], 1)
 
 
 def noise_on(optics: Optics, fibre: Array, light: Light) -> Array:
