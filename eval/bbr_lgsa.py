@@ -20,6 +20,7 @@ from jaxeon.cli.console import print_table
 from jaxeon.files.output import write_json
 from jaxeon.multidomain import (
     Demand,
+    MultiDomainNetwork,
     Router,
     Served,
     generate_demands,
@@ -60,9 +61,17 @@ def sweeps(quick: bool) -> list[Sweep]:
     ]
 
 
+def prepared(network: MultiDomainNetwork, algorithm: str, seed: int) -> tuple[Router, float]:
+    """A router, and the seconds that it took to make."""
+    began = time.perf_counter()
+    return Router(network, SLOTS, algorithm, seed), time.perf_counter() - began
+
+
 def run_sweep(sweep: Sweep, seeds: Sequence[int]) -> list[Row]:
     """A row per value and algorithm, whose measures hold a sample per seed."""
     rows = []
+    for algorithm in sweep.algorithms:
+        Router(generate_network(2, 4), 1, algorithm)  # loading the compiled code is not preparation
     for value in sweep.values:
         at = sweep.setting | {sweep.varied: value}
         networks = [
@@ -70,11 +79,12 @@ def run_sweep(sweep: Sweep, seeds: Sequence[int]) -> list[Row]:
         ]
         for algorithm in sweep.algorithms:
             row = {"figure": sweep.title, "varied": sweep.varied, **at, "algorithm": algorithm}
-            row |= {"ms": [], "slots_used": [], "accepted": []}
+            row |= {"ms": [], "with_preparation_ms": [], "slots_used": [], "accepted": []}
             for seed, network in zip(seeds, networks, strict=True):
-                router = Router(network, SLOTS, algorithm, seed)
+                router, seconds = prepared(network, algorithm, seed)
                 served = serve(router, generate_demands(network, at["demands"], seed=seed))
                 row["ms"].append(1000 * served.seconds.mean())
+                row["with_preparation_ms"].append(row["ms"][-1] + 1000 * seconds / at["demands"])
                 row["slots_used"].append(router.slots_used)
                 row["accepted"].append(served.accepted)
             rows.append(row)
@@ -117,9 +127,10 @@ def print_last_points(rows: list[Row]) -> None:
     """The right-hand end of each curve."""
     last = {(row["figure"], row["algorithm"]): row for row in rows}
     print_table(
-        ["figure", "at", "algorithm", "ms", "slots used", "accepted"],
+        ["figure", "at", "algorithm", "ms", "with preparation", "slots used", "accepted"],
         (
-            [r["figure"], f"{r[r['varied']]} {r['varied']}", r["algorithm"], interval(r["ms"])]
+            [r["figure"], f"{r[r['varied']]} {r['varied']}", r["algorithm"]]
+            + [interval(r[measure]) for measure in ("ms", "with_preparation_ms")]
             + [interval(r[measure], 0) for measure in ("slots_used", "accepted")]
             for r in last.values()
         ),
@@ -205,9 +216,9 @@ def scale(quick: bool, seeds: Sequence[int], out: Path) -> list[Row]:
             pool.submit(write_operator_network, Path(name), quick, seed).result()
         began = time.perf_counter()
         network = load_network(Path(name, "links.csv"), Path(name, "nodes.csv"))
-    loaded = time.perf_counter()
-    router = Router(network, SLOTS)
-    ready = {"load_seconds": loaded - began, "prepare_seconds": time.perf_counter() - loaded}
+    ready = {"load_seconds": time.perf_counter() - began}
+    Router(generate_network(2, 4), 1)
+    router, ready["prepare_seconds"] = prepared(network, "bbr-lgsa", seed)
     demands = generate_demands(network, 100 if quick else 1000, seed=seed)
     served = serve(router, demands)
     unit = 1 if sys.platform == "darwin" else 1024
@@ -220,11 +231,13 @@ def scale(quick: bool, seeds: Sequence[int], out: Path) -> list[Row]:
     print_table([str(network), ""], ([name, f"{value:.4g}"] for name, value in ready.items()))
     rows = []
     for algorithm in ALGORITHMS[:3]:
-        router, seconds = Router(network, SLOTS, algorithm, seed), []
+        Router(generate_network(2, 4), 1, algorithm)
+        (router, preparing), seconds = prepared(network, algorithm, seed), []
         for count in range(10, 51, 10):
             seconds.extend(serve(router, demands[count - 10 : count]).seconds)
             row = {"figure": "12: operator", "varied": "demands", "demands": count}
             row |= {"algorithm": algorithm, "ms": [1000 * np.mean(seconds)]}
+            row["with_preparation_ms"] = [1000 * (preparing + sum(seconds)) / count]
             rows.append(row | {"slots_used": [router.slots_used], "accepted": [len(router.routes)]})
     plot(rows, out / "figure-12.png")
     print_last_points(rows)

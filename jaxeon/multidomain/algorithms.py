@@ -1,6 +1,7 @@
 """Each algorithm's preparation, behind one interface."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,12 +9,19 @@ from jaxeon.errors import InputError
 from jaxeon.multidomain.baselines import depth_first, shortest_path
 from jaxeon.multidomain.bbr import shortest_feasible
 from jaxeon.multidomain.graph import walk
+from jaxeon.multidomain.lessons import forget, no_lessons
 from jaxeon.multidomain.network import MultiDomainNetwork
 from jaxeon.multidomain.overlay import build_overlay
 from jaxeon.multidomain.search import OutOfRoom, workspace
 
-# From (source, target, width) to a path's links, or to none. It reads the spectrum as it is then.
-Finder = Callable[[int, int, int], np.ndarray]
+
+class Finder(NamedTuple):
+    """An algorithm on one spectrum, which it reads as it is at each call."""
+
+    # From (source, target, width, whether it may learn from it) to a path's links, or to none.
+    find: Callable[[int, int, int, bool], np.ndarray]
+    freed: Callable[[np.ndarray, int, int], None] = lambda links, first_slot, slots: None
+
 
 # Enumeration's limits. Paths grow exponentially with the links that a spanning tree leaves out.
 MAX_SPARE_LINKS = 50
@@ -34,33 +42,39 @@ def _without_loops(ends: np.ndarray, source: int, links: np.ndarray) -> np.ndarr
 def _bbr_lgsa(network: MultiDomainNetwork, free: np.ndarray) -> Finder:
     overlay, band, may_loop = build_overlay(network), free[0].copy(), not network._mm.all()
     shape = len(network.nodes) + 2, len(overlay.length), len(band)
-    work = workspace(*shape, FIRST_ROWS)
+    work, lessons = workspace(*shape, FIRST_ROWS), no_lessons(overlay, len(band))
 
-    def find(source: int, target: int, width: int) -> np.ndarray:
+    def find(source: int, target: int, width: int, learn: bool) -> np.ndarray:
         nonlocal work
         while True:
             try:
-                links = shortest_feasible(overlay, free, band, work, source, target, width)
+                links = shortest_feasible(
+                    overlay, free, band, work, lessons, source, target, width, learn
+                )
             except OutOfRoom:
                 work = workspace(*shape, 4 * len(work.labels))
             else:
                 return _without_loops(network.ends, source, links) if may_loop else links
 
-    return find
+    def freed(links: np.ndarray, first_slot: int, slots: int) -> None:
+        domains = np.unique(network.domain[network.ends[links, 0]])
+        forget(lessons, overlay, overlay.domains[domains, 0], first_slot, slots)
+
+    return Finder(find, freed)
 
 
 def _dijkstra(network: MultiDomainNetwork, free: np.ndarray) -> Finder:
     graph, length, ends = network._graph, network._mm, network.ends
-    return lambda source, target, width: shortest_path(graph, length, ends, source, target)
+    return Finder(lambda source, target, *_: shortest_path(graph, length, ends, source, target))
 
 
 def _dfs(network: MultiDomainNetwork, free: np.ndarray) -> Finder:
     graph, length = network._graph, network._mm
 
-    def find(source: int, target: int, width: int) -> np.ndarray:
+    def find(source: int, target: int, width: int, learn: bool) -> np.ndarray:
         return depth_first(graph, length, free, source, target, width, 0)[0]
 
-    return find
+    return Finder(find)
 
 
 def _enumeration(network: MultiDomainNetwork, free: np.ndarray) -> Finder:
@@ -71,7 +85,7 @@ def _enumeration(network: MultiDomainNetwork, free: np.ndarray) -> Finder:
         )
     graph, length = network._graph, network._mm
 
-    def find(source: int, target: int, width: int) -> np.ndarray:
+    def find(source: int, target: int, width: int, learn: bool) -> np.ndarray:
         links, finished = depth_first(graph, length, free, source, target, width, MAX_PATHS)
         if not finished:
             raise InputError(
@@ -80,7 +94,7 @@ def _enumeration(network: MultiDomainNetwork, free: np.ndarray) -> Finder:
             )
         return links
 
-    return find
+    return Finder(find)
 
 
 ALGORITHMS = {

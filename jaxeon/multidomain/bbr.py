@@ -12,6 +12,7 @@ from numba import njit
 
 from jaxeon.multidomain.graph import FAR, dijkstra
 from jaxeon.multidomain.layers import is_empty, keep_starts
+from jaxeon.multidomain.lessons import Lessons, note, recall
 from jaxeon.multidomain.overlay import BASE, SIZE, TABLE, VERTEX_NODE, Overlay
 from jaxeon.multidomain.search import (
     DISTANCE,
@@ -236,9 +237,11 @@ def shortest_feasible(
     free: np.ndarray,
     band: np.ndarray,
     work: Workspace,
+    lessons: Lessons,
     source: int,
     target: int,
     width: int,
+    learn: bool,
 ) -> np.ndarray:
     """The links of a shortest walk with a free window of `width`; none if there is no such walk.
 
@@ -246,6 +249,23 @@ def shortest_feasible(
     """
     work.counters[REQUEST] += 1
     work.counters[LABELS], work.counters[PIECES], work.counters[WIDTH] = 0, 0, width
+    recall(lessons, work, len(free), width)
+    links = _branch_and_bound(overlay, free, band, work, source, target, width)
+    if learn:
+        note(lessons, work, overlay.length, len(free), width)
+    return links
+
+
+@njit(cache=True)
+def _branch_and_bound(
+    overlay: Overlay,
+    free: np.ndarray,
+    band: np.ndarray,
+    work: Workspace,
+    source: int,
+    target: int,
+    width: int,
+) -> np.ndarray:
     start, goal = _open_request(overlay, source, target)
     graph, length = overlay.graph, overlay.length
     bound, every = np.empty(len(overlay.vertices), np.int64), band.copy()

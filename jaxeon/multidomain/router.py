@@ -2,6 +2,7 @@
 
 import itertools
 import random
+import uuid
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -17,13 +18,23 @@ from jaxeon.multidomain.network import MultiDomainNetwork
 MAX_SPECTRUM_BITS = 2**35  # 4 GB
 
 
-class Route(NamedTuple):
-    """A lightpath: node names from the source on, its window of slots, and its length."""
-
+class _RouteFields(NamedTuple):
     path: tuple[str, ...]
     first_slot: int
     slots: int
     km: float
+
+
+class Route(_RouteFields):
+    """A lightpath: node names from the source on, its window of slots, and its length."""
+
+    _released_by: frozenset[object] = frozenset()  # a later lightpath may be equal to this one
+
+
+class _Held(NamedTuple):
+    route: Route
+    links: np.ndarray
+    since: int  # the requests before it was lit
 
 
 @njit(cache=True)
@@ -58,7 +69,9 @@ class Router:
         self.network, self.slots, self.algorithm = network, int(slots), algorithm
         self._free = np.tile(empty_band(self.slots), (len(network.km), 1))
         self._search = ALGORITHMS[algorithm](network, self._free)
-        self._lit: dict[Route, np.ndarray] = {}
+        self._lit: dict[Route, _Held] = {}
+        self._requests = 0
+        self._token = uuid.uuid4()
         self._random = random.Random(int(seed)) if algorithm == "dijkstra-rf" else None
         # Compile now, or load the compiled code, so that the first request is as quick as any.
         source, target = network.ends[0]
@@ -73,15 +86,18 @@ class Router:
     @property
     def slots_used(self) -> int:
         """The occupied slots, summed over all links."""
-        return sum(route.slots * len(links) for route, links in self._lit.items())
+        return sum(route.slots * len(held.links) for route, held in self._lit.items())
 
     def find(self, source: object, target: object, slots: int) -> Route | None:
         """The route that a request would get, or None if it would be blocked. Takes no spectrum."""
-        return self._find(source, target, slots)[0]
+        return self._find(source, target, slots, learn=False)[
+            0
+        ]  # so that `route` breaks ties alike
 
     def route(self, source: object, target: object, slots: int) -> Route | None:
         """Find a route for `slots` adjacent slots and take them. None if the request is blocked."""
-        route, links = self._find(source, target, slots)
+        route, links = self._find(source, target, slots, learn=True)
+        self._requests += 1
         if route:
             self._light(route, links)
         return route
@@ -103,14 +119,19 @@ class Router:
         return route
 
     def release(self, route: Route) -> None:
-        """Give back the slots of a route from `route` or `reserve`."""
-        if route not in self._lit:
+        """Give back the slots of a route from `route` or `reserve`. A second time is an error."""
+        if route not in self._lit or self._token in getattr(route, "_released_by", ()):
             raise InputError("this route holds no slots here: it was released, or never taken")
-        flip(self._free, self._lit.pop(route), route.first_slot, route.slots)
+        held, links, since = self._lit.pop(route)
+        for same in (held, route):
+            same._released_by |= {self._token}
+        flip(self._free, links, route.first_slot, route.slots)
+        if since < self._requests:  # what was learnt before it was lit is true again
+            self._search.freed(links, route.first_slot, route.slots)
 
     def _light(self, route: Route, links: np.ndarray) -> None:
         flip(self._free, links, route.first_slot, route.slots)
-        self._lit[route] = links
+        self._lit[route] = _Held(route, links, self._requests)
 
     def _describe(
         self, source: int, links: np.ndarray, slots: int
@@ -119,13 +140,15 @@ class Router:
         nodes, starts, km = _describe(network.ends, network.km, self._free, source, links, slots)
         return tuple([names[node] for node in nodes.tolist()]), starts, round(km, 9)
 
-    def _find(self, source: object, target: object, slots: int) -> tuple[Route | None, np.ndarray]:
+    def _find(
+        self, source: object, target: object, slots: int, learn: bool
+    ) -> tuple[Route | None, np.ndarray]:
         check_integer("slots", slots, 1)
         start, goal = self.network.node_number(source), self.network.node_number(target)
         if start == goal:
             raise InputError(f"source and target are both {str(source)!r}")
         slots = int(slots)
-        links = self._search(start, goal, slots) if slots <= self.slots else np.empty(0)
+        links = self._search.find(start, goal, slots, learn) if slots <= self.slots else np.empty(0)
         if len(links):
             path, starts, km = self._describe(start, links, slots)
             if len(starts):

@@ -13,6 +13,7 @@ from jaxeon.multidomain import (
     algorithms,
     generate_demands,
     generate_network,
+    lessons,
     load_network,
     overlay,
     serve,
@@ -225,6 +226,37 @@ def test_refused_calls_change_nothing():
             call(*arguments)
     assert router.routes == [kept]
     assert router.route("a0", "a1", 8)
+
+
+def test_a_second_release_does_not_free_a_later_lightpath_on_the_same_slots():
+    router = Router(network_of([("a0", "a1", 1)]), 8)
+    router.release(gone := router.route("a0", "a1", 2))
+    assert (later := router.route("a0", "a1", 2)) == gone
+    with pytest.raises(InputError, match="it was released"):
+        router.release(gone)
+    assert router.slots_used == 2
+    router.release(Route(*later))
+    router.route("a0", "a1", 2)
+    with pytest.raises(InputError, match="it was released"):
+        router.release(later)
+
+
+@pytest.mark.parametrize(("pieces", "widths"), [(12, 32), (2, 2)])
+def test_what_is_learnt_of_legs_stays_true_as_routes_come_and_go(pieces, widths, monkeypatch):
+    monkeypatch.setattr(lessons, "_PIECES", pieces)
+    monkeypatch.setattr(lessons, "_WIDTHS", widths)
+    network, rng = generate_network(5, 40, relays=20, seed=pieces), random.Random(0)
+    router, unlearned, blocked = Router(network, 70), Router(network, 70), 0
+    for demand in generate_demands(network, 2500, max_slots=4):
+        expected, route = unlearned.find(*demand), router.route(*demand)
+        assert route == expected
+        blocked += route is None
+        if route:
+            unlearned.reserve(*route[:3])
+        if len(router.routes) > 230:
+            router.release(ended := rng.choice(router.routes))
+            unlearned.release(ended)
+    assert 100 < blocked < 1500
 
 
 def test_enumeration_refuses_a_large_network(monkeypatch):
