@@ -1,13 +1,12 @@
 """Figures 5 to 9 of CALA-RMCSA on both networks, and its claim about single failures."""
 
-import itertools
 from pathlib import Path
 
 import common
-import numpy as np
+from cala_failures import failures
 
 import jaxeon
-from jaxeon.eval import Trace, decision_latency
+from jaxeon.eval import Report, decision_latency
 from jaxeon.plots.curves import plot_curves
 from jaxeon.plots.figure import figure
 
@@ -16,26 +15,17 @@ FIGURES = {5: "blocking", 6: "bandwidth_blocking", 7: "utilization", 8: "mean_ho
 PAPER = {"cala-europe": [80.6, 14.9, 16.0, 9.3], "cala-german": [62.6, 36.2, 15.8, 22.9]}
 
 
-def cut_off(scenario: jaxeon.Scenario, policy: str, links: int | None) -> float:
-    """The share of (failed link, pair) cases in which an empty network blocks the pair."""
-    names = scenario.topology.nodes
-    sources, targets = map(list, zip(*itertools.permutations(names, 2), strict=True))
-    ones = np.ones(len(sources))
-    trace = Trace(np.arange(len(ones)), ones / 2, sources, targets, ones * min(scenario.demand))
-    network = jaxeon.build_network(scenario)
-    loaded, blocked = jaxeon.load_policy(policy, network), []  # its tables are the intact network's
-    for a, b in scenario.topology.links[:links]:
-        failed = jaxeon.load_scenario(scenario, failed_links=[(names[a], names[b])])
-        blocked += [not d.accepted for d in jaxeon.replay(failed, loaded, trace).decisions]
-    return float(np.mean(blocked))
-
-
-def failures(out: Path, quick: bool) -> None:
-    policies, rows = ("ksp-ff", "kdp-ff", "cala")[2 * quick :], []
-    for name in list(PAPER)[quick:]:
-        shares = [cut_off(jaxeon.load_scenario(name), p, 1 if quick else None) for p in policies]
-        rows.append([f"`{name}`", *(f"{100 * share:.2f}" for share in shares)])
-    common.table(out / "failures.md", ["Blocked, %", *(f"`{p}`" for p in policies)], rows)
+def by_load(report: Report, path: Path) -> None:
+    """Request and bandwidth blocking at each load, and the policies that `cala` does not beat."""
+    curves, rows = report.by_policy(), []
+    for results in zip(*curves.values(), strict=True):
+        compared = [c for c in report.comparisons if c.load == results[0].load]
+        unbeaten = [f"`{c.policy}`" for c in compared if c.within_noise or c.difference < 0]
+        cells = [f"{100 * r.blocking:.2f} / {100 * r.bandwidth_blocking:.2f}" for r in results]
+        widest = max(r.bandwidth_blocking_ci or 0 for r in results)
+        rows.append([f"{results[0].load:,g}", *cells, f"{100 * widest:.2f}", ", ".join(unbeaten)])
+    header = [f"`{report.scenario.name}`, Erlang", *(f"`{policy}`" for policy in curves)]
+    common.table(path, [*header, "± at most", "Not beaten"], rows)
 
 
 def main() -> None:
@@ -43,7 +33,7 @@ def main() -> None:
     parser.add_argument("--failures", action="store_true", help="fail each link in turn instead")
     args = parser.parse_args()
     if args.failures:
-        failures(args.out, args.quick)
+        failures(list(PAPER)[args.quick :], args.out, args.quick)
         return
     args.out.mkdir(parents=True, exist_ok=True)
     size = (
@@ -51,7 +41,10 @@ def main() -> None:
     )
     for name in list(PAPER)[args.quick :]:
         scenario = jaxeon.load_scenario(name, slots=32 if args.quick else None)
-        report = jaxeon.evaluate(scenario, POLICIES, confidence=0.99, seed=1, **size)
+        report = jaxeon.evaluate(
+            scenario, POLICIES, confidence=0.99, seed=1, baseline="cala", **size
+        )
+        by_load(report, args.out / f"loads-{name}.md")
         report.write_json(args.out / f"{name}.json")
         for number, quantity in FIGURES.items():
             plot_curves(report, args.out / f"figure{number}-{name}.png", [quantity])
@@ -73,9 +66,9 @@ def main() -> None:
                 f"{at_load.mean_hops:.2f}",
                 f"{latency[policy]:.2f}",
             )
-            rows.append([f"`{policy}`", common.percent(at_load), *figures, gain, claimed or ""])
-        rows.append(["`cala:cache=false`", "", "", "", f"{latency[timed[-1]]:.2f}", "", ""])
-        header = [f"`{name}`", "Blocking %", "Utilization %", "Hops", "Latency µs"]
+            rows.append([f"`{policy}`", *figures, gain, claimed or ""])
+        rows.append(["`cala:cache=false`", "", "", f"{latency[timed[-1]]:.2f}", "", ""])
+        header = [f"`{name}`", "Utilization %", "Hops", "Latency µs"]
         common.table(args.out / f"{name}.md", [*header, "`cala`'s gain %", "In the paper"], rows)
 
 

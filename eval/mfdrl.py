@@ -48,37 +48,39 @@ def figures(report: Report, first: dict[str, Path], out: Path) -> None:
         plot_curves(dataclasses.replace(report, results=shown), path, [quantity])
 
 
-def study(name: str, folder: Path, size: dict[str, int], out: Path) -> None:
+def study(name: str, folder: Path, size: dict[str, int], out: Path) -> list[list[str]]:
+    """A row for each policy: its blocking at the training load, and its gains over all loads."""
     runs = {agent: found for agent in AGENTS if (found := sorted((folder / agent).glob("seed-*")))}
     seeds = {agent: list(map(str, found)) for agent, found in runs.items()}
-    seeds |= {policy: [policy] for policy in ("mf-rsa", "ksp-ff")}
+    seeds |= {policy: [policy] for policy in ("mf-rsa", "ff-ksp", "ksp-ff")}
     report = jaxeon.evaluate(name, [p for group in seeds.values() for p in group], seed=1, **size)
+    report.write_json(out / f"{name}.json")
     figures(report, {agent: found[0] for agent, found in runs.items()}, out)
     curves, rows = report.by_policy(), []
-    for agent, group in list(seeds.items())[:-1]:
-        gains = [
+    trained = report.scenario.loads.index(report.scenario.training_load)
+    for agent, group in seeds.items():
+        less_blocking, less_use = (
             [common.reduction(curves[policy], curves["ksp-ff"], quantity) for policy in group]
             for quantity in ("blocking", "utilization")
-        ]
-        rows.append([f"`{agent}`", over_seeds(gains[0]), over_seeds([-gain for gain in gains[1]])])
-    header = [f"`{name}`", "Less blocking than `ksp-ff`, %", "More utilization, %"]
-    common.table(out / f"{name}.md", header, rows)
+        )
+        blocking = ", ".join(f"{100 * curves[policy][trained].blocking:.2f}" for policy in group)
+        gains = over_seeds(less_blocking), over_seeds([-gain for gain in less_use])
+        rows.append([f"`{name}`", f"`{agent}`", blocking, *gains])
+    return rows
 
 
-def shipped(name: str, size: dict[str, int], out: Path) -> None:
-    agents = AGENTS if name in FIGURES else ["deeprmsa"]
-    report = jaxeon.evaluate(name, [*agents, "ksp-ff", "ff-ksp"], seed=2, **size)
-    curves = report.by_policy()
-    rows = [
-        [
-            f"`{policy}`",
-            *map(common.percent, curve),
-            f"{common.reduction(curve, curves['ksp-ff']):.0f}",
-        ]
-        for policy, curve in curves.items()
-    ]
-    header = [f"`{name}`, Erlang", *report.scenario.loads, "Gain, %"]
-    common.table(out / f"shipped-{name}.md", header, rows)
+def shipped(size: dict[str, int], out: Path, quick: bool) -> None:
+    """The blocking of the package's weights at the training load, beside two heuristics."""
+    columns = {}
+    for name in ["deeprmsa-nsfnet", *FIGURES][: 1 if quick else None]:
+        agents, scenario = AGENTS if name in FIGURES else ["deeprmsa"], jaxeon.load_scenario(name)
+        policies = [*agents, *(f"{agent}-foresight" for agent in agents), "ksp-ff", "ff-ksp"]
+        report = jaxeon.evaluate(name, policies, [scenario.training_load], seed=2, **size)
+        label = f"`{name}`, {scenario.training_load:g}"
+        columns[label] = {result.policy: common.percent(result) for result in report.results}
+    policies = list(list(columns.values())[-1])
+    rows = [[f"`{p}`", *(column.get(p, "") for column in columns.values())] for p in policies]
+    common.table(out / "shipped.md", ["Blocking, %", *columns], rows)
 
 
 def main() -> None:
@@ -92,11 +94,12 @@ def main() -> None:
         else {"replicas": 4, "requests": 20_000}
     )
     if args.runs:
-        for name in filter(lambda name: (args.runs / name).exists(), FIGURES):
-            study(name, args.runs / name, size, args.out)
+        names = [name for name in FIGURES if (args.runs / name).exists()]
+        rows = [row for name in names for row in study(name, args.runs / name, size, args.out)]
+        header = ["Scenario", "Policy", "Blocking, %", "Less blocking, %", "More utilization, %"]
+        common.table(args.out / "study.md", header, rows)
     else:
-        for name in ["deeprmsa-nsfnet", *FIGURES][: 1 if args.quick else None]:
-            shipped(name, size if args.quick else size | {"replicas": 8}, args.out)
+        shipped(size if args.quick else {"replicas": 10, "requests": 50_000}, args.out, args.quick)
 
 
 if __name__ == "__main__":

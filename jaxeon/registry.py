@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from jaxeon.agents.settings import AGENTS
+from jaxeon.agents.settings import SHIPPED
 from jaxeon.errors import InputError, check_choice, unknown_name
 from jaxeon.network import Network
 from jaxeon.policies import HEURISTICS
@@ -52,15 +52,15 @@ def load_policy(source: PolicySource, network: Network) -> Policy:
     if names_a_file(source):
         return policy_from_function(load_function("policy", str(source)), network)
 
-    if source in AGENTS or Path(source).exists():
+    if source in SHIPPED or Path(source).exists():
         from jaxeon.training import stored  # Flax and Orbax take seconds to import
 
-        if isinstance(source, str) and source in AGENTS:
+        if isinstance(source, str) and source in SHIPPED:
             return stored.shipped_policy(source, network)
         return stored.checkpoint_policy(source, network, **offered)
     if len(Path(source).parts) > 1:
         raise InputError(f"policy: there is no checkpoint folder {source}")
-    raise unknown_name("policy", name, [*HEURISTICS, *AGENTS])
+    raise unknown_name("policy", name, [*HEURISTICS, *SHIPPED])
 
 
 def policy_label(source: PolicySource) -> str:

@@ -25,9 +25,15 @@ def script(monkeypatch, tmp_path):
 
 def test_mfdrl(script, tmp_path):
     script("train/mfdrl.py --quick --seeds 0 --out runs")
+    with pytest.raises(SystemExit, match="2"):
+        script("train/mfdrl.py --quick --seeds 0 --out runs --recipe paper")
     made = script("eval/mfdrl.py --quick --runs runs --out out")
-    assert made == {"mfdrl-nsfnet.md", *(f"figure{number}.png" for number in (3, 4, 6, 7))}
-    assert "shipped-deeprmsa-nsfnet.md" in script("eval/mfdrl.py --quick --out out")
+    assert made == {
+        "study.md",
+        "mfdrl-nsfnet.json",
+        *(f"figure{number}.png" for number in (3, 4, 6, 7)),
+    }
+    assert "shipped.md" in script("eval/mfdrl.py --quick --out out")
     script("train/ship.py runs/mfdrl-nsfnet/mfdrl/seed-0 made-so --into weights")
     shipped = Checkpoint.read(tmp_path / "weights" / "mfdrl" / "mfdrl-nsfnet")
     assert shipped.run["command"] == "made-so"
@@ -49,6 +55,7 @@ def test_a_loop_of_ones_own(script, capsys):
         ("train/graph_network.py", {"metrics.csv"}),
         ("eval/gpu_check.py", {"decisions.md", "speed.md"}),
         ("eval/mask_rsa.py", {"figure6-mask-jpn25.png", "mask-jpn25.md"}),
+        ("eval/physical.py", {"blocking.md", "blocking.png", "gsnr.png"}),
         ("eval/cala.py --failures", {"failures.md"}),
         ("eval/cala.py", {f"figure{n}-cala-german.png" for n in range(5, 10)}),
         ("eval/benchmark.py", {"native.md", "batched.md", "training.md"}),

@@ -12,9 +12,10 @@ def main() -> None:
     parser.add_argument("run", help="the run's folder")
     parser.add_argument("command", help="the `jaxeon train` command that made it")
     parser.add_argument("--into", type=type(WEIGHTS), default=WEIGHTS)
+    parser.add_argument("--name", help="of the policy (default: the agent's)")
     args = parser.parse_args()
     checkpoint = Checkpoint.read(args.run).weights_only(command=args.command)
-    folder = args.into / checkpoint.run["agent"] / checkpoint.run["scenario"]["name"]
+    folder = args.into / (args.name or checkpoint.run["agent"]) / checkpoint.run["scenario"]["name"]
     shutil.rmtree(folder, ignore_errors=True)
     checkpoint.write(folder)
     print(folder)

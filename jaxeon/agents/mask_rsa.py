@@ -2,7 +2,8 @@
 
 The network is a convolution along the slots, with the same weights for every path. The mask zeroes
 all but a few dozen of its K × S outputs, so only those are computed: the convolution is applied to
-the windows at the allowed starts, the lowest `candidates` of them on each path and core.
+the windows at the allowed starts, the lowest `candidates` of them on each path and core. With the
+mask `feasible`, that is by default all of them.
 """
 
 import jax

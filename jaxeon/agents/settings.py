@@ -39,7 +39,10 @@ class Settings:
     width: int = setting(128, "units in a hidden layer", 1, 4096)
     depth: int = setting(5, "hidden layers", 1, 32)
     candidates: int = setting(
-        16, "scored: mask-rsa's per path and core, scarcity-net's in all", 1, 4096
+        16,
+        "scored: scarcity-net's in all; mask-rsa's per path and core, all if `feasible`",
+        1,
+        4096,
     )
     holding_times: bool = setting(True, "whether the agent sees holding times")
 
@@ -85,3 +88,13 @@ WIDE = {
     for name, usual in AGENTS.items()
 }
 """Each agent's recipe for 1,024 environments, from which those for other large numbers follow."""
+
+WITH_MASK: dict[tuple[str, Any], dict[str, Any]] = {("mask-rsa", "feasible"): {"candidates": 4096}}
+"""The defaults that change with an agent's mask."""
+
+WITH_FORESIGHT = {
+    name: f"{name}-foresight" for name in ("deeprmsa", "deepsf-pce", "mfdrl", "mfdrl-all-links")
+}
+"""The names of the stronger weights, which in results of format 1 have the agents' own."""
+
+SHIPPED = (*AGENTS, *WITH_FORESIGHT.values())

@@ -12,7 +12,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxeon.agents.settings import AGENTS
+from jaxeon.agents.settings import SHIPPED
 from jaxeon.policies import HEURISTICS
 from jaxeon.registry import PolicySource, WithCode
 from jaxeon.simulator import Policy
@@ -23,7 +23,7 @@ _DEEPEST = 4  # of functions within closures, which may hold each other
 
 def is_built_in(name: str) -> bool:
     """Whether it names a heuristic, with any settings, or an agent that ships."""
-    return name.partition(":")[0] in HEURISTICS or name in AGENTS
+    return name.partition(":")[0] in HEURISTICS or name in SHIPPED
 
 
 def fingerprint(source: PolicySource) -> str:

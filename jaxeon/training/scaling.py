@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from jaxeon.agents.settings import AGENTS, WIDE, Settings
+from jaxeon.agents.settings import AGENTS, WIDE, WITH_MASK, Settings
 from jaxeon.scenario import Scenario
 from jaxeon.support.settings import changed
 
@@ -20,6 +20,7 @@ def scaled(agent: str, given: Mapping[str, Any], scenarios: Sequence[Scenario]) 
     """The agent's settings: those `given`, and for the rest the defaults that suit them."""
     usual, wide = AGENTS[agent], WIDE[agent]
     count = changed(usual, given).environments
+    given = {**WITH_MASK.get((agent, given.get("mask")), {}), **given}
     if count <= 2 * usual.environments:
         return changed(usual, given)
 

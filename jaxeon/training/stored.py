@@ -107,5 +107,5 @@ def shipped_policy(name: str, network: Network) -> Policy:
             return _policy(Checkpoint(checkpoint.run, checkpoint.arrays, name), network, Own())
     raise InputError(
         f"policy: the weights of {name} that ship fit {', '.join(f.name for f in folders)}, not "
-        f"this scenario; make your own with `jaxeon train {name}`"
+        f"this scenario; make your own with `jaxeon train {checkpoint.run['agent']}`"
     )

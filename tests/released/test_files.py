@@ -9,6 +9,7 @@ import pytest
 import jaxeon
 from jaxeon import slices
 from jaxeon.eval import Report
+from jaxeon.reports.repeating import commands
 from tests.released.write_files import FILES, RESUMED, RUNS, SQN_RESUMED, decisions, resume
 
 
@@ -62,6 +63,12 @@ def test_results_open_whole(tmp_path):
     Report.read_json(FILES / "results.json").write_json(tmp_path / "again.json")
     before = read("results.json")
     assert as_far_as(before, read(tmp_path / "again.json")) == before
+
+
+def test_results_of_an_agent_are_of_the_weights_that_then_had_its_name():
+    data = read("results.json")
+    data["results"][0]["policy"] = "mfdrl"
+    assert "--policy mfdrl-foresight " in commands(Report.from_dict(data))[0]
 
 
 def test_results_can_be_repeated():

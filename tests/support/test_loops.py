@@ -11,6 +11,7 @@ from jax import lax
 
 from jaxeon.support import loops, routines
 from jaxeon.support.loops import native, repeat_while
+from jaxeon.support.products import looped
 
 STARTS = np.array([1, 6, 7, 12], np.int32)
 STEPS = [0, 8, 16, 9]
@@ -52,6 +53,25 @@ def test_a_function_that_needs_the_runtime_is_left_as_it_is():
     program = compiled(lambda numbers: jnp.sort(in_turn(numbers)))
     assert not routines.is_one_routine(program)
     assert program(STARTS).tolist() == sorted(STEPS)
+
+
+@pytest.mark.parametrize("shape", [(7,), (3, 7), (2, 2, 7)])
+def test_a_model_with_its_products_as_loops_is_one_routine(shape):
+    rng = np.random.default_rng(0)
+    x, hidden, out = (rng.normal(size=s).astype(np.float32) for s in (shape, (7, 9), (9, 2)))
+
+    def model(x, hidden, out):
+        return looped(lambda: jax.nn.relu(x @ hidden + 1) @ out)
+
+    program = jax.jit(native(model)).lower(x, hidden, out).compile()
+    assert program.as_text().count('xla_cpu_small_call="true"') == 1
+    assert " dot(" not in program.as_text()
+    expected = np.maximum(x @ hidden + 1, 0) @ out
+    np.testing.assert_allclose(program(x, hidden, out), expected, atol=1e-5)
+
+
+def test_a_routine_inside_a_function_that_cannot_be_one_is_kept():
+    assert routines.is_one_routine(compiled(lambda numbers: jnp.sort(native(in_turn)(numbers))))
 
 
 def _refuse(function, **marks):

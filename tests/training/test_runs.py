@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import jaxeon
-from jaxeon.agents.settings import AGENTS
+from jaxeon.agents.settings import AGENTS, SHIPPED, WITH_FORESIGHT
 from jaxeon.training.checkpoint import Checkpoint, latest
 from jaxeon.training.stored import WEIGHTS, load_checkpoint
 from tests.support.networks import python
@@ -159,17 +159,36 @@ def test_observation_and_reward_can_be_swapped(tmp_path):
     ).path == ("1", "2")
 
 
-SHIPPED = [folder for agent in AGENTS for folder in sorted((WEIGHTS / agent).glob("*"))]
+FOLDERS = [folder for name in SHIPPED for folder in sorted((WEIGHTS / name).glob("*"))]
 
 
-@pytest.mark.parametrize(
-    "folder", SHIPPED, ids=lambda folder: f"{folder.parent.name}-{folder.name}"
-)
+@pytest.mark.parametrize("folder", FOLDERS, ids=lambda f: f"{f.parent.name}-{f.name}")
 def test_shipped_weights_load_by_name_and_beat_the_shortest_path(folder):
     run = json.loads((folder / "run.json").read_text())["run"]
-    assert run["command"].startswith(f"jaxeon train {folder.parent.name} ")
+    assert f"jaxeon train {run['agent']} " in run["command"]
+    assert folder.parent.name in (run["agent"], WITH_FORESIGHT.get(run["agent"]))
     scenario = jaxeon.load_scenario(run["scenario"])
     report = jaxeon.evaluate(
         scenario, [folder.parent.name, "sp-ff"], [max(scenario.loads)], replicas=1, requests=4000
     )
     assert report.results[0].blocking < 0.8 * report.results[1].blocking
+
+
+@pytest.mark.parametrize(
+    ("name", "reward"),
+    [
+        ("mfdrl", "fragmentation"),
+        ("mfdrl-all-links", "fragmentation-all-links"),
+        ("deeprmsa", "acceptance"),
+        ("deepsf-pce", "entropy"),
+    ],
+)
+def test_weights_under_a_papers_name_have_its_recipe_and_no_foresight(name, reward):
+    paper = {"algorithm": "a3c", "reward": reward, "foresight": 0, "mask": "none", "steps": 200}
+    paper |= {"width": 128, "depth": 5, "gamma": 0.95, "entropy": 0.01, "epsilon_min": 0.05}
+    scenarios = {folder.name for folder in (WEIGHTS / name).iterdir()}
+    assert scenarios == {folder.name for folder in (WEIGHTS / WITH_FORESIGHT[name]).iterdir()}
+    for scenario in scenarios:
+        run = json.loads((WEIGHTS / name / scenario / "run.json").read_text())["run"]
+        assert run["settings"].items() >= paper.items()
+        assert (run["requests"], run["reward"], run["observation"]) == (5_000_000, None, None)

@@ -35,6 +35,14 @@ def test_any_number_of_environments_gets_about_the_recipes_gradient_steps(agent)
             assert chosen.warmup == (40 if count > 2 * AGENTS[agent].environments else 0)
 
 
+def test_mask_rsa_with_the_feasible_mask_may_take_every_start():
+    network = jaxeon.build_network(jaxeon.load_scenario("mask-jpn25", topology="jpn12", k=2))
+    state = jaxeon.reset(network, jax.random.key(0))
+    agent = build_agent("mask-rsa", scaled("mask-rsa", {"mask": "feasible"}, []), network)
+    assert agent.view(network, state).mask.sum() == 2 * (321 - state.request.size)
+    assert scaled("mask-rsa", {"mask": "feasible", "candidates": 16}, []).candidates == 16
+
+
 def test_what_the_user_sets_is_kept():
     given = {"environments": 2048, "mask": "none", "steps": 7, "minibatches": 2, "warmup": 0}
     chosen = scaled("mfdrl", given | {"learning_rate": 0.5, "decay_over": 9}, [SCENARIO])
