@@ -1,4 +1,7 @@
-"""Blocking on the scenarios with a physical layer, under both loadings, and GSNR along C+L."""
+"""Blocking on the scenarios with a physical layer, under both loadings, and GSNR along C+L.
+
+Points that are in --out already are not run again.
+"""
 
 import common
 
@@ -23,8 +26,8 @@ def main() -> None:
     names, rows = SCENARIOS[: 1 if args.quick else None], []
     with figure(args.out / "blocking.png", 9, 3) as drawing:
         for name, axes in zip(names, drawing.subplots(1, 3, sharey=True), strict=False):
-            report = jaxeon.evaluate(name, "ksp-ff", vary={"loading": ["full", "live"]}, **size)
-            report.write_json(args.out / f"{name}.json")
+            vary, out = {"loading": ["full", "live"]}, args.out / f"{name}.json"
+            report = jaxeon.evaluate(name, "ksp-ff", vary=vary, out=out, resume=True, **size)
             full, live = report.by_policy().values()
             for curve, colour, marker in zip((full, live), COLOURS, MARKERS, strict=False):
                 points = [(r.load, r.blocking or float("nan"), r.blocking_ci) for r in curve]

@@ -30,6 +30,9 @@ class WithCode:
 
 PolicySource = str | Path | Policy | PolicyFunction | WithCode
 
+ESTIMATES = ("cut-set-estimate", "repacking-estimate")
+"""What a sweep takes as if it were a policy."""
+
 
 def load_policy(source: PolicySource, network: Network) -> Policy:
     """A policy for the network, from any of:
@@ -58,9 +61,11 @@ def load_policy(source: PolicySource, network: Network) -> Policy:
         if isinstance(source, str) and source in SHIPPED:
             return stored.shipped_policy(source, network)
         return stored.checkpoint_policy(source, network, **offered)
+    if source in ESTIMATES:
+        raise InputError(f"policy: {source} decides nothing, so it only gives blocking in a sweep")
     if len(Path(source).parts) > 1:
         raise InputError(f"policy: there is no checkpoint folder {source}")
-    raise unknown_name("policy", name, [*HEURISTICS, *SHIPPED])
+    raise unknown_name("policy", name, [*HEURISTICS, *SHIPPED, *ESTIMATES])
 
 
 def policy_label(source: PolicySource) -> str:

@@ -6,11 +6,13 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from jaxeon.cli import incremental
 from jaxeon.cli.own_flags import add_own_flags, with_code
 from jaxeon.cli.report import add_output_flags, check_plot_files, print_report, write_outputs
 from jaxeon.cli.runtime import add_host_flags, join_hosts
 from jaxeon.cli.scenario_flags import add_scenario_flags
 from jaxeon.cli.vary_flag import add_vary_flag, varied_scenario, varied_values
+from jaxeon.errors import InputError
 
 if TYPE_CHECKING:
     from jaxeon.eval import Report
@@ -18,7 +20,7 @@ if TYPE_CHECKING:
 
 _PASSED_ON = (
     *("replicas", "requests", "warmup", "seed", "confidence", "at_blocking", "batched"),
-    *("baseline", "resume"),
+    *("baseline", "resume", "moves"),
 )
 
 
@@ -47,6 +49,15 @@ def _add_settings(parser: ArgumentParser) -> None:
     add("--seed", type=int, help="of the traffic (default: 0)")
     add("--confidence", type=float, help="the level of the intervals (default: 0.95)")
     add("--at-blocking", type=float, metavar="B", help="also find the load carried at, say, 0.001")
+    add("--moves", type=int, metavar="N", help="lightpaths that a request may move (default: 0)")
+    add(
+        "--incremental",
+        type=float,
+        nargs="?",
+        const=0.0,
+        metavar="B",
+        help="no request leaves: fill the network to the first block, or to this blocking",
+    )
     metrics = ["fragmentation_degree", "entropy", "rmsf"]
     add("--metric", **several, choices=metrics, default=[], help="also average these")
     add("--latency", action="store_true", help="also time one decision")
@@ -57,9 +68,13 @@ def _add_settings(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     """Evaluate, print the table and write the files."""
+    if args.incremental is not None:
+        incremental.run(args)
+        return
     join_hosts(args)
     from jaxeon.cli.console import progress_bar
     from jaxeon.eval import evaluate
+    from jaxeon.eval.estimates import is_estimate
     from jaxeon.eval.running import Interrupted
     from jaxeon.eval.sweep import DEFAULT_POLICIES
     from jaxeon.support.hosts import is_main_process
@@ -67,6 +82,8 @@ def run(args: Namespace) -> None:
     check_plot_files(args, "plot", "map", "picture")
     given = {name: getattr(args, name) for name in _PASSED_ON if getattr(args, name) is not None}
     policies = with_code(args, args.policy or list(DEFAULT_POLICIES))
+    if (args.latency or args.picture) and any(map(is_estimate, policies)):
+        raise InputError("an estimate decides nothing, so it has no --latency and no --picture")
     # A pipe cannot be rewritten after each point, so it is written once, at the end.
     piped = args.json and _is_stream(Path(args.json))
     out = None if piped else args.json
@@ -164,5 +181,7 @@ def _draw_last(report: "Report", policy: "WithCode", args: Namespace) -> None:
         from jaxeon.plots.state import plot_state
 
         served = last.warmup + last.requests // report.replicas
-        state = state_after(scenario, policy, last.load, served, seed=report.seed)
+        state = state_after(
+            scenario, policy, last.load, served, seed=report.seed, moves=report.moves
+        )
         plot_state(build_network(scenario), state, args.picture, f"{title}, {served:,} requests")

@@ -14,6 +14,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--out", required=True, metavar="FILE", help="write a decision per request as CSV")
     add("--limit", type=int, metavar="N", help="stop after the first N requests")
     add("--seed", type=int, default=0, help="for a policy that chooses at random")
+    add("--moves", type=int, default=0, metavar="N", help="lightpaths that a request may move")
+    add("--moves-out", metavar="FILE", help="write each move as CSV")
     add("--picture", metavar="FILE", help="draw the spectrum after the last request")
     add_scenario_flags(parser)
     add_own_flags(parser)
@@ -31,12 +33,21 @@ def run(args: Namespace) -> None:
     scenario, (policy,) = scenario_from(args), with_code(args, [args.policy])
     with progress_bar("replaying") as progress:
         done = replay(
-            scenario, policy, args.trace, limit=args.limit, seed=args.seed, progress=progress
+            scenario,
+            policy,
+            args.trace,
+            limit=args.limit,
+            seed=args.seed,
+            progress=progress,
+            moves=args.moves,
         )
     done.write_csv(args.out)
+    if args.moves_out:
+        done.write_moves(args.moves_out)
     count, blocked = len(done.decisions), sum(not d.accepted for d in done.decisions)
     print(
         f"{args.policy}: {blocked:,} of {count:,} requests blocked ({100 * blocked / count:.3f} %)"
+        + f", {len(done.moves):,} lightpaths moved" * bool(args.moves)
     )
     if args.picture:
         from jaxeon.plots.state import plot_state

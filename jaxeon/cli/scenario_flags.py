@@ -32,7 +32,10 @@ _OVERRIDES: dict[str, dict[str, Any]] = {
     "guard": {"type": int, "help": "guard slots per lightpath"},
     "k": {"type": int, "help": "candidate paths per pair"},
     "path-order": {"choices": ["km", "hops", "resources"]},
-    "demand": {"metavar": "25..100|25,50,75", "help": "in Gb/s, or slots if there are no formats"},
+    "demand": {
+        "metavar": "25..100|25,50,75|1:0.7,2:0.3",
+        "help": "in Gb/s, or slots if there are no formats",
+    },
     "holding": {"choices": ["exponential", "truncated", "gamma"]},
     "loading": {"choices": ["full", "live"], "help": "what a physical layer takes as lit"},
     "traffic": {

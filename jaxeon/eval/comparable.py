@@ -38,7 +38,7 @@ def differences(one: Report, other: Report) -> list[str]:
 
 
 def _settings(report: Report) -> dict[str, Any]:
-    shared = {name: getattr(report, name) for name in ("seed", "replicas", "confidence")}
+    shared = {name: getattr(report, name) for name in ("seed", "replicas", "confidence", "moves")}
     return shared | {"vary": sorted(report.varied_settings)}
 
 
@@ -52,6 +52,8 @@ def _scenario_differences(one: Variant, other: Variant) -> Iterator[str]:
     meant = [
         _DECIDES.get(name, name) for name in one.varied if one.varied[name] != other.varied[name]
     ]
+
+    meant += ["demand_weights"] * ("demand" in meant)
 
     def simulated(variant: Variant) -> dict[str, Any]:
         data = json.loads(json.dumps(variant.scenario.to_dict()))

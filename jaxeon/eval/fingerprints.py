@@ -14,7 +14,7 @@ import numpy as np
 
 from jaxeon.agents.settings import SHIPPED
 from jaxeon.policies import HEURISTICS
-from jaxeon.registry import PolicySource, WithCode
+from jaxeon.registry import ESTIMATES, PolicySource, WithCode
 from jaxeon.simulator import Policy
 from jaxeon.support.user_code import names_a_file
 
@@ -22,8 +22,8 @@ _DEEPEST = 4  # of functions within closures, which may hold each other
 
 
 def is_built_in(name: str) -> bool:
-    """Whether it names a heuristic, with any settings, or an agent that ships."""
-    return name.partition(":")[0] in HEURISTICS or name in SHIPPED
+    """Whether it names a heuristic, with any settings, an agent that ships, or an estimate."""
+    return name.partition(":")[0] in HEURISTICS or name in (*SHIPPED, *ESTIMATES)
 
 
 def fingerprint(source: PolicySource) -> str:

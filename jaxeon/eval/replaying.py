@@ -18,7 +18,7 @@ from jaxeon.errors import InputError, check_integer, check_seed
 from jaxeon.eval.signals import gsnr_of
 from jaxeon.eval.traces import Trace, load_requests
 from jaxeon.files.output import write_csv
-from jaxeon.network import Network, build_network
+from jaxeon.network import FibreRoute, Network, build_network
 from jaxeon.network.tables import RouteBuilder
 from jaxeon.network.traffic import Request
 from jaxeon.registry import PolicySource, load_policy
@@ -26,6 +26,7 @@ from jaxeon.scenario import Scenario, load_scenario
 from jaxeon.simulator import Outcome, Policy, State
 from jaxeon.simulator.env import upcoming
 from jaxeon.simulator.rollout import replica_key, serve_with
+from jaxeon.simulator.roster import Move
 
 _BLOCK = 4096
 
@@ -47,6 +48,17 @@ class Signal(NamedTuple):
     gsnr_db: float | None = None
 
 
+class Moved(NamedTuple):
+    """For `request`, the lightpath of the request `moved` went to this place."""
+
+    request: int
+    moved: int
+    path: tuple[str, ...]
+    core: int
+    first_slot: int
+    slots: int
+
+
 @dataclass(frozen=True)
 class Replay:
     """A decision per request, and the network just after the last was served."""
@@ -55,6 +67,7 @@ class Replay:
     network: Network
     state: State
     signals: list[Signal] = field(default_factory=list)  # with a physical layer, one per request
+    moves: list[Moved] = field(default_factory=list)  # in the order in which they were made
 
     def write_csv(self, path: str | Path) -> None:
         """Write a row per request, counted from 0."""
@@ -66,9 +79,14 @@ class Replay:
         )
         write_csv(path, ["request", *Decision._fields, *Signal._fields * bool(self.signals)], rows)
 
+    def write_moves(self, path: str | Path) -> None:
+        """Write a row per move."""
+        write_csv(path, Moved._fields, (m._replace(path=">".join(m.path)) for m in self.moves))  # type: ignore[arg-type]
 
-def _record(network: Network, before: State, after: State, outcome: Outcome) -> tuple[Any, Any]:
-    return outcome, gsnr_of(network, after, outcome) if network.scenario.physical else None
+
+def _record(network: Network, before: State, after: State, outcome: Outcome) -> tuple[Any, ...]:
+    gsnr = gsnr_of(network, after, outcome) if network.scenario.physical else None
+    return outcome, gsnr, after.roster and after.roster.moves
 
 
 _plain = partial(serve_with, record=_record)
@@ -89,15 +107,17 @@ def _run(
     requests: Request,
     progress: Callable[[int, int], None] | None = None,
 ) -> Replay:
-    count, decisions, signals = len(requests.gap), [], []
+    count, decisions, signals, moves = len(requests.gap), [], [], []
     # A last request that takes no time to come leaves the state as the last real one left it.
     requests = jax.tree.map(lambda field: np.pad(field, (0, _BLOCK)), requests)
     state = state._replace(request=jax.tree.map(lambda field: field[0], requests))
     for done in range(0, count, _BLOCK):
         following = Request(*(column[done + 1 : done + 1 + _BLOCK] for column in requests))
         size = min(_BLOCK, count - done)
-        state, (outcomes, gsnr) = _serve(network, policy, state, following, np.int32(size))
+        state, (outcomes, gsnr, made) = _serve(network, policy, state, following, np.int32(size))
         decisions += _decisions(network, requests.source[done : done + size], outcomes)
+        if made is not None:
+            moves += _moves(network, done, Move(*(np.asarray(column)[:size] for column in made)))
         if gsnr is not None:
             lit = (
                 column.tolist()[:size] for column in (outcomes.accepted, outcomes.route.rate, gsnr)
@@ -108,7 +128,23 @@ def _run(
             ]
         if progress:
             progress(done + size, count)
-    return Replay(decisions, network, state, signals)
+    return Replay(decisions, network, state, signals, moves)
+
+
+def _moves(network: Network, first_request: int, made: Any) -> list[Moved]:
+    requests = np.nonzero(made.moved >= 0)[0] + first_request
+    made = Move(*(column[made.moved >= 0] for column in made))
+    routes = FibreRoute(
+        *(np.asarray(x)[made.source, made.target, made.path] for x in network.routes)
+    )
+    outcomes = Outcome(made.moved, routes, made.core, made.first_slot, made.slots)
+    rows = zip(
+        requests.tolist(),
+        made.moved.tolist(),
+        _decisions(network, made.source, outcomes),
+        strict=True,
+    )
+    return [Moved(request, moved, *place[1:]) for request, moved, place in rows]  # type: ignore[arg-type]
 
 
 def _decisions(network: Network, sources: Array, outcomes: Outcome) -> list[Decision]:
@@ -135,17 +171,20 @@ def replay(
     limit: int | None = None,
     seed: int = 0,
     progress: Callable[[int, int], None] | None = None,
+    moves: int = 0,
 ) -> Replay:
     """Serve a trace, or its first `limit` requests, on an empty network.
 
-    `seed` matters only to a policy that chooses at random.
+    `seed` matters only to a policy that chooses at random. A request that would be blocked may
+    move up to `moves` lit lightpaths.
     """
     check_seed(seed)
     check_integer("limit", 1 if limit is None else limit, 1)
     scenario = load_scenario(scenario)
     requests = jax.tree.map(lambda field: field[:limit], load_requests(trace, scenario, seed))
     network = build_network(scenario)
-    loaded, network = load_policy(policy, network), network.for_sizes(requests.size.tolist())
+    loaded = load_policy(policy, network).moving(network, moves)
+    network = network.for_sizes(requests.size.tolist())
     state = _start(loaded, network, replica_key(0, 0), scenario.training_load, batched=False)
     return _run(network, loaded, state, requests, progress)
 
@@ -157,11 +196,12 @@ def state_after(
     requests: int,
     *,
     seed: int = 0,
+    moves: int = 0,
 ) -> State:
     """The state of an evaluation's first replica after that many requests, warm-up included."""
     check_integer("requests", requests, 0)
     network = build_network(load_scenario(scenario))
-    loaded = load_policy(policy, network)
+    loaded = load_policy(policy, network).moving(network, moves)
     state = _start(loaded, network, replica_key(np.uint32(seed), 0), load, batched=False)
     for done in range(0, requests, _BLOCK):
         size = np.int32(min(_BLOCK, requests - done))

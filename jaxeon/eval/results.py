@@ -69,6 +69,7 @@ class Result:
     metrics: dict[str, Any]
     varied: Varied = field(default_factory=dict)
     physical: signals.Signals | None = None
+    moves_per_request: float | None = None
 
     @property
     def point(self) -> Point:
@@ -125,6 +126,8 @@ def summarise(network: Network, totals: Totals, requests: int, confidence: float
     }.items():
         estimate = mean_interval(samples, confidence) if len(samples) else (None, None)
         summary[name], summary[f"{name}_ci"] = estimate
+    if "moves" in totals:
+        summary["moves_per_request"] = float(totals["moves"].sum() / measured)
     if scenario.physical:
         summary["physical"] = signals.summarise(network, totals, requests, confidence)
     return summary
@@ -161,6 +164,7 @@ class Report:
         fingerprints: What tells each policy from another of the same name.
         commands: The command lines that made it, if any did.
         missing: How many points are still to run.
+        moves: How many lightpaths a request could move.
     """
 
     scenario: Scenario
@@ -176,6 +180,7 @@ class Report:
     fingerprints: dict[str, str] = field(default_factory=dict)
     commands: list[str] = field(default_factory=list)
     missing: int = 0
+    moves: int = 0
 
     @property
     def varied_settings(self) -> list[str]:
@@ -230,7 +235,7 @@ class Report:
         content["variants"] = [
             {
                 "varied": varied,
-                "scenario": {k: v for k, v in s.to_dict().items() if v != first.get(k)},
+                "scenario": _changes(first, s.to_dict()),
             }
             for varied, s in self.variants
         ]
@@ -282,7 +287,13 @@ class Report:
 
     def write_csv(self, path: str | Path) -> None:
         """Write a row per result: its single values, metrics, varied values and comparison."""
-        lists = ("replica_blocking", "metrics", "varied", "physical")
+        lists = (
+            "replica_blocking",
+            "metrics",
+            "varied",
+            "physical",
+            *["moves_per_request"] * (not self.moves),
+        )
         columns = [f.name for f in fields(Result) if f.name not in lists]
         metrics, varied, compared = self.scalar_metrics, self.varied_settings, self.comparison_at()
         paired = ["baseline", "difference", "difference_ci", "within_noise"] if compared else []
@@ -296,6 +307,11 @@ class Report:
             for result in self.results
         )
         write_csv(path, columns + physical + metrics + varied + paired, rows)
+
+
+def _changes(first: dict[str, Any], other: dict[str, Any]) -> dict[str, Any]:
+    unweighted = {"demand_weights": ()} if "demand_weights" in first else {}
+    return {k: v for k, v in (unweighted | other).items() if v != first.get(k)}
 
 
 def _result(data: Mapping[str, Any]) -> Result:

@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 from jaxeon.errors import InputError
 from jaxeon.eval.carried import carried_load
+from jaxeon.eval.estimates import Estimation, is_estimate
 from jaxeon.eval.plan import Curve, Plan
 from jaxeon.eval.results import Point, Report, Result, summarise
 from jaxeon.eval.simulation import Simulation
 from jaxeon.eval.variants import describe_varied, failed_with, key_of
 from jaxeon.network import Network, build_network
-from jaxeon.registry import load_policy
+from jaxeon.registry import PolicySource, load_policy
 from jaxeon.simulator import Policy
 from jaxeon.support.hosts import devices_used
 
@@ -40,7 +41,7 @@ class Interrupted(KeyboardInterrupt):
 class _Loaded(NamedTuple):
     curve: Curve
     network: Network
-    policy: Policy
+    policy: Policy | Estimation
     seconds: float  # spent on its tables
 
 
@@ -108,20 +109,31 @@ class Sweep:
                 try:
                     if (key := key_of(varied)) not in networks:
                         networks[key] = build_network(scenario)
-                    policy = load_policy(self._plan.policies[curve.policy], networks[key])
+                    policy = self._policy(self._plan.policies[curve.policy], networks[key])
                 except InputError as error:
                     raise failed_with(varied, error) from error.__cause__
                 loaded.append(_Loaded(curve, networks[key], policy, time.perf_counter() - started))
         return loaded
 
+    def _policy(self, source: PolicySource, network: Network) -> Policy | Estimation:
+        if not is_estimate(source):
+            return load_policy(source, network).moving(network, self._report.moves)
+        if self._plan.metrics:
+            raise InputError(f"policy: {source} has no spectrum to measure or draw")
+        return Estimation(str(source), network, self._report.replicas)
+
     def _complete(self, loaded: _Loaded) -> None:
         plan, curve, replicas = self._plan, loaded.curve, self._report.replicas
         self._advance(self._note(curve, f"compiling {curve.policy}"), 0)
         longest = None if plan.warmup is None else max(int(plan.warmup), plan.requests)
-        simulation = Simulation(
-            loaded.network, loaded.policy, replicas, plan.batched, plan.metrics, longest
-        )
-        self._preparing = loaded.seconds + simulation.compile_seconds
+        simulation: Simulation | Estimation
+        if isinstance(policy := loaded.policy, Estimation):
+            simulation, self._preparing = policy, loaded.seconds
+        else:
+            simulation = Simulation(
+                loaded.network, policy, replicas, plan.batched, plan.metrics, longest
+            )
+            self._preparing = loaded.seconds + simulation.compile_seconds
         self._devices = max(self._devices, simulation.devices)
         self._report = replace(self._report, hardware=devices_used(self._devices))
         for point in self._points_left(curve):
@@ -137,7 +149,7 @@ class Sweep:
             self._carried[curve.key] = carried_load(known, probe, plan.at_blocking)
             self._save()
 
-    def _measure(self, loaded: _Loaded, simulation: Simulation, load: float) -> Result:
+    def _measure(self, loaded: _Loaded, simulation: Simulation | Estimation, load: float) -> Result:
         plan, report, curve = self._plan, self._report, loaded.curve
         started, warmup = time.perf_counter(), plan.warmup_at(load)
         note = self._note(curve, f"{curve.policy} at {load:.5g} Erlang")

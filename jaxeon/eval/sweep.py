@@ -48,6 +48,7 @@ def evaluate(
     out: str | Path | None = None,
     resume: bool = False,
     command: str | None = None,
+    moves: int = 0,
 ) -> Report:
     """Measure blocking, utilization and hops for each policy at each load.
 
@@ -55,6 +56,7 @@ def evaluate(
         scenario: A `Scenario`, a name or file for `load_scenario`, or a function that takes the
             varied settings as keywords and returns a `Scenario`.
         policies: What `load_policy` takes, or a list of those, or a mapping from labels to them.
+            `cut-set-estimate` and `repacking-estimate` may be among them.
         loads: In Erlang; by default the scenario's.
         replicas: Independent runs, across which the intervals are taken. By default 10, or on an
             accelerator 4,096 for each device.
@@ -72,12 +74,13 @@ def evaluate(
         out: A JSON file, in which the report is saved whole after each point.
         resume: Run only what `out` lacks. `replicas`, `requests` and `baseline` default to its own.
         command: A command line that repeats the run, to be kept in the report.
+        moves: How many lit lightpaths a request that would be blocked may move.
     """
     scenario_with = scenario if callable(scenario) else partial(load_scenario, scenario)
     variants = combinations(scenario_with, vary or {})
     first = variants[0].scenario
     loads = list(first.loads if loads is None else loads)
-    sources = _labelled(policies)
+    sources = labelled(policies)
     if not (loads and sources):
         raise InputError("give at least one policy and one load")
     for load in loads:
@@ -98,6 +101,7 @@ def evaluate(
     check_integer("requests", requests, 1)
     check_integer("warmup", 0 if warmup is None else warmup, 0)
     check_seed(seed)
+    check_integer("moves", moves, 0)
     check_number("confidence", confidence, 0.5, 0.999999)
     if at_blocking is not None:
         check_number("at_blocking", at_blocking, 1e-9, 0.9)
@@ -110,7 +114,7 @@ def evaluate(
         {"scenario": first.to_dict(), "policies": list(fingerprints.items()), "loads": loads}
         | {"vary": [(varied, other.to_dict()) for varied, other in variants] if vary else None}
         | {"replicas": replicas, "requests": requests, "warmup": warmup, "metrics": list(metrics)}
-        | {"at_blocking": at_blocking, "confidence": confidence, "seed": seed}
+        | {"at_blocking": at_blocking, "confidence": confidence, "seed": seed, "moves": moves}
     )
     plan = Plan(variants, sources, loads, int(requests), warmup, metrics, at_blocking, batched)
     report = Report(
@@ -124,6 +128,7 @@ def evaluate(
         variants=variants if vary else [],
         fingerprints=fingerprints,
         commands=[command] if command else [],
+        moves=int(moves),
     )
     if stored and out:
         check_resumable(out, stored, report, plan)
@@ -137,6 +142,23 @@ def evaluate(
     return Sweep(plan, report, out if is_main_process() else None, progress).run()
 
 
+def cut_set_estimate(
+    scenario: str | Path | Scenario, loads: Sequence[float] | None = None, **settings: Any
+) -> Report:
+    """Blocking if all that a request needed were slots across the tightest cuts. It is no bound.
+
+    It takes the settings of `evaluate`, `at_blocking` among them.
+    """
+    return evaluate(scenario, "cut-set-estimate", loads, **settings)
+
+
+def repacking_estimate(
+    scenario: str | Path | Scenario, loads: Sequence[float] | None = None, **settings: Any
+) -> Report:
+    """The same if all lightpaths were placed anew whenever a request would be blocked."""
+    return evaluate(scenario, "repacking-estimate", loads, **settings)
+
+
 def _run_size(replicas: int | None, requests: int | None) -> tuple[int, int]:
     """It takes thousands of replicas to fill an accelerator, and then each can be short."""
     filling = replicas is None and on_accelerator()
@@ -144,14 +166,15 @@ def _run_size(replicas: int | None, requests: int | None) -> tuple[int, int]:
     return usual[0] if replicas is None else replicas, usual[1] if requests is None else requests
 
 
-def _labelled(
+def labelled(
     policies: PolicySource | Sequence[PolicySource] | Mapping[str, PolicySource],
 ) -> dict[str, PolicySource]:
+    """The policies by the names that results give them."""
     if isinstance(policies, Mapping):
         return dict(policies)
     if isinstance(policies, str | Path | WithCode) or callable(policies):
         policies = [policies]
-    labelled = {policy_label(source): source for source in policies}
-    if len(labelled) < len(policies):
+    named = {policy_label(source): source for source in policies}
+    if len(named) < len(policies):
         raise InputError("policy: two policies have the same name")
-    return labelled
+    return named

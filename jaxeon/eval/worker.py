@@ -29,7 +29,8 @@ def _start(
 def _record(network: Network, before: State, after: State, outcome: Outcome) -> tuple[Any, ...]:
     request = before.request
     usual = outcome.route.hops, outcome.slots, request.size, request.duration, request.gap
-    return usual, outcome.route.rate if network.scenario.physical else None
+    moves = after.roster and (after.roster.moves.moved >= 0).sum()
+    return usual, outcome.route.rate if network.scenario.physical else None, moves
 
 
 @in_32_bits
@@ -43,7 +44,7 @@ def run_block(
 ) -> tuple[State, dict[str, Array]]:
     """One replica's next `count` requests, of at most `length`, and the sums over them."""
     before, following = state.request.gap, upcoming(network, state.stream, length)
-    state, (records, rates) = serve_with(network, policy, state, following, count, _record)
+    state, (records, rates, moves) = serve_with(network, policy, state, following, count, _record)
     hops, slots, size, duration, gap = (jnp.float32(record) for record in records)
     totals = {
         "accepted": (hops > 0).sum(),
@@ -53,6 +54,8 @@ def run_block(
         "slot_ticks": (hops * slots * duration).sum(),
         "ticks": gap.sum() + (state.request.gap - before),
     }
+    if moves is not None:
+        totals["moves"] = moves.sum()
     if rates is not None:
         totals |= signals.totals(network, hops > 0, rates, size, duration)
     totals |= {name: count * METRICS[name](network, state.used) for name in metrics}

@@ -16,7 +16,7 @@ _WIDTHS, _PIECES, _MOST_BYTES = 32, 12, 2**28
 
 
 class Lessons(NamedTuple):
-    """Each leg's pieces for the widths from 1 up, shortest first. A layer in none of them is cut."""
+    """Each leg's pieces for the widths from 1 up, shortest first. A layer in none is cut."""
 
     count: np.ndarray  # [widths, legs]: 0 while nothing is known
     length: np.ndarray  # [widths, legs, pieces]: the first is that in the empty network

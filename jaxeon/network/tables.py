@@ -220,7 +220,8 @@ def candidate_paths(scenario: Scenario) -> dict[tuple[int, int], list[Path]]:
     order = "km" if scenario.path_order == "km" else "hops"
     paths = k_shortest_paths(scenario.topology, scenario.k, order)
     if scenario.path_order == "resources":
-        builder, mean = RouteBuilder(scenario), statistics.mean(demand_sizes(scenario))
+        builder = RouteBuilder(scenario)
+        mean = statistics.fmean(demand_sizes(scenario), scenario.demand_weights or None)
         every = [path for candidates in paths.values() for path in candidates]
         needs = dict(zip(every, builder.resources(every, mean).tolist(), strict=True))
         for candidates in paths.values():

@@ -42,11 +42,18 @@ class Traffic(NamedTuple):
     holdings: Array  # int32: quantiles of the holding time
     sizes: Array  # int32[demands]
     pairs: Array | None  # uint32[nodes²]: cumulative share of each pair, or None if uniform
+    demands: Array | None = None  # uint32[demands]: the same for the sizes
 
 
 def demand_sizes(scenario: Scenario) -> list[int]:
     """The scenario's demands in the unit of `Request.size`."""
     return [round(demand * size_unit(scenario)) for demand in scenario.demand]
+
+
+def demand_shares(scenario: Scenario) -> np.ndarray:
+    """Each demand's share of the requests: float64[demands]."""
+    weights = np.array(scenario.demand_weights or [1] * len(scenario.demand), float)
+    return weights / weights.sum()
 
 
 def size_unit(scenario: Scenario) -> int:
@@ -87,7 +94,10 @@ def build_traffic(scenario: Scenario) -> Traffic:
         "truncated": lambda p: -np.log1p(p * np.expm1(-2)),
         "gamma": lambda p: special.gammaincinv(shape, p) / shape,
     }
-    pairs = np.round(pair_shares(scenario).cumsum() * 2**31).astype(np.uint32)
+    pairs, demands = (
+        np.round(shares(scenario).cumsum() * 2**31).astype(np.uint32)
+        for shares in (pair_shares, demand_shares)
+    )
     return Traffic(
         *jax.device_put(
             (
@@ -95,6 +105,7 @@ def build_traffic(scenario: Scenario) -> Traffic:
                 _quantiles(inverse_cdfs[scenario.holding]),
                 np.array(demand_sizes(scenario), np.int32),
                 pairs if scenario.traffic else None,
+                demands if scenario.demand_weights else None,
             )
         )
     )
@@ -126,6 +137,8 @@ def peek(traffic: Traffic, nodes: int, stream: Stream, count: int) -> Request:
     else:
         index = jnp.searchsorted(traffic.pairs, pair >> 1, "right", method="scan_unrolled")
         source, target = divmod(index, nodes)
+    if traffic.demands is not None:
+        size = jnp.searchsorted(traffic.demands, size >> 1, "right", method="scan_unrolled")
     holding = _draw(traffic.holdings, holding).astype(jnp.float32)
     gap = _draw(traffic.gaps, gap) * (1 / jnp.maximum(stream.load, 1))
     return Request(

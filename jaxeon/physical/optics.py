@@ -7,8 +7,11 @@ On a fibre, a lightpath of signal width `widths[w]` that starts at slot `s` has 
 over the lit signal slots `t` of its core, plus crosstalk. Without Raman scattering that is the
 model exactly. With it, it is an upper bound that holds whatever else is lit: scattering also
 helps some channels, so by the exact figure a departure could push a lightpath under its SNR.
+The bound has a channel both lose power, for its ASE, and gain it, for its interference. It cannot
+do both, so a new lightpath's headroom is counted from the same sum without that gain: `unpumped`.
 """
 
+import functools
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -45,6 +48,7 @@ class Optics:
     blocks: Array  # int32[victim's width, a signal's width, offsets from the victim to the signal]
     spreads: Array  # int32[a signal's width, victim's width, offsets from the signal to the victim]
     loudest: Array  # float32[widths]: the most of power × `blocks` that such a signal gives
+    unpumped: tuple[Array, Array] | None  # with Raman scattering, another `floor` and `gain`
 
 
 def _pumped(line: Physical, centre: np.ndarray, slots: Channels) -> np.ndarray:
@@ -85,17 +89,19 @@ def build_optics(scenario: Scenario, sizes: Iterable[int]) -> Optics:
     halves = np.minimum(2 * signal.first + signal.slots, 2 * slots)  # centres, in half slots
     grid = np.arange(2 * slots + 1) * SLOT_THZ / 2
 
-    # Across two channels, 1 / β₂ is at most the geometric mean of its values at each, and
-    # Semrau's bracket at most T / 4 α² times what it is with no scattering.
+    # Across two channels, 1 / β₂ is at most the geometric mean of its values at each. Semrau's
+    # bracket grows as T + 2 α² far off; what it grows beyond that nearby goes into the kernel.
     centre, pumped = grid[halves], _pumped(line, grid, everything)[halves]
     beta = noise.dispersion(line, grid).max()
     slowness = np.sqrt(beta / noise.dispersion(line, centre))
-    power = slowness * (pumped / 4 if line.raman else 1)
+    power = slowness * (pumped + 2) / (pumped.max() + 2) if line.raman else slowness
     steps = _POWER_STEPS if line.raman else 1
     offsets = np.arange(-slots, slots + widths[-1])
     outside = (offsets < 0) | (offsets >= signal.slots)
     apart = np.where(outside, abs(offsets + 0.5 - signal.slots / 2), 1) * SLOT_THZ
-    kernel = outside * noise.cross_interference(np, line, signal.width, apart, SLOT_THZ, beta, 4)
+    kernel = outside * noise.cross_interference(
+        np, line, signal.width, apart, SLOT_THZ, beta, pumped.max()
+    )
     step = kernel.sum(-1).max() * steps / 2**30
     kernel = np.ceil(kernel / step).astype(np.int32)
     sums = np.pad(kernel.cumsum(-1), ((0, 0), (1, 0)))
@@ -104,26 +110,34 @@ def build_optics(scenario: Scenario, sizes: Iterable[int]) -> Optics:
     strength = noise.strength(np, line, centre)
     own = strength * noise.self_interference(np, line, signal, pumped)
 
-    def floor(km: float) -> np.ndarray:
-        ase = noise.amplifier_noise(np, line, km, centre)
-        loss = _worst_loss(line, km, grid, everything)[halves] if line.raman else 1
-        return ase * loss + noise.filled(np, line, km) ** 2 * own
+    relief, ways = 6 / (pumped + 2), scenario.fibres // len(scenario.topology.links)
+
+    def floor(own: np.ndarray) -> np.ndarray:
+        def in_one(km: float) -> np.ndarray:
+            ase = noise.amplifier_noise(np, line, km, centre)
+            return ase * worst_loss(km) + noise.filled(np, line, km) ** 2 * own
+
+        return links.in_units(links.over_spans(scenario, in_one)).repeat(ways, 0)
+
+    @functools.cache
+    def worst_loss(km: float) -> np.ndarray | int:
+        return _worst_loss(line, km, grid, everything)[halves] if line.raman else 1
 
     link = links.over_spans(scenario, lambda km: noise.filled(np, line, km) ** 2)
     longest = link.max() or 1
     gain = strength * slowness * (step * power.max() / steps) * longest / _LINK_STEPS / links.UNIT
     power = np.ceil(power / power.max() * steps).astype(np.int32)
     by_link = (
-        links.in_units(links.over_spans(scenario, floor)),
         np.ceil(link / longest * _LINK_STEPS).astype(np.int32),
         links.in_units(links.coupling(scenario)),
     )
     tables = (
-        *(rates, limits, wanted),
-        *(table.repeat(scenario.fibres // len(link), 0) for table in by_link),
+        *(rates, limits, wanted, floor(own)),
+        *(table.repeat(ways) for table in by_link),
         *(gain.astype(np.float32), power, kernel[:, : 2 * slots], blocks.astype(np.int32)),
         np.roll(blocks[..., ::-1], 1, -1).swapaxes(0, 1).astype(np.int32),
         (blocks.max((0, 2)) * power.max(-1) * 1.001).astype(np.float32),
+        (floor(own * relief), (gain * relief).astype(np.float32)) if line.raman else None,
     )
     beside = [tuple(np.flatnonzero(row).tolist()) for row in links.adjacency(scenario)]
     return Optics(tuple(widths.tolist()), tuple(beside) * any(beside), *jax.device_put(tables))

@@ -17,6 +17,7 @@ from jax.tree_util import Partial
 
 from jaxeon import spectrum
 from jaxeon.network import FibreRoute, Network
+from jaxeon.network.traffic import demand_shares
 from jaxeon.policies.demand_routes import (
     DemandRoutes,
     demand_routes,
@@ -63,10 +64,12 @@ class Offers(NamedTuple):
 
 
 def build_market(network: Network) -> Market:
-    """The narrow demand is a third of the way up the scenario's list; the wide one is its top."""
+    """The narrow demand is a third of the way up the requests by size; the wide one is the top."""
     depth = min(len(ROUTE_WEIGHTS), network.scenario.k)
-    wanted, sizes = demand_routes(network, network.routes, depth), np.sort(network.traffic.sizes)
-    widths = network.width(wanted.routes, sizes[[len(sizes) // 3, -1], None])
+    wanted, sizes = demand_routes(network, network.routes, depth), np.asarray(network.traffic.sizes)
+    order = sizes.argsort()
+    narrow = np.searchsorted(demand_shares(network.scenario)[order].cumsum(), 1 / 3 + 1e-9)
+    widths = network.width(wanted.routes, sizes[order[[narrow, -1]], None])
     weights = np.outer(SIZE_WEIGHTS, ROUTE_WEIGHTS[:depth])[..., None] * np.asarray(wanted.shares)
     unit = float(wanted.shares.sum()) / 2**29  # all of a pair's positions cost under 3 × its share
     return Market(

@@ -92,6 +92,7 @@ def _quantities(report: Report) -> Iterator[_Quantity]:
             rf"Means of {report.replicas:,} replicas of {size}, "
             rf"with {report.confidence * 100:g}\,\% confidence intervals."
         )
+    method += f" A request may move up to {report.moves} lightpaths." * bool(report.moves)
     blocking = {
         r.point: _Cell(*in_percent(r.blocking, r.blocking_ci))
         if r.blocking_upper_limit is None

@@ -42,6 +42,7 @@ def _put_together(report: Report) -> str:
         "baseline": [_source(report, report.baseline)] if report.baseline else [],
         "warmup": [r.warmup for r in results if r.warmup != default_warmup(r.load)],
         "seed": [report.seed],
+        "moves": [report.moves] * bool(report.moves),
         "confidence": [report.confidence] * (report.confidence != 0.95),
         "at-blocking": [carried.blocking for carried in report.carried],
         "metric": [metric for metric in report.scalar_metrics if metric != LATENCY],

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from jaxeon.eval.results import Comparison, Report, Result
 from jaxeon.eval.variants import describe_value, describe_varied
+from jaxeon.registry import ESTIMATES
 
 PHYSICAL_METHOD = "Blocking by its cause, and lightpaths by their format's rate in a slot:"
 
@@ -53,6 +54,8 @@ def method(report: Report) -> str:
     return (
         f"{report.replicas:,} replicas × {report.results[0].requests // report.replicas:,} "
         f"requests, seed {report.seed}, {report.confidence * 100:g} % intervals"
+        + f"; a request may move up to {report.moves} lightpaths"
+        * bool(report.moves)
     )
 
 
@@ -73,7 +76,9 @@ def verdict(comparison: Comparison) -> str:
 def results_table(report: Report) -> Table:
     """A row for each result."""
     varied, metrics = report.varied_settings, report.scalar_metrics
-    figures = ["blocking %", "bandwidth %", "utilization %", "hops"]
+    figures = ["blocking %", "bandwidth %", "utilization %", "hops"] + ["moves a request"] * bool(
+        report.moves
+    )
     rows = [
         [
             r.policy,
@@ -83,6 +88,8 @@ def results_table(report: Report) -> Table:
             *_blocking_cells(r),
             _percent(r.utilization, r.utilization_ci, 2),
             "-" if r.mean_hops is None else f"{r.mean_hops:.2f}",
+            *["-" if r.moves_per_request is None else f"{r.moves_per_request:.4f}"]
+            * bool(report.moves),
             *(f"{r.metrics[name]:.4g}" if name in r.metrics else "-" for name in metrics),
         ]
         for r in report.results
@@ -127,8 +134,9 @@ def comparisons_table(report: Report) -> Table:
 
 
 def carried_lines(report: Report) -> list[str]:
-    """A sentence for each carried load."""
-    return [
+    """A sentence for each carried load, and one on any estimates."""
+    estimated = any(name in ESTIMATES for name in report.fingerprints.values())
+    return ["An estimate is not a bound: a policy may block less."] * estimated + [
         f"{describe_varied(c.varied, c.policy)} carries {c.load:.1f}"
         + ("" if c.load_ci is None else f" ± {c.load_ci:.1f}")
         + f" Erlang at {c.blocking * 100:g} % blocking"

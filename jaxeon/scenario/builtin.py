@@ -27,6 +27,9 @@ _CALA = _MFDRL | {
     "formats": _C,
     "k": 3,
 }
+_FIELD = _MASK | {"slots": 80, "demand": "25..50", "formats": _A}
+_PTRNET40 = _MASK | {"slots": 40, "demand": "1"}
+_PTRNET80 = _MASK | {"slots": 80, "demand": "1:0.7,2:0.15,3:0.1,4:0.05"}
 _GN = _MFDRL | {"demand": "100,200,400", "formats": (), "physical": {"loading": "full"}}
 _C_AND_L = _GN | {"slots": 760, "physical": {"raman": True, "bands": ((186.0, 360), (191.0, 360))}}
 _SEVEN_CORES = _GN | {"cores": 7, "physical": {"crosstalk_db_per_km": -60}}
@@ -40,6 +43,14 @@ SCENARIOS = {
     "deeprmsa-nsfnet": _on(_DEEPRMSA, "nsfnet", 250, 190, 210, 230, 250, 270),
     "deeprmsa-cost239": _on(_DEEPRMSA, "cost239", 600, 500, 550, 600, 650),
     "deeprmsa-usnet": _on(_DEEPRMSA, "usnet-gcnrnn", 450, 400, 450, 500),
+    "maskrsa-nsfnet": _on(_FIELD, "nsfnet", 140, *range(80, 161, 20)),
+    "maskrsa-jpn48": _on(_FIELD, "jpn48", 160, *range(120, 161, 10)),
+    "ptrnet40-nsfnet": _on(_PTRNET40, "nsfnet", 240, *range(180, 241, 20)),
+    "ptrnet40-cost239": _on(_PTRNET40, "cost239-ptrnet", 420, *range(340, 421, 20)),
+    "ptrnet40-usnet": _on(_PTRNET40, "usnet", 270, *range(210, 271, 20)),
+    "ptrnet80-nsfnet": _on(_PTRNET80, "nsfnet", 240, *range(200, 241, 10)),
+    "ptrnet80-cost239": _on(_PTRNET80, "cost239-ptrnet", 460, 420, 440, 460),
+    "ptrnet80-usnet": _on(_PTRNET80, "usnet", 320, *range(260, 321, 20)),
     "mfdrl-nsfnet": _on(_MFDRL, "nsfnet", 250, 200, 250, 300, 350, 400),
     "mfdrl-cost239": _on(_MFDRL, "cost239", 600, 500, 550, 600, 650, 700),
     "mask-jpn25": _on(_MASK, "jpn25", 120, 110, 120, 140, 160, 180, 200),

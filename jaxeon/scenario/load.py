@@ -86,6 +86,8 @@ def _respelt(table: Mapping[str, Any], place: str) -> dict[str, Any]:
 
 def _overlaid(settings: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     """The settings with changes. A physical layer changes key by key, and ousts what it decides."""
+    if "demand" in changes:
+        settings = {key: value for key, value in settings.items() if key != "demand_weights"}
     if changes.get("physical") is None:
         return settings | changes
     before, table = (_physical_table(s.get("physical") or {}) for s in (settings, changes))
@@ -162,10 +164,14 @@ def _build(settings: dict[str, Any]) -> Scenario:
     if isinstance(settings["topology"], Mapping):
         settings["topology"] = Topology.from_dict(settings["topology"])
     topology = load_topology(settings["topology"], **reading)
+    demand, weights = _weighted(settings["demand"])
+    if weights and settings.get("demand_weights"):
+        raise InputError("demand has weights of its own; leave demand_weights out")
     settings |= {
         "name": str(settings["name"]),
         "topology": topology,
-        "demand": _demand(settings["demand"]),
+        "demand": _demand(demand),
+        "demand_weights": weights or _listed("demand_weights", settings.get("demand_weights", ())),
         "formats": tuple(map(_format, _listed("formats", settings["formats"]))),
         "traffic": _traffic(
             settings.get("traffic", ()), topology, reading.get("largest_part", False)
@@ -191,6 +197,19 @@ def _rows(what: str, value: Any, length: int) -> tuple[Any, ...]:
         if not isinstance(row, list | tuple) or len(row) != length:
             raise InputError(f"{what}: each entry must be a list of {length} values, not {row!r}")
     return rows
+
+
+def _weighted(value: Any) -> tuple[Any, tuple[float, ...]]:
+    """Demands such as `1:0.7,2:0.3`, as the sizes and the weights. Others have no weights."""
+    listed = isinstance(value, list | tuple) and any(":" in str(item) for item in value)
+    text = ",".join(map(str, value)) if listed else value
+    if not (isinstance(text, str) and ":" in text):
+        return value, ()
+    try:
+        sizes, weights = zip(*(item.split(":") for item in text.split(",")), strict=True)
+        return ",".join(sizes), tuple(map(float, weights))
+    except ValueError:
+        raise InputError(f"demand with weights must be like 1:0.7,2:0.3, not {value!r}") from None
 
 
 def _demand(value: Any) -> tuple[float, ...]:

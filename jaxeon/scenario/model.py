@@ -53,6 +53,7 @@ class Scenario:
     traffic: tuple[tuple[str, str, float], ...] = ()
     failed_links: tuple[tuple[str, str], ...] = ()
     physical: Physical | None = None
+    demand_weights: tuple[float, ...] = ()  # with none, the demands are equally likely
 
     def __post_init__(self) -> None:
         check_choice("spectrum", self.spectrum, ("directed", "shared"))
@@ -83,6 +84,10 @@ class Scenario:
             check_number("formats: gbps_per_slot", rate, 0.001, MAX_DEMAND)
         if not self.demand:
             raise InputError("demand must not be empty")
+        if self.demand_weights and len(self.demand_weights) != len(self.demand):
+            raise InputError("demand: give every size a weight, or none")
+        for weight in self.demand_weights:
+            check_number("demand: a weight", weight, 1e-9)
         for size in self.demand:
             if self.in_gbps:
                 check_number("demand", size, 0.001, MAX_DEMAND)
@@ -152,6 +157,8 @@ class Scenario:
         ]
         if physical := data.pop("physical"):
             data["physical"] = physical.to_dict()
+        if not self.demand_weights:
+            del data["demand_weights"]
         return {"format_version": SCENARIO_FORMAT, **data}
 
 

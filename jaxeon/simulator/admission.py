@@ -1,5 +1,6 @@
 """Under `live` loading: which format a request would get at each slot, and may it be lit there?"""
 
+from dataclasses import replace
 from functools import reduce
 from typing import NamedTuple
 
@@ -117,13 +118,18 @@ def _judge(
     optics, scenario = network.optics, network.scenario
     assert optics
     rows, noise = rows_for(optics, size), _route_noise(optics, light, route, batched)
+    likely = noise
+    if optics.unpumped:
+        unpumped = replace(optics, floor=optics.unpumped[0], gain=optics.unpumped[1])
+        likely = _route_noise(unpumped, light, route, batched)
     widths = jnp.where(rows >= 0, jnp.array(optics.widths)[rows] + scenario.guard, 1)
     starts = spectrum.fitting_starts(network.free(used, route), widths[:, None], network.widest)
     starts = jnp.where(rows[:, None, None] >= 0, starts, 0)
 
     def upgrade(best: tuple[Array, Array], number: Array) -> tuple[tuple[Array, Array], None]:
-        own = lax.dynamic_index_in_dim(noise, rows[number], 1, False)
-        good = spectrum.unpack(starts[number], scenario.slots) & (own <= optics.wanted[number])
+        good = spectrum.unpack(starts[number], scenario.slots)
+        for table, most in ((noise, optics.limits), (likely, optics.wanted)):
+            good &= lax.dynamic_index_in_dim(table, rows[number], 1, False) <= most[number]
         return (jnp.where(good, number, best[0]), jnp.where(good, rows[number], best[1])), None
 
     none = jnp.full(light.power.shape[1:], -1, jnp.int32)

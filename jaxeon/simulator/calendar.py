@@ -62,9 +62,8 @@ class Calendar(NamedTuple):
         end: Array,
     ) -> tuple["Calendar", Array]:
         """Light the slots until `end`. A route of no hops changes nothing."""
-        (fibre_count, cores, words), length = used.shape, len(self.arrivals)
-        steps, offsets = lax.iota(jnp.int32, length), lax.iota(jnp.int32, network.widest)
-        due = jnp.where((steps >= self.step) & (self.arrivals - end >= 0), steps, length).min()
+        (fibre_count, cores, words), due = used.shape, self._due(end)
+        offsets = lax.iota(jnp.int32, network.widest)
         lit = route.real & (self.step < self.limit)
         fibres = jnp.where(lit, route.fibres.astype(jnp.int32), fibre_count)
         rows, block = fibres * cores + core, spectrum.block(first, width, words)
@@ -75,6 +74,17 @@ class Calendar(NamedTuple):
             pages=self.pages.at[due, jnp.where(lit, rows, -1)].add(block, **_DROPPING),
         )
         return filed, used.at[fibres, core].add(block, **_DROPPING)
+
+    def drop(self, used: Array, cells: Array, end: Array) -> tuple["Calendar", Array]:
+        """Free `cells` (in the shape of `used`) before their `end`."""
+        cells = jnp.where(self.step < self.limit, cells, 0)
+        page = self.pages.at[self._due(end)]
+        pages = page.subtract(cells.reshape(self.pages.shape[1:]), **_DROPPING)
+        return self._replace(pages=pages), used & ~cells
+
+    def _due(self, end: Array) -> Array:
+        steps = lax.iota(jnp.int32, length := len(self.arrivals))
+        return jnp.where((steps >= self.step) & (self.arrivals - end >= 0), steps, length).min()
 
     def release(self, network: Network, used: Array, now: Array) -> tuple["Calendar", Array]:
         """Free the slots that fall due by the next arrival, which `now` must be."""

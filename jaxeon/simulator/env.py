@@ -17,6 +17,7 @@ from jaxeon.simulator.calendar import Calendar
 from jaxeon.simulator.expiry import Expiry
 from jaxeon.simulator.heap import Heap
 from jaxeon.simulator.light import Light, with_lightpath, within
+from jaxeon.simulator.roster import Roster
 from jaxeon.support.modes import in_32_bits
 from jaxeon.support.user_code import check_array
 
@@ -40,6 +41,7 @@ class State(NamedTuple):
     memory: Any = None  # what the policy keeps between requests, if anything
     layout: Layout = Layout(batched=True)
     light: Light | None = None  # under `live` loading
+    roster: Roster | None = None  # if lightpaths may be moved
 
     @property
     def batched(self) -> bool:

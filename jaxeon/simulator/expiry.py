@@ -41,6 +41,10 @@ class Expiry(NamedTuple):
         block = spectrum.block(first, width, used.shape[-1])
         return Expiry(ends), jnp.where(route.rows(used, core), used | block, used)
 
+    def drop(self, used: Array, cells: Array, end: Array) -> tuple["Expiry", Array]:
+        """Free `cells` (in the shape of `used`) before their `end`."""
+        return self, used & ~cells
+
     def release(self, network: Network, used: Array, now: Array) -> tuple["Expiry", Array]:
         """Free the slots of every lightpath that ends at or before `now`."""
         lit = used & native(lambda: spectrum.pack(self.ends - now > 0))()

@@ -14,8 +14,9 @@ from jax.typing import ArrayLike
 from jaxeon.network import Network
 from jaxeon.network.traffic import Request
 from jaxeon.simulator.calendar import Calendar
-from jaxeon.simulator.env import Outcome, Placement, State, advance, allocate, upcoming
+from jaxeon.simulator.env import Outcome, Placement, State, advance, upcoming
 from jaxeon.simulator.expiry import Expiry
+from jaxeon.simulator.moves import settle
 from jaxeon.simulator.policy import Policy
 from jaxeon.support.loops import native
 from jaxeon.support.modes import in_32_bits
@@ -153,5 +154,5 @@ def serve_with(
 def _serve_one(
     network: Network, before: State, placement: Placement, request: Request, record: Record
 ) -> tuple[State, Any]:
-    after, outcome = allocate(network, before, placement)
+    after, outcome = settle(network, before, placement)
     return advance(network, after, request), record(network, before, after, outcome)

@@ -22,7 +22,7 @@ from jaxeon.training.checkpoint import Checkpoint, differences
 WEIGHTS = Path(__file__).parents[1] / "weights"
 
 _MUST_MATCH = ("topology.links", "k", "path_order", "spectrum", "cores", "slots")
-_SHOULD_MATCH = ("guard", "demand", "formats", "physical")
+_SHOULD_MATCH = ("guard", "demand", "demand_weights", "formats", "physical")
 
 
 def _settings(run: Mapping[str, Any]) -> Settings:

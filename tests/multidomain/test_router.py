@@ -231,7 +231,8 @@ def test_refused_calls_change_nothing():
 def test_a_second_release_does_not_free_a_later_lightpath_on_the_same_slots():
     router = Router(network_of([("a0", "a1", 1)]), 8)
     router.release(gone := router.route("a0", "a1", 2))
-    assert (later := router.route("a0", "a1", 2)) == gone
+    later = router.route("a0", "a1", 2)
+    assert later == gone
     with pytest.raises(InputError, match="it was released"):
         router.release(gone)
     assert router.slots_used == 2

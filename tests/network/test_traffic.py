@@ -61,3 +61,9 @@ def test_a_stream_goes_on_past_four_billion_requests():
     across = upcoming(network, late, 8).gap
     np.testing.assert_array_equal(across[4:], upcoming(network, late.skip(4), 8).gap[:4])
     assert not set(across.tolist()) & set(upcoming(network, stream, 8).gap.tolist())
+
+
+def test_demands_come_as_often_as_their_weights_say():
+    network = jaxeon.build_network(jaxeon.load_scenario("ptrnet80-nsfnet"))
+    sizes = upcoming(network, jaxeon.reset(network, jax.random.key(0)).stream, 100_000).size
+    np.testing.assert_allclose(np.bincount(sizes) / 100_000, [0, 0.7, 0.15, 0.1, 0.05], atol=0.005)

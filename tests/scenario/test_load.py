@@ -95,3 +95,14 @@ def test_a_bad_file_is_named_with_the_cause(tmp_path, line, message):
 def test_sizes_past_the_limits_are_refused_before_anything_is_built(nodes, changes, message):
     with pytest.raises(jaxeon.InputError, match=f"{message}.*limit"):
         jaxeon.load_scenario(topology=graph(*((n, n + 1, 1) for n in range(nodes - 1))), **changes)
+
+
+def test_demands_take_weights_and_lose_them_with_new_sizes():
+    scenario = jaxeon.load_scenario("mask-jpn25", demand="1:7, 4:3")
+    assert (scenario.demand, scenario.demand_weights) == ((1, 4), (7, 3))
+    assert jaxeon.load_scenario(scenario, demand=["1:7", "4:3"]) == scenario
+    assert jaxeon.load_scenario(scenario.to_dict(), k=2).demand_weights == (7, 3)
+    assert jaxeon.load_scenario(scenario, demand="2,3").demand_weights == ()
+    for wrong in ("1:0.7,2", "1:0.7,2:-1", "1:a", "1..4:2", "1:2:3"):
+        with pytest.raises(jaxeon.InputError, match="demand"):
+            jaxeon.load_scenario(scenario, demand=wrong)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import jaxeon
-from jaxeon.agents.settings import AGENTS, SHIPPED, WITH_FORESIGHT
+from jaxeon.agents.settings import SHIPPED, WITH_FORESIGHT
 from jaxeon.training.checkpoint import Checkpoint, latest
 from jaxeon.training.stored import WEIGHTS, load_checkpoint
 from tests.support.networks import python

@@ -1,0 +1,105 @@
+"""Incremental traffic: requests that never leave, until the network blocks."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxeon import spectrum
+from jaxeon.errors import check_integer, check_number, check_seed
+from jaxeon.eval.sweep import DEFAULT_POLICIES, MAX_REPLICAS, labelled
+from jaxeon.network import Network, build_network
+from jaxeon.network.traffic import Request, size_unit
+from jaxeon.registry import PolicySource, load_policy
+from jaxeon.scenario import Scenario, load_scenario
+from jaxeon.scenario.builtin import DEFAULT_SCENARIO
+from jaxeon.simulator import Outcome, Policy, State
+from jaxeon.simulator.env import upcoming
+from jaxeon.simulator.rollout import replica_key, serve_with
+from jaxeon.support.statistics import mean_interval
+
+_BLOCK, _TICKS = 256, 2**24
+
+
+@dataclass(frozen=True)
+class Fill:
+    """What a policy had served when it was stopped. A `_ci` is a half-width across replicas."""
+
+    policy: str
+    lightpaths: float
+    lightpaths_ci: float | None
+    carried: float  # in Gb/s, or in slots if the demands are
+    carried_ci: float | None
+    utilization: float
+    utilization_ci: float | None
+
+
+def _staying(request: Request) -> Request:
+    """The clock stands still, and every lightpath has one mean holding time left."""
+    ones = jnp.ones_like(request.gap)
+    return request._replace(gap=0 * ones, duration=_TICKS * ones, holding=jnp.float32(ones))
+
+
+def _record(network: Network, before: State, after: State, outcome: Outcome) -> Array:
+    served = outcome.accepted
+    return jnp.stack([served, served * before.request.size, spectrum.count(after.used.ravel())])
+
+
+def _start(network: Network, policy: Policy, key: Array) -> State:
+    state = policy.start(network, key, network.scenario.training_load, batched=False)
+    return state._replace(request=_staying(state.request))
+
+
+def _block(network: Network, policy: Policy, state: State) -> tuple[State, Array]:
+    following = _staying(upcoming(network, state.stream, _BLOCK))
+    state, records = serve_with(network, policy, state, following, _BLOCK, _record)
+    return state._replace(stream=state.stream.skip(_BLOCK)), records
+
+
+def _replica(network: Network, policy: Policy, blocking: float, key: Array) -> list[float]:
+    scenario, block = network.scenario, jax.jit(_block) if policy.compiled else _block
+    state, rows = jax.jit(_start)(network, policy, key), np.zeros((0, 3), np.int64)
+    while not (over := (1 - rows[:, 0]).cumsum() > blocking * np.arange(1, len(rows) + 1)).any():
+        state, records = block(network, policy, state)
+        rows = np.concatenate([rows, records])
+    rows, failed = rows[: over.argmax() + 1], int(np.sum(network.failed))
+    slots = (scenario.fibres - failed) * scenario.cores * sum(map(len, scenario.bands))
+    in_use = rows[-1, 2] - failed * scenario.cores * scenario.slots
+    return [rows[:, 0].sum(), rows[:, 1].sum() / size_unit(scenario), in_use / slots]
+
+
+def fill(
+    scenario: str | Path | Scenario = DEFAULT_SCENARIO,
+    policies: PolicySource | Sequence[PolicySource] | Mapping[str, PolicySource] = DEFAULT_POLICIES,
+    blocking: float = 0.0,
+    *,
+    replicas: int = 100,
+    seed: int = 0,
+    confidence: float = 0.95,
+    moves: int = 0,
+) -> list[Fill]:
+    """Offer requests that never leave to an empty network, until it has blocked over that share.
+
+    With 0, that is up to the first block. The other arguments are those of `evaluate`.
+    """
+    check_number("incremental blocking", blocking, 0, 0.9)
+    check_integer("replicas", replicas, 1, MAX_REPLICAS)
+    check_number("confidence", confidence, 0.5, 0.999999)
+    check_seed(seed)
+    network, found = build_network(load_scenario(scenario)), []
+    loaded = {
+        name: load_policy(source, network).moving(network, moves)
+        for name, source in labelled(policies).items()
+    }
+    for name, policy in loaded.items():
+        run = partial(_replica, network, policy, blocking)
+        samples = np.array([run(replica_key(np.uint32(seed), n)) for n in range(replicas)])
+        found.append(
+            Fill(name, *(x for column in samples.T for x in mean_interval(column, confidence)))
+        )  # type: ignore[arg-type]
+    return found
