@@ -52,7 +52,10 @@ class Simulation:
         own = np.arange(replicas, dtype=np.int32)[jax.process_index() :: jax.process_count()]
         self._replicas, self._length = replicas, _SHORT_BLOCK
         if policy.compiled and not (batched or metrics):
-            self._length = _LONG_BLOCK
+            # All of a block's traffic is drawn, needed or not.
+            self._length = min(
+                _LONG_BLOCK, 1 << max((longest or _LONG_BLOCK) - 1, 255).bit_length()
+            )
         elif batched and longest:  # a batch takes every step of a block, needed or not
             self._length = min(longest, _SHORT_BLOCK)
         block = partial(run_block, self._length, tuple(metrics))
@@ -99,13 +102,15 @@ class Simulation:
                 return {}
             network, lanes = worker.constants[0], np.resize(group, self._lanes or ())
             state = worker.start(*worker.constants, np.uint32(seed), np.float32(load), lanes)
-            for phase in (warmup, requests):  # the totals of the last are kept
-                totals = {"slot_ticks": np.asarray(worker.backlog(network, state), np.float64)}
+            totals: Totals = {}
+            for measured, phase in enumerate((warmup, requests)):
+                if measured:
+                    totals["slot_ticks"] = np.asarray(worker.backlog(network, state), np.float64)
                 for count in self._counts(phase):
                     if abandoned.is_set():
                         return {}
                     state, sums = worker.block(*worker.constants, count, state)
-                    for name, value in sums.items():
+                    for name, value in sums.items() if measured else ():
                         totals[name] = totals.get(name, 0) + np.asarray(value, np.float64)
                     advanced(int(count) * len(group) * jax.process_count())
             totals["slot_ticks"] -= np.asarray(worker.backlog(network, state))

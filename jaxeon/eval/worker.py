@@ -16,6 +16,7 @@ from jaxeon.network import Network
 from jaxeon.simulator import Outcome, Policy, State, time_left
 from jaxeon.simulator.env import upcoming
 from jaxeon.simulator.rollout import replica_key, serve_with
+from jaxeon.support.loops import native
 from jaxeon.support.memory import needed_bytes
 from jaxeon.support.modes import in_32_bits
 
@@ -64,7 +65,9 @@ def run_block(
 
 def _backlog(network: Network, state: State) -> Array:
     """The slot-ticks that live lightpaths have still to use."""
-    return time_left(network, state).sum(dtype=jnp.float32)
+    return (time_left if state.batched else native(time_left))(network, state).sum(
+        dtype=jnp.float32
+    )
 
 
 def _compile(

@@ -4,11 +4,16 @@ import heapq
 import itertools
 import math
 from collections.abc import Collection, Iterator
+from functools import cached_property
+
+import numpy as np
 
 from jaxeon.topology import Topology
 
 Path = tuple[int, ...]
 """Node numbers from the source on. Nodes are numbered in name order, so paths compare by name."""
+
+_MANY_PATHS = 40_000  # from here on, compiled code repays the second that it takes to load
 
 
 def metres(topology: Topology) -> list[int]:
@@ -81,6 +86,24 @@ class PathFinder:
                     if far != path[end] and far not in start:
                         heapq.heappush(queue, (cost + step + left[far], (*start, far), end + 1))
 
+    def best_to(self, target: int, k: int) -> list[list[Path] | None]:
+        """From each node, the first `k` of `in_order`, or None if this search gave up."""
+        from jaxeon.network.bounded_search import GAVE_UP, paths_to
+
+        nodes = len(self._costs)
+        found, counts = np.empty((nodes, k, nodes + 1), np.int16), np.empty(nodes, np.int64)
+        paths_to(*self._arcs, np.array(self._distances[target], np.int64), found, counts)
+        longest = found[..., 0][np.arange(k) < counts[:, None]].max(initial=0)
+        return [
+            None if count == GAVE_UP else [tuple(row[1 : row[0] + 1]) for row in rows[:count]]
+            for rows, count in zip(found[..., : longest + 1].tolist(), counts.tolist(), strict=True)
+        ]
+
+    @cached_property
+    def _arcs(self) -> tuple[np.ndarray, np.ndarray]:
+        arcs = [arc for steps in self._costs for arc in sorted(steps.items())]
+        return np.array(arcs, np.int64), np.cumsum([0, *map(len, self._costs)])
+
 
 def link_of(a: int, b: int) -> tuple[int, int]:
     """The link between two nodes, as `Topology.links` writes it."""
@@ -96,8 +119,11 @@ def k_shortest_paths(
     topology: Topology, k: int, order: str = "km"
 ) -> dict[tuple[int, int], list[Path]]:
     """Up to `k` paths for each ordered pair of nodes, in order `km` or `hops`."""
-    finder = PathFinder(topology, order)
+    finder, nodes = PathFinder(topology, order), range(len(topology.nodes))
+    many = k * len(nodes) ** 2 >= _MANY_PATHS
+    known = [finder.best_to(target, k) if many else [None] * len(nodes) for target in nodes]
     return {
-        (source, target): list(itertools.islice(finder.in_order(source, target), k))
-        for source, target in itertools.permutations(range(len(topology.nodes)), 2)
+        (source, target): known[target][source]
+        or list(itertools.islice(finder.in_order(source, target), k))
+        for source, target in itertools.permutations(nodes, 2)
     }

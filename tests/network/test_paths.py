@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxeon
+from jaxeon.network import paths
 from jaxeon.network.paths import k_shortest_paths
 from jaxeon.network.tables import candidate_paths
 from tests.support.networks import graph, mesh, trace_of
@@ -22,13 +23,26 @@ def test_paths_equal_a_sorted_list_of_all(seed, links, k, order):
         "mfdrl-nsfnet", topology=mesh(seed, 7, links), k=k, path_order=order
     )
     names, plain = scenario.topology.nodes, Plain(scenario)
-    for (a, b), paths in candidate_paths(scenario).items():
-        assert [tuple(names[n] for n in path) for path in paths] == plain.candidates(
+    for (a, b), found in candidate_paths(scenario).items():
+        assert [tuple(names[n] for n in path) for path in found] == plain.candidates(
             names[a], names[b]
         )
 
 
-def test_a_leaf_on_a_large_mesh_does_not_send_the_search_through_every_path():
+@given(
+    st.integers(0, 999), st.integers(11, 30), st.integers(1, 12), st.sampled_from(["km", "hops"])
+)
+def test_the_compiled_search_finds_the_same(seed, links, k, order):
+    topology = jaxeon.load_topology(mesh(seed, 12, links))
+    finder = paths.PathFinder(topology, order)
+    found = [finder.best_to(target, k) for target in range(12)]
+    for (source, target), expected in k_shortest_paths(topology, k, order).items():
+        assert found[target][source] == expected
+
+
+@pytest.mark.parametrize("many", [1, 10**9])
+def test_a_leaf_on_a_large_mesh_does_not_send_the_search_through_every_path(many, monkeypatch):
+    monkeypatch.setattr(paths, "_MANY_PATHS", many)
     links = [(a, b, 1) for a, b in itertools.combinations(range(16), 2)]
     topology = jaxeon.load_topology(graph(*links, (0, "leaf", 1)))
     assert k_shortest_paths(topology, 3)[0, 16] == [(0, 16)]
