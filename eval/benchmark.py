@@ -26,6 +26,13 @@ CASES = {
     "`cala-europe`": "--scenario cala-europe --load 3920",
     "`cala-europe`, `cala`": "--scenario cala-europe --load 3920 --policy cala",
 }
+# These have their own requests in each replica, as a share of the others'.
+FEATURES = {
+    "`gn-nsfnet`, `full`": ("--scenario gn-nsfnet --load 300", 1),
+    "`gn-nsfnet`, `live`": ("--scenario gn-nsfnet --load 300 --loading live", 1 / 25),
+    "`gn-nsfnet-cl`, `live`": ("--scenario gn-nsfnet-cl --load 700 --loading live", 1 / 100),
+    "`deeprmsa-nsfnet`, `--moves 3`": ("--moves 3", 1 / 10),
+}
 
 
 def run(flags: str) -> float:
@@ -40,7 +47,8 @@ def run(flags: str) -> float:
 
 
 def simulate(name: str, batched: bool, total: int, scratch: Path) -> list[str]:
-    flags = CASES[name]
+    flags, share = FEATURES.get(name) or (CASES[name], 1)
+    total = round(total * share)
     for flag, default in (("--policy", "ksp-ff"), ("--load", "250"), ("--replicas", "16")):
         flags += "" if flag in flags else f" {flag} {default}"
     replicas = 4096 if "4096" in flags else 16
@@ -80,15 +88,16 @@ def train(requests: int, scratch: Path) -> list[str]:
 
 def main() -> None:
     parser = common.parser(__doc__, "benchmark")
-    parts = ["native", "batched", "training"]
+    parts = ["native", "batched", "features", "training"]
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     args = parser.parse_args()
-    total, names = (16_000, list(CASES)[:1]) if args.quick else (8_000_000, list(CASES))
+    total = 16_000 if args.quick else 8_000_000
     with tempfile.TemporaryDirectory() as folder:
         for part in args.only:
             if part == "training":
                 rows = [train(20_000 if args.quick else 1_000_000, Path(folder))]
             else:
+                names = list(FEATURES if part == "features" else CASES)[: 1 if args.quick else None]
                 rows = [[n, *simulate(n, part == "batched", total, Path(folder))] for n in names]
             besides = "Start, saves and exit, s" if part == "training" else "Compile, s"
             header = [part.capitalize(), "Requests/s", besides, "Peak MB"]

@@ -8,7 +8,16 @@ import pytest
 
 from tests.support.networks import ROOT
 
-PAGES = ["scenarios", "evaluation", "studies", "policies", "training", "own-agent", "physical", "moves"]
+PAGES = [
+    "scenarios",
+    "evaluation",
+    "studies",
+    "policies",
+    "training",
+    "own-agent",
+    "physical",
+    "moves",
+]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -99,7 +100,6 @@ def fill(
     for name, policy in loaded.items():
         run = partial(_replica, network, policy, blocking)
         samples = np.array([run(replica_key(np.uint32(seed), n)) for n in range(replicas)])
-        found.append(
-            Fill(name, *(x for column in samples.T for x in mean_interval(column, confidence)))
-        )  # type: ignore[arg-type]
+        figures: list[Any] = [x for column in samples.T for x in mean_interval(column, confidence)]
+        found.append(Fill(name, *figures))
     return found

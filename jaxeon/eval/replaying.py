@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -71,11 +70,10 @@ class Replay:
 
     def write_csv(self, path: str | Path) -> None:
         """Write a row per request, counted from 0."""
+        signals: list[Any] = self.signals or [()] * len(self.decisions)
         rows = (
-            (number, int(accepted), ">".join(nodes), *rest, *signal)
-            for number, ((accepted, nodes, *rest), signal) in enumerate(
-                zip_longest(self.decisions, self.signals, fillvalue=())
-            )
+            (number, int(accepted), ">".join(nodes), *rest, *signals[number])
+            for number, (accepted, nodes, *rest) in enumerate(self.decisions)
         )
         write_csv(path, ["request", *Decision._fields, *Signal._fields * bool(self.signals)], rows)
 
@@ -117,7 +115,7 @@ def _run(
         state, (outcomes, gsnr, made) = _serve(network, policy, state, following, np.int32(size))
         decisions += _decisions(network, requests.source[done : done + size], outcomes)
         if made is not None:
-            moves += _moves(network, done, Move(*(np.asarray(column)[:size] for column in made)))
+            moves += _moves(network, done, Move._make(np.asarray(column)[:size] for column in made))
         if gsnr is not None:
             lit = (
                 column.tolist()[:size] for column in (outcomes.accepted, outcomes.route.rate, gsnr)

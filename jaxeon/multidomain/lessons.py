@@ -18,7 +18,7 @@ _WIDTHS, _PIECES, _MOST_BYTES = 32, 12, 2**28
 class Lessons(NamedTuple):
     """Each leg's pieces for the widths from 1 up, shortest first. A layer in none is cut."""
 
-    count: np.ndarray  # [widths, legs]: 0 while nothing is known
+    pieces: np.ndarray  # [widths, legs]: how many; 0 while nothing is known
     length: np.ndarray  # [widths, legs, pieces]: the first is that in the empty network
     layers: np.ndarray  # [widths, legs, pieces, words]
 
@@ -38,13 +38,13 @@ def no_lessons(overlay: Overlay, words: int) -> Lessons:
 def recall(lessons: Lessons, work: Workspace, links: int, width: int) -> None:
     """Open each leg of which something is known. What holds for a width holds for greater ones."""
     counters, _, _, pieces, piece_layers, heads, _, _ = work
-    row = min(width, len(lessons.count)) - 1
+    row = min(width, len(lessons.pieces)) - 1
     if row < 0:
         return
-    for leg in range(lessons.count.shape[1]):
-        if lessons.count[row, leg]:
+    for leg in range(lessons.pieces.shape[1]):
+        if lessons.pieces[row, leg]:
             heads[links + leg, 0], heads[links + leg, 1] = counters[REQUEST], -1
-        for known in range(lessons.count[row, leg]):
+        for known in range(lessons.pieces[row, leg]):
             piece = counters[PIECES]
             if piece == len(pieces):
                 raise OutOfRoom
@@ -59,9 +59,9 @@ def recall(lessons: Lessons, work: Workspace, links: int, width: int) -> None:
 def note(lessons: Lessons, work: Workspace, empty: np.ndarray, links: int, width: int) -> None:
     """Keep the pieces that the latest request left. Any past the room join the last that fits."""
     counters, _, _, pieces, piece_layers, heads, _, _ = work
-    if width > len(lessons.count):
+    if width > len(lessons.pieces):
         return
-    for leg in range(lessons.count.shape[1]):
+    for leg in range(lessons.pieces.shape[1]):
         if heads[links + leg, 0] != counters[REQUEST]:
             continue
         found, piece = [(0, 0)][:0], heads[links + leg, 1]
@@ -77,22 +77,22 @@ def note(lessons: Lessons, work: Workspace, empty: np.ndarray, links: int, width
                 lengths[last] = length
             for word in range(layers.shape[1]):
                 layers[last, word] |= piece_layers[piece, word]
-        lessons.count[width - 1, leg] = last + 1
+        lessons.pieces[width - 1, leg] = last + 1
 
 
 @njit(cache=True)
 def forget(lessons: Lessons, overlay: Overlay, bases: np.ndarray, first: int, slots: int) -> None:
     """Slots were given back in the domains whose first nodes are `bases`, in rising order."""
-    for leg in range(lessons.count.shape[1]):
+    for leg in range(lessons.pieces.shape[1]):
         base = overlay.vertices[overlay.legs[leg, 0], BASE]
         place = np.searchsorted(bases, base)
         if place == len(bases) or bases[place] != base:
             continue
-        for row in range(len(lessons.count)):
-            if not lessons.count[row, leg]:
+        for row in range(len(lessons.pieces)):
+            if not lessons.pieces[row, leg]:
                 continue
             for layer in range(max(first - row, 0), first + slots):
                 word, bit = layer >> 6, np.uint64(1) << np.uint64(layer & 63)
-                for known in range(1, lessons.count[row, leg]):
+                for known in range(1, lessons.pieces[row, leg]):
                     lessons.layers[row, leg, known, word] &= ~bit
                 lessons.layers[row, leg, 0, word] |= bit

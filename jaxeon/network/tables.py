@@ -108,7 +108,7 @@ class RouteBuilder:
     def table(self, paths: Sequence[Path | None], *shape: int) -> FibreRoute:
         """The paths as a table of that shape."""
         fibres, hops, rates = self.arrays(paths)
-        usable = rates.any(-1, keepdims=True)
+        usable = rates.max(-1, keepdims=True) > 0
         # One that is too noisy keeps its fibres, which show whether it had room.
         kept = usable | ((hops > 0)[:, None] & bool(self._scenario.physical))
         rates = np.where(usable, rates, np.where(kept, self.formats[:, 1].min(), 1))

@@ -69,7 +69,7 @@ def build_market(network: Network) -> Market:
     wanted, sizes = demand_routes(network, network.routes, depth), np.asarray(network.traffic.sizes)
     order = sizes.argsort()
     narrow = np.searchsorted(demand_shares(network.scenario)[order].cumsum(), 1 / 3 + 1e-9)
-    widths = network.width(wanted.routes, sizes[order[[narrow, -1]], None])
+    widths = network.width(wanted.routes, sizes[order].take([[int(narrow)], [-1]]))
     weights = np.outer(SIZE_WEIGHTS, ROUTE_WEIGHTS[:depth])[..., None] * np.asarray(wanted.shares)
     unit = float(wanted.shares.sum()) / 2**29  # all of a pair's positions cost under 3 × its share
     return Market(

@@ -15,6 +15,7 @@ from jaxeon import spectrum
 from jaxeon.network import FibreRoute, Network
 from jaxeon.network.traffic import Request
 from jaxeon.simulator.env import Outcome, Placement, State, allocate
+from jaxeon.simulator.heap import Heap
 from jaxeon.simulator.roster import Move, Roster
 
 WINDOWS = 64
@@ -36,7 +37,7 @@ class _Step(NamedTuple):
 class _Plan(NamedTuple):
     works: Array
     window: Array  # (path × cores + core) × slots + first slot
-    count: Array
+    moves: Array
     steps: _Step  # [most moves]
 
 
@@ -130,7 +131,7 @@ def _try(network: Network, state: State, roster: Roster, rank: Array) -> _Plan:
         plan = lax.fori_loop(0, most, lambda _, carry: move(carry), start)[2]
     else:
         plan = lax.while_loop(lambda carry: carry[2].works & (carry[0] < count), move, start)[2]
-    return plan._replace(window=window, count=count)
+    return plan._replace(window=window, moves=count)
 
 
 def _no_plan(most: int) -> _Plan:
@@ -159,12 +160,13 @@ def _carry_out(network: Network, plan: _Plan, number: Array, state: State) -> St
     roster = state.roster
     assert roster is not None
     step: _Step = jax.tree.map(lambda field: field[number], plan.steps)
-    cell, due = (step.fibre, _place(network, plan.window)[1], step.slot), number < plan.count
+    cell, due = (step.fibre, _place(network, plan.window)[1], step.slot), number < plan.moves
     old, request = roster.lightpath(state, *cell)
     end, moved = state.departures.slot_ends(network, state.used)[cell], roster.numbers[cell]
     route = network.in_band(network.route(request, step.path), step.first_slot)
     route = route._replace(hops=route.hops * due)
     block = step.core, step.first_slot, network.width(route, request.size)
+    assert not isinstance(state.departures, Heap)
     departures, used = state.departures.hold(network, state.used, route, *block, end)
     departures, used = departures.drop(used, jnp.where(due, old, 0), end)
     made = Move(jnp.where(due, moved, -1), request.source, request.target, step.path, *block)
@@ -185,10 +187,10 @@ def settle(network: Network, state: State, placement: Placement) -> tuple[State,
     )
     plan = search() if state.batched else lax.cond(fits, partial(_no_plan, most), search)
     rescued = plan.works & ~fits
-    plan = plan._replace(count=plan.count * rescued)
+    plan = plan._replace(moves=plan.moves * rescued)
     state = state._replace(roster=roster._replace(moves=Move.none(most)))
     state = lax.fori_loop(
-        0, most if state.batched else plan.count, partial(_carry_out, network, plan), state
+        0, most if state.batched else plan.moves, partial(_carry_out, network, plan), state
     )
 
     path, core, first = _place(network, plan.window)
@@ -204,8 +206,8 @@ def settle(network: Network, state: State, placement: Placement) -> tuple[State,
     state, outcome = allocate(network, state, Placement(chosen, *block))
     roster = state.roster
     assert roster is not None
-    block = outcome.core, outcome.first_slot, outcome.slots
-    roster = roster.noting(outcome.route, *block, roster.requests, request, state.batched)
+    lit = outcome.route, outcome.core, outcome.first_slot, outcome.slots
+    roster = roster.noting(*lit, roster.requests, request, state.batched)
     return state._replace(roster=roster._replace(requests=(roster.requests + 1) & _NEVER)), outcome
 
 

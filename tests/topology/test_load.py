@@ -19,6 +19,7 @@ DEGREE_KM = 6371 * math.pi / 180
 SIZES = {
     "nsfnet": (14, 22, 968.2),
     "cost239": (11, 26, 1157.3),
+    "cost239-ptrnet": (11, 26, 575.2),
     "cost239-real": (11, 26, 578.7),
     "jpn12": (12, 17, 437.3),
     "jpn25": (25, 43, 212.5),
@@ -50,7 +51,7 @@ def located(links, **places):
 def test_built_in_networks_survive_json_and_networkx(name):
     topology = load_topology(name)
     assert (len(topology.nodes), len(topology.links), round(np.mean(topology.km), 1)) == SIZES[name]
-    assert len(topology.coordinates) == len(topology.nodes)
+    assert len(topology.coordinates or ()) == len(topology.nodes) * (name != "cost239-ptrnet")
     stored = Topology.from_dict(json.loads(json.dumps(topology.to_dict())))
     assert len({topology, stored, load_topology(topology.to_networkx())}) == 1
 
