@@ -65,6 +65,7 @@ class _Episodes:
     ) -> tuple[np.ndarray, Info]:
         for key in options or ():
             check_choice("option", key, ["replica"])
+        traffic: list[tuple[int, ...]]
         if options:
             check_seed(seed)
             check_integer("replica", first := options["replica"], 0, 2**31)

@@ -92,7 +92,7 @@ def _settings(report: Report) -> dict[str, str]:
     """Each setting with all of the values that it took."""
     taken: dict[str, dict[str, None]] = {}
     for varied, scenario in report.all_variants():
-        data = scenario.to_dict() | {
+        data: dict[str, Any] = scenario.to_dict() | {
             "topology": scenario.topology.name,
             "demand": _demand(scenario.demand) + (" Gb/s" if scenario.in_gbps else " slots"),
             "formats": ", ".join(map(_format, scenario.formats)),

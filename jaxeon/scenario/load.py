@@ -119,7 +119,8 @@ def _physical(value: Any) -> Physical:
     if table.get("bands"):
         table.setdefault("start_thz", table["bands"][0].start_thz)
     pairs = _rows("physical: adjacent_cores", table.get("adjacent_cores", ()), 2)
-    return Physical(**table | {"adjacent_cores": tuple(map(tuple, pairs))})
+    table["adjacent_cores"] = tuple(map(tuple, pairs))
+    return Physical(**table)
 
 
 def _record(what: str, kind: Any, value: Any) -> Any:
