@@ -17,6 +17,7 @@ WORD = 32
 NONE = 1 << 20
 """What `lowest` gives for an empty set: above every slot."""
 
+_TABLED_WORDS = 10
 _ONES = np.uint32(0xFFFFFFFF)
 
 
@@ -52,6 +53,19 @@ def below(slot: ArrayLike, words: int) -> Array:
 def block(first: ArrayLike, width: ArrayLike, words: int) -> Array:
     """The `width` slots from `first` up: int[...] → uint32[..., words]."""
     return below(jnp.add(first, width), words) & ~below(first, words)
+
+
+def one_block(first: Array, width: Array, words: int) -> Array:
+    """`block` for one lightpath on a CPU, where two rows of a small table are quicker to read."""
+    if words > _TABLED_WORDS:
+        return block(first, width, words)
+    bits = np.clip(np.arange(WORD * words + 1)[:, None] - WORD * np.arange(words), 0, WORD)
+    table = ((1 << bits.astype(np.int64)) - 1).astype(np.uint32)
+    top, bottom = (
+        lax.dynamic_index_in_dim(table, slot, keepdims=False, allow_negative_indices=False)
+        for slot in (first + width, first)
+    )
+    return top & ~bottom
 
 
 def complement(words: Array, slots: int) -> Array:

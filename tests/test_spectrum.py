@@ -107,3 +107,15 @@ def test_columns_move_and_turn_as_rows_of_booleans_do(most):
     np.testing.assert_array_equal(mirrored, flags[:, ::-1])
     expected = [[np.append(row[s : s + most], 0).argmin() for s in range(160)] for row in flags]
     np.testing.assert_array_equal(lengths, expected)
+
+
+@pytest.mark.parametrize("slots", [1, 64, 320, 400])
+def test_one_block_is_those_slots(slots):
+    rng = np.random.default_rng(slots)
+    first = np.append(rng.integers(slots, size=50), 0)
+    width = np.append(rng.integers(slots - first[:-1] + 1), slots)
+    words = spectrum.word_count(slots)
+    found = jax.jit(jax.vmap(lambda *block: spectrum.one_block(*block, words)))(first, width)
+    slot = np.arange(32 * words)
+    inside = (first[:, None] <= slot) & (slot < (first + width)[:, None])
+    np.testing.assert_array_equal(spectrum.unpack(found, 32 * words), inside)

@@ -14,6 +14,7 @@ from jaxeon.physical import links, noise
 from jaxeon.physical.noise import Channels
 from jaxeon.simulator import Outcome, State
 from jaxeon.simulator.light import by_row
+from jaxeon.support.loops import total
 from jaxeon.support.statistics import mean_interval
 
 
@@ -42,7 +43,7 @@ def totals(
     return {
         "poor": ((rates == 0) & (size > 0)).sum(),
         "formats": (accepted & (rates == jnp.array(_rates(network))[:, None])).sum(-1),
-        "volume": (size * ticks * accepted).sum(),
+        "volume": total(size * ticks * accepted),
     }
 
 

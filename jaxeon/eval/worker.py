@@ -16,7 +16,7 @@ from jaxeon.network import Network
 from jaxeon.simulator import Outcome, Policy, State, time_left
 from jaxeon.simulator.env import upcoming
 from jaxeon.simulator.rollout import replica_key, serve_with
-from jaxeon.support.loops import native
+from jaxeon.support.loops import native, total
 from jaxeon.support.memory import needed_bytes
 from jaxeon.support.modes import in_32_bits
 
@@ -28,10 +28,9 @@ def _start(
 
 
 def _record(network: Network, before: State, after: State, outcome: Outcome) -> tuple[Any, ...]:
-    request = before.request
-    usual = outcome.route.hops, outcome.slots, request.size, request.duration, request.gap
     moves = after.roster and (after.roster.moves.moved >= 0).sum()
-    return usual, outcome.route.rate if network.scenario.physical else None, moves
+    rate = outcome.route.rate if network.scenario.physical else None
+    return outcome.route.hops, outcome.slots, rate, moves
 
 
 @in_32_bits
@@ -44,16 +43,20 @@ def run_block(
     state: State,
 ) -> tuple[State, dict[str, Array]]:
     """One replica's next `count` requests, of at most `length`, and the sums over them."""
-    before, following = state.request.gap, upcoming(network, state.stream, length)
-    state, (records, rates, moves) = serve_with(network, policy, state, following, count, _record)
-    hops, slots, size, duration, gap = (jnp.float32(record) for record in records)
+    waiting, following = state.request, upcoming(network, state.stream, length)
+    state, (hops, slots, rates, moves) = serve_with(
+        network, policy, state, following, count, _record
+    )
+    real = jnp.arange(length) < count
+    served = jax.tree.map(lambda *x: jnp.where(real, jnp.append(*x)[:-1], 0), waiting, following)
+    hops, slots, size, duration = map(jnp.float32, (hops, slots, served.size, served.duration))
     totals = {
         "accepted": (hops > 0).sum(),
-        "hops": hops.sum(),
-        "offered": size.sum(),
-        "refused": jnp.where(hops > 0, 0, size).sum(),
-        "slot_ticks": (hops * slots * duration).sum(),
-        "ticks": gap.sum() + (state.request.gap - before),
+        "hops": total(hops),
+        "offered": total(size),
+        "refused": total(jnp.where(hops > 0, 0, size)),
+        "slot_ticks": total(hops * slots * duration),
+        "ticks": total(jnp.float32(jnp.where(real, following.gap, 0))),
     }
     if moves is not None:
         totals["moves"] = moves.sum()
@@ -99,6 +102,7 @@ class Worker:
                 lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=place),
                 self.start.out_info,
             )
+            block = block if lanes else native(block)
             self.block = _compile(block, lanes, *constants, np.int32(0), state, donate=True)
             self.backlog = _compile(_backlog, lanes, constants[0], state)
 

@@ -13,6 +13,7 @@ from jaxeon import spectrum
 from jaxeon.network import FibreRoute, Network
 from jaxeon.network.traffic import Request, Stream, peek
 from jaxeon.simulator.admission import Verdict, judge, rows_for
+from jaxeon.simulator.agenda import Agenda
 from jaxeon.simulator.calendar import Calendar
 from jaxeon.simulator.expiry import Expiry
 from jaxeon.simulator.heap import Heap
@@ -36,7 +37,7 @@ class State(NamedTuple):
     used: Array  # uint32[fibres, cores, words]: occupied slots; a failed fibre is full
     request: Request
     now: Array  # int32: the arrival in ticks; it wraps round
-    departures: Expiry | Heap | Calendar
+    departures: Expiry | Heap | Calendar | Agenda
     stream: Stream
     memory: Any = None  # what the policy keeps between requests, if anything
     layout: Layout = Layout(batched=True)

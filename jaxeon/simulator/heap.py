@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 from jaxeon import spectrum
 from jaxeon.network import FibreRoute, Network
@@ -17,13 +18,15 @@ from jaxeon.network import FibreRoute, Network
 _END, _NEXT = 0, 1
 
 
-def _get(array: Array, *index: Array | int) -> Array:
+def get(array: Array, *index: ArrayLike) -> Array:
+    """`array[index]`, for an index that is not negative."""
     rest = array.shape[len(index) :]
     start, size = (*index, *(0,) * len(rest)), (1,) * len(index) + rest
     return lax.dynamic_slice(array, start, size, allow_negative_indices=False).reshape(rest)
 
 
-def _set(array: Array, value: Array, *index: Array | int) -> Array:
+def put(array: Array, value: Array, *index: ArrayLike) -> Array:
+    """The array with `value` at that index."""
     start = (*index, *(0,) * value.ndim)
     value = value.reshape((1,) * len(index) + value.shape)
     return lax.dynamic_update_slice(array, value, start, allow_negative_indices=False)
@@ -55,34 +58,42 @@ class Heap(NamedTuple):
         end: Array,
     ) -> tuple["Heap", Array]:
         """Light the slots until `end`. A route of no hops changes nothing."""
+        heap, used, cell = self.light(used, route, core, first, width, end)
+        return heap.push(cell, end, route.hops > 0), used
+
+    def light(
+        self, used: Array, route: FibreRoute, core: Array, first: Array, width: Array, end: Array
+    ) -> tuple["Heap", Array, Array]:
+        """Write a lightpath into the cells and the spectrum, and give its cell number."""
         _, cores, slots, _ = self.cells.shape
-        block = spectrum.block(first, width, used.shape[-1])
+        block = spectrum.one_block(first, width, used.shape[-1])
 
         def light(hop: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
             used, cells, before = carry
-            fibre = _get(route.fibres, hop).astype(jnp.int32)
-            used = _set(used, _get(used, fibre, core) | block, fibre, core)
-            cells = _set(cells, jnp.stack([end, before << 16 | width]), fibre, core, first)
+            fibre = get(route.fibres, hop).astype(jnp.int32)
+            used = put(used, get(used, fibre, core) | block, fibre, core)
+            cells = put(cells, jnp.stack([end, before << 16 | width]), fibre, core, first)
             return used, cells, fibre
 
         used, cells, fibre = lax.fori_loop(0, route.hops, light, (used, self.cells, jnp.int32(-1)))
-        lit = route.hops > 0
+        return self._replace(cells=cells), used, (fibre * cores + core) * slots + first
+
+    def push(self, cell: Array, end: Array, lit: Array) -> "Heap":
+        """If `lit`, have the lightpath with that cell number released at `end`."""
 
         def rises(carry: tuple[Array, Array]) -> Array:
             entries, hole = carry
-            return lit & (hole > 1) & (_get(entries, hole >> 1, _END) - end > 0)
+            return lit & (hole > 1) & (get(entries, hole >> 1, _END) - end > 0)
 
         def rise(carry: tuple[Array, Array]) -> tuple[Array, Array]:
             entries, hole = carry
-            return _set(entries, _get(entries, hole >> 1), hole), hole >> 1
+            return put(entries, get(entries, hole >> 1), hole), hole >> 1
 
         entries, hole = lax.while_loop(rises, rise, (self.entries, self.size + 1))
-        entry = jnp.stack([end, (fibre * cores + core) * slots + first])
-        return Heap(self.size + lit, _set(entries, entry, hole), cells), used
+        return Heap(self.size + lit, put(entries, jnp.stack([end, cell]), hole), self.cells)
 
     def release(self, network: Network, used: Array, now: Array) -> tuple["Heap", Array]:
         """Free the slots of every lightpath that ends at or before `now`."""
-        _, cores, slots, _ = self.cells.shape
 
         def due(carry: tuple[Array, ...]) -> Array:
             size, _, root, _ = carry
@@ -90,9 +101,7 @@ class Heap(NamedTuple):
 
         def pop(carry: tuple[Array, ...]) -> tuple[Array, ...]:
             size, entries, root, used = carry
-            row, first = divmod(root[_NEXT].astype(jnp.uint32), slots)
-            fibre, core = divmod(row, cores)
-            used = self._darken(used, *(x.astype(jnp.int32) for x in (fibre, core, first)))
+            used = self.darken(used, root[_NEXT])
             entries = _sink(entries, size)
             return size - 1, entries, entries[1], used
 
@@ -101,14 +110,18 @@ class Heap(NamedTuple):
         size, entries, _, used = lax.while_loop(due, pop, start)
         return Heap(size, entries, self.cells), used
 
-    def _darken(self, used: Array, fibre: Array, core: Array, first: Array) -> Array:
-        width = _get(self.cells, fibre, core, first, _NEXT) & 0xFFFF
-        kept = ~spectrum.block(first, width, used.shape[-1])
+    def darken(self, used: Array, cell: Array) -> Array:
+        """The spectrum without the lightpath of that cell number."""
+        _, cores, slots, _ = self.cells.shape
+        row, first = divmod(cell.astype(jnp.uint32), slots)
+        fibre, core, first = (x.astype(jnp.int32) for x in (*divmod(row, cores), first))
+        width = get(self.cells, fibre, core, first, _NEXT) & 0xFFFF
+        kept = ~spectrum.one_block(first, width, used.shape[-1])
 
         def darken(carry: tuple[Array, Array]) -> tuple[Array, Array]:
             used, fibre = carry
-            used = _set(used, _get(used, fibre, core) & kept, fibre, core)
-            return used, _get(self.cells, fibre, core, first, _NEXT) >> 16
+            used = put(used, get(used, fibre, core) & kept, fibre, core)
+            return used, get(self.cells, fibre, core, first, _NEXT) >> 16
 
         return lax.while_loop(lambda carry: carry[1] >= 0, darken, (used, fibre))[0]
 
@@ -133,17 +146,17 @@ def _sink(entries: Array, size: Array) -> Array:
 
     def earlier_child(entries: Array, hole: Array) -> Array:
         left = 2 * hole
-        return left + (_get(entries, left + 1, _END) - _get(entries, left, _END) < 0)
+        return left + (get(entries, left + 1, _END) - get(entries, left, _END) < 0)
 
     def sinks(carry: tuple[Array, Array, Array]) -> Array:
         entries, _, child = carry
-        return (child < size) & (_get(entries, child, _END) - _get(entries, size, _END) < 0)
+        return (child < size) & (get(entries, child, _END) - get(entries, size, _END) < 0)
 
     def sink(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         entries, hole, child = carry
-        entries = _set(entries, _get(entries, child), hole)
+        entries = put(entries, get(entries, child), hole)
         return entries, child, earlier_child(entries, child)
 
     root = jnp.int32(1)
     entries, hole, _ = lax.while_loop(sinks, sink, (entries, root, earlier_child(entries, root)))
-    return _set(entries, _get(entries, size), hole)
+    return put(entries, get(entries, size), hole)

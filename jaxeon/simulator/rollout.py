@@ -13,9 +13,11 @@ from jax.typing import ArrayLike
 
 from jaxeon.network import Network
 from jaxeon.network.traffic import Request
+from jaxeon.simulator.agenda import Agenda
 from jaxeon.simulator.calendar import Calendar
 from jaxeon.simulator.env import Outcome, Placement, State, advance, upcoming
 from jaxeon.simulator.expiry import Expiry
+from jaxeon.simulator.heap import Heap, get, put
 from jaxeon.simulator.moves import settle
 from jaxeon.simulator.policy import Policy
 from jaxeon.support.loops import native
@@ -59,20 +61,40 @@ def serve(
 def _serve_in_turn(
     network: Network, state: State, turn: Turn, following: Request, count: ArrayLike, inputs: Any
 ) -> tuple[State, Any]:
-    def row(rows: Any, index: ArrayLike) -> Any:
-        return jax.tree.map(lambda x: lax.dynamic_index_in_dim(x, index, 0, False), rows)
+    requests = jax.tree.map(jnp.append, state.request, following)
 
-    def one(index: Array, carry: tuple[State, Any]) -> tuple[State, Any]:
+    def row(rows: Any, index: ArrayLike) -> Any:
+        return jax.tree.map(lambda field: get(field, index), rows)
+
+    # The request is looked up, not carried: all that a loop carries is copied at every step.
+    def one(index: Array, carry: tuple[Any, Any]) -> tuple[Any, Any]:
         state, records = carry
-        state, record = turn(state, *row(inputs, index))
+        state, record = turn(state._replace(request=row(requests, index)), *row(inputs, index))
         records = jax.tree.map(
-            lambda rows, row: lax.dynamic_update_index_in_dim(rows, row, index, 0), records, record
+            lambda rows, row: put(rows, jnp.asarray(row), index), records, record
         )
-        return advance(network, state, row(following, index)), records
+        return _unasked(advance(network, state, row(following, index))), records
 
     shapes = jax.eval_shape(turn, state, *row(inputs, 0))[1]
     records = jax.tree.map(lambda x: jnp.zeros((len(following.gap), *x.shape), x.dtype), shapes)
-    return lax.fori_loop(0, count, one, (state, records))
+    state, records = lax.fori_loop(0, count, one, (_unasked(state), records))
+    return state._replace(request=row(requests, count)), records
+
+
+def _unasked(state: Any) -> Any:
+    return state._replace(request=None)
+
+
+def _serve_by_agenda(
+    network: Network, state: State, turn: Turn, following: Request, count: ArrayLike
+) -> tuple[State, Any]:
+    """For a turn that does no more than serve its request."""
+    assert isinstance(state.departures, Heap)
+    agenda = Agenda.open(state.departures, state.request, following, jnp.int32(count))
+    state = state._replace(departures=agenda)
+    state, records = _serve_in_turn(network, state, turn, following, count, ())
+    assert isinstance(state.departures, Agenda)
+    return state._replace(departures=state.departures.heap), records
 
 
 def _serve_batched(
@@ -134,6 +156,8 @@ def serve_with(
         after, outcome = policy.turn(network, before)
         return after, record(network, before, after, outcome)
 
+    if policy.compiled and isinstance(state.departures, Heap):
+        return native(_serve_by_agenda)(network, state, turn, following, count)
     if policy.compiled:
         return serve(network, state, turn, following, count)
     requests, records = jax.tree.map(np.asarray, following), []

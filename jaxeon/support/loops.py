@@ -2,11 +2,13 @@
 
 import functools
 import importlib
+import math
 import warnings
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax
+import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_batching import custom_vmap
 
@@ -74,6 +76,12 @@ def native(function: Callable[..., Result]) -> Callable[..., Result]:
         return function(*args, **kwargs)
 
     return call
+
+
+def total(values: Array) -> Array:
+    """The sum of a vector, taken so that up to 8,192 floats leave a function fit for `native`."""
+    parts = jnp.split(values, math.gcd(len(values), 8))
+    return functools.reduce(jnp.add, parts).sum()
 
 
 def native_jit(function: Callable[..., Any]) -> Any:

@@ -1,0 +1,104 @@
+"""Departures for a block of steps on a CPU, listed under the step at which they fall due.
+
+Once a block of traffic is drawn, it is known which arrival each departure precedes, so a lightpath
+that ends within the block needs no place in the heap. The others go there as ever, and the lists
+are empty when the block ends.
+"""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxeon.network import FibreRoute, Network
+from jaxeon.network.traffic import Request
+from jaxeon.simulator.heap import Heap, get, put
+
+_LATE = np.uint32(2**31 - 1)  # ticks into a block from which nothing is listed
+_NEAR = 8  # steps round a guess in which the true one is looked for
+_NEXT, _CELL = 0, 1
+
+
+class Agenda(NamedTuple):
+    """A heap, and for each step a linked list of the earlier steps whose lightpaths then end."""
+
+    heap: Heap
+    due: Array  # int32[steps]: the list for each step's lightpath, or -1 for the heap
+    heads: Array  # int32[1 + steps]: the first step in each list, or -1
+    entries: Array  # int32[steps, 2]: (the next step in its list, its lightpath's cell number)
+    step: Array  # int32
+
+    @classmethod
+    def open(cls, heap: Heap, waiting: Request, following: Request, count: Array) -> "Agenda":
+        """For `count` steps, which serve the waiting request and then those that follow."""
+        durations = jnp.append(waiting.duration, following.duration[:-1])
+        due = _due_steps(following.gap, durations)
+        heads, entries = jnp.full(1 + len(due), -1), jnp.zeros((len(due), 2), jnp.int32)
+        return cls(heap, jnp.where(due < count, due, -1), heads, entries, jnp.int32(0))
+
+    def hold(
+        self,
+        network: Network,
+        used: Array,
+        route: FibreRoute,
+        core: Array,
+        first: Array,
+        width: Array,
+        end: Array,
+    ) -> tuple["Agenda", Array]:
+        """Light the slots until `end`, which must be that of the step's own request."""
+        heap, used, cell = self.heap.light(used, route, core, first, width, end)
+        lit, due = route.hops > 0, get(self.due, self.step)
+        row = jnp.where(lit, 1 + due, 0)  # row 0 is never read out
+        entries = put(self.entries, jnp.stack([get(self.heads, row), cell]), self.step)
+        # The write depends on the read, so that XLA does not copy the heads.
+        heads = put(self.heads, jnp.maximum(self.step, get(entries, self.step, _NEXT)), row)
+        heap = heap.push(cell, end, lit & (due < 0))
+        return Agenda(heap, self.due, heads, entries, self.step), used
+
+    def release(self, network: Network, used: Array, now: Array) -> tuple["Agenda", Array]:
+        """Free the slots that fall due by the next arrival, which `now` must be."""
+
+        def darken(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+            used, entry = carry[0], get(self.entries, carry[1])
+            return self.heap.darken(used, entry[_CELL]), entry[_NEXT]
+
+        listed = used, get(self.heads, 1 + self.step)
+        used = lax.while_loop(lambda carry: carry[1] >= 0, darken, listed)[0]
+        heap, used = self.heap.release(network, used, now)
+        return self._replace(heap=heap, step=self.step + 1), used
+
+    def slot_ends(self, network: Network, used: Array) -> Array:
+        """The end of the lightpath on each used slot: int32[fibres, cores, slots]."""
+        return self.heap.slot_ends(network, used)
+
+
+def _due_steps(gaps: Array, durations: Array) -> Array:
+    """For each step, the first one after which its request has ended, or -1 if that is not found.
+
+    Arrivals are nearly even, so a few guesses from their mean gap come close.
+    """
+
+    def arrive(clock: Array, gap: Array) -> tuple[Array, Array]:
+        return jnp.minimum(clock + gap, _LATE), clock
+
+    last, clocks = lax.scan(arrive, np.uint32(0), gaps.astype(jnp.uint32))
+    ends = jnp.minimum(clocks + durations.astype(jnp.uint32), _LATE).astype(jnp.int32)
+    steps = len(gaps)
+    clocks = jnp.concatenate([clocks, jnp.full(_NEAR, last)]).astype(jnp.int32)
+    rate = (clocks[:steps] < _LATE).sum() / jnp.maximum(last, 1).astype(jnp.float32)
+
+    def at(index: Array) -> Array:
+        inside: Any = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
+        return clocks.at[index].get(**inside)
+
+    def closer(_: Any, guess: Array) -> Array:
+        return jnp.clip(guess + ((ends - at(guess)) * rate).astype(jnp.int32), 0, steps)
+
+    own = lax.iota(jnp.int32, steps)
+    guess = lax.fori_loop(0, 4, closer, own)
+    low = jnp.maximum(guess - _NEAR // 2, own)
+    due = low + sum((at(low + offset) < ends).astype(jnp.int32) for offset in range(1, _NEAR))
+    found = ((low == own) | (at(low) < ends)) & (due < low + _NEAR - 1) & (ends < _LATE)
+    return jnp.where(found, due, -1)
