@@ -78,7 +78,8 @@ def exercise(python: Path) -> None:
     """Import every module, run the commands, and see that native loops are still native."""
     folder = Path(tempfile.mkdtemp(dir=python.parents[2]))
     shutil.copy(ROOT / "tests/support/test_loops.py", folder)
-    environment = {k: v for k, v in os.environ.items() if k != "PYTHONPATH"}
+    unwanted = ("PYTHONPATH", "PYTHONDONTWRITEBYTECODE")
+    environment = {k: v for k, v in os.environ.items() if k not in unwanted}
     environment["XDG_CACHE_HOME"] = str(folder / "cache")
     for words in (
         [python, "-c", IMPORT_ALL],
