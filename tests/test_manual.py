@@ -9,6 +9,7 @@ import pytest
 from tests.support.networks import ROOT
 
 PAGES = [
+    "tutorial",
     "scenarios",
     "evaluation",
     "studies",
