@@ -64,7 +64,8 @@ def test_a_model_with_its_products_as_loops_is_one_routine(shape):
         return looped(lambda: jax.nn.relu(x @ hidden + 1) @ out)
 
     program = jax.jit(native(model)).lower(x, hidden, out).compile()
-    assert program.as_text().count('xla_cpu_small_call="true"') == 1
+    assert routines.is_one_routine(program)
+    assert program.as_text().count("to_apply=%xla_metadata_call") == 1
     assert " dot(" not in program.as_text()
     expected = np.maximum(x @ hidden + 1, 0) @ out
     np.testing.assert_allclose(program(x, hidden, out), expected, atol=1e-5)
