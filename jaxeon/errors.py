@@ -18,7 +18,9 @@ def unknown_name(what: str, name: object, valid: Iterable[str]) -> InputError:
     """The error for a name that is not among `valid`, with the nearest ones that are."""
     names = list(valid)
     lowered = {known.lower(): known for known in names}
-    near = [lowered[n] for n in difflib.get_close_matches(str(name).lower(), lowered, cutoff=0.5)]
+    word = str(name).lower()
+    holding = [known for known in lowered if word in known.split("-")]
+    near = [lowered[n] for n in holding[:3] or difflib.get_close_matches(word, lowered, cutoff=0.5)]
     if near:
         return InputError(f"unknown {what} {name!r}; did you mean {', '.join(near)}?")
     listed = ", ".join(names[:20]) + (", …" if len(names) > 20 else "")
