@@ -1,6 +1,7 @@
 """Figures 3 to 9 of MFDRL-RSA, from the runs of `train/mfdrl.py`; or the shipped agents' table."""
 
 import dataclasses
+import itertools
 import json
 from pathlib import Path
 
@@ -15,6 +16,14 @@ from jaxeon.training.checkpoint import latest
 
 AGENTS = ["mfdrl", "mfdrl-all-links", "deepsf-pce", "deeprmsa"]
 FIGURES = {"mfdrl-nsfnet": (4, 6, 7), "mfdrl-cost239": (5, 8, 9)}
+COMPARED = [
+    *(
+        ("mfdrl", rival)
+        for rival in ("ksp-ff", "deeprmsa", "deepsf-pce", "mfdrl-all-links", "mf-rsa")
+    ),
+    ("mfdrl-all-links", "mf-rsa"),
+    ("mfdrl", "ff-ksp"),
+]
 
 
 def history(run: Path) -> list[dict[str, float]]:
@@ -26,19 +35,19 @@ def over_seeds(values: list[float]) -> str:
     return f"{mean:.1f}" + ("" if spread is None else f" ± {spread:.1f}")
 
 
-def figures(report: Report, first: dict[str, Path], out: Path) -> None:
-    """Learning curves, blocking and utilization, for each agent's first seed."""
+def figures(report: Report, runs: dict[str, Path], out: Path) -> None:
+    """Learning curves, blocking and utilization, for one run of each agent."""
     name, load = report.scenario.name, report.scenario.training_load
     learning, blocking, utilization = (out / f"figure{number}.png" for number in FIGURES[name])
     levels = {r.policy: r.blocking for r in report.results if r.load == load}
-    curves = {agent: history(run) for agent, run in first.items()}
+    curves = {agent: history(run) for agent, run in runs.items()}
     if name == "mfdrl-nsfnet":
         variants = {agent: rows for agent, rows in curves.items() if agent.startswith("mfdrl")}
         plot_learning(
             variants, "blocking", out / "figure3.png", {p: levels[p] for p in ("ksp-ff", "mf-rsa")}
         )
     plot_learning(curves, "blocking", learning, {"ksp-ff": levels["ksp-ff"]})
-    labels = {str(run): agent for agent, run in first.items()} | {"ksp-ff": "ksp-ff"}
+    labels = {str(run): agent for agent, run in runs.items()} | {"ksp-ff": "ksp-ff"}
     shown = [
         dataclasses.replace(r, policy=labels[r.policy])
         for r in report.results
@@ -48,25 +57,37 @@ def figures(report: Report, first: dict[str, Path], out: Path) -> None:
         plot_curves(dataclasses.replace(report, results=shown), path, [quantity])
 
 
-def study(name: str, folder: Path, size: dict[str, int], out: Path) -> list[list[str]]:
-    """A row for each policy: its blocking at the training load, and its gains over all loads."""
+def gains(report: Report, ours: list[str], theirs: list[str]) -> list[str]:
+    """Less blocking and more utilization over all loads, seed by seed, in per cent."""
+    curves = report.by_policy()
+    pairs = [(curves[a], curves[b]) for a, b in zip(ours, itertools.cycle(theirs))]
+    return [
+        over_seeds([sign * common.reduction(*pair, quantity) for pair in pairs])
+        for sign, quantity in ((1, "blocking"), (-1, "utilization"))
+    ]
+
+
+def study(name: str, folder: Path, size: dict[str, int], out: Path) -> None:
+    """Each policy's blocking at the training load and its gains, and the paper's comparisons."""
     runs = {agent: found for agent in AGENTS if (found := sorted((folder / agent).glob("seed-*")))}
     seeds = {agent: list(map(str, found)) for agent, found in runs.items()}
     seeds |= {policy: [policy] for policy in ("mf-rsa", "ff-ksp", "ksp-ff")}
     report = jaxeon.evaluate(name, [p for group in seeds.values() for p in group], seed=1, **size)
     report.write_json(out / f"{name}.json")
-    figures(report, {agent: found[0] for agent, found in runs.items()}, out)
-    curves, rows = report.by_policy(), []
-    trained = report.scenario.loads.index(report.scenario.training_load)
-    for agent, group in seeds.items():
-        less_blocking, less_use = (
-            [common.reduction(curves[policy], curves["ksp-ff"], quantity) for policy in group]
-            for quantity in ("blocking", "utilization")
-        )
-        blocking = ", ".join(f"{100 * curves[policy][trained].blocking:.2f}" for policy in group)
-        gains = over_seeds(less_blocking), over_seeds([-gain for gain in less_use])
-        rows.append([f"`{name}`", f"`{agent}`", blocking, *gains])
-    return rows
+    figures(report, {agent: found[-1] for agent, found in runs.items()}, out)
+    load, header = report.scenario.training_load, ["Less blocking, %", "More utilization, %"]
+    blocking = {r.policy: f"{100 * r.blocking:.2f}" for r in report.results if r.load == load}
+    rows = [
+        [f"`{agent}`", ", ".join(map(blocking.__getitem__, own)), *gains(report, own, ["ksp-ff"])]
+        for agent, own in seeds.items()
+    ]
+    common.table(out / f"{name}.md", [f"`{name}`", f"Blocking at {load:g}, %", *header], rows)
+    rows = [
+        [f"`{ours}` against `{theirs}`", *gains(report, seeds[ours], seeds[theirs])]
+        for ours, theirs in COMPARED
+        if ours in seeds and theirs in seeds
+    ]
+    common.table(out / f"claims-{name}.md", [f"`{name}`", *header], rows)
 
 
 def shipped(size: dict[str, int], out: Path, quick: bool) -> None:
@@ -94,10 +115,9 @@ def main() -> None:
         else {"replicas": 4, "requests": 20_000}
     )
     if args.runs:
-        names = [name for name in FIGURES if (args.runs / name).exists()]
-        rows = [row for name in names for row in study(name, args.runs / name, size, args.out)]
-        header = ["Scenario", "Policy", "Blocking, %", "Less blocking, %", "More utilization, %"]
-        common.table(args.out / "study.md", header, rows)
+        for name in FIGURES:
+            if (args.runs / name).exists():
+                study(name, args.runs / name, size, args.out)
     else:
         shipped(size if args.quick else {"replicas": 10, "requests": 50_000}, args.out, args.quick)
 

@@ -29,7 +29,8 @@ def test_mfdrl(script, tmp_path):
         script("train/mfdrl.py --quick --seeds 0 --out runs --recipe paper")
     made = script("eval/mfdrl.py --quick --runs runs --out out")
     assert made == {
-        "study.md",
+        "mfdrl-nsfnet.md",
+        "claims-mfdrl-nsfnet.md",
         "mfdrl-nsfnet.json",
         *(f"figure{number}.png" for number in (3, 4, 6, 7)),
     }
