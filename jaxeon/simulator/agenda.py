@@ -83,7 +83,7 @@ def _due_steps(gaps: Array, durations: Array) -> Array:
     def arrive(clock: Array, gap: Array) -> tuple[Array, Array]:
         return jnp.minimum(clock + gap, _LATE), clock
 
-    last, clocks = lax.scan(arrive, np.uint32(0), gaps.astype(jnp.uint32))
+    last, clocks = lax.scan(arrive, jnp.uint32(0), gaps.astype(jnp.uint32))
     ends = jnp.minimum(clocks + durations.astype(jnp.uint32), _LATE).astype(jnp.int32)
     steps = len(gaps)
     clocks = jnp.concatenate([clocks, jnp.full(_NEAR, last)]).astype(jnp.int32)

@@ -28,7 +28,7 @@ AGENTS = {
     "sqn-matrix": Recipe(
         480_000, {"penalty": 0.0175, "futures": 1, "batch": 32, "learning_rate": 1e-4}
     ),
-    "sqn-rescue": Recipe(72_000, {"operation_share": 0.93, "futures": 16}),
+    "sqn-rescue": Recipe(72_000, {"operation_share": 0.85, "futures": 16}),
 }
 TIMERS = ("never", "always", "periodic", "threshold", "window", "sqn")
 """The triggers of a comparison that names none."""
