@@ -73,7 +73,7 @@ def test_slices_reports_every_trigger_at_every_rate(command):
         ("slices --max-splits 0", "max_splits must be"),
         ("slices --trigger never --match", "match needs the trigger sqn"),
         ("slices --match --period 80", "match sets period"),
-        ("slices --trigger sqn-matrix", "train one with `jaxeon train sqn --trigger sqn-matrix"),
+        ("slices --trigger sqn-matrix --slots 100", "runs on no other size"),
         ("slices --agent nowhere", "nowhere holds no checkpoint"),
         ("train sqn --out run --duration 10", "more than 40 requests"),
         ("train sqn --out run --buffer 20", "buffer must hold"),

@@ -9,7 +9,7 @@ from jaxeon import spectrum
 from jaxeon.errors import InputError
 from jaxeon.slices import load_snapshot, train_sqn
 from jaxeon.slices.defragmentation.encoding import Encoded, slot_owners
-from jaxeon.slices.settings import Learning
+from jaxeon.slices.settings import AGENTS, Learning
 from jaxeon.slices.triggers.observation import FEATURES, observe
 from jaxeon.slices.triggers.sqn import Agent, RescueAgent, advantage, load_agent, q_values
 from jaxeon.slices.triggers.sqn_update import (
@@ -135,3 +135,11 @@ def test_another_agents_checkpoint_is_refused(tmp_path, model):
         load_agent(tmp_path, model)
     with pytest.raises(InputError, match="mfdrl, not sqn"):
         train_sqn(tmp_path, resume=True)
+
+
+@pytest.mark.parametrize("name", AGENTS)
+def test_a_shipped_agent_was_trained_by_its_defaults(model, name):
+    run, recipe = Checkpoint.read(Agent.shipped(name)).run, AGENTS[name]
+    assert Learning(**run["settings"]) == Learning(**recipe.settings)
+    assert run["requests"] == recipe.requests
+    assert load_agent(Agent.shipped(name), model)[0].name == name

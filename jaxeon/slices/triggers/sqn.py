@@ -69,13 +69,7 @@ class Agent:
     @staticmethod
     def shipped(name: str) -> Path:
         """The folder of the weights that come with jaxeon."""
-        folder = Path(__file__).parents[2] / "weights" / name / "nobel-germany"
-        if not folder.exists():
-            raise InputError(
-                f"no {name} comes with jaxeon; train one with `jaxeon train sqn --trigger {name} "
-                "--out FOLDER`, and pass --agent FOLDER"
-            )
-        return folder
+        return Path(__file__).parents[2] / "weights" / name / "nobel-germany"
 
     def observe(self, routes: Routes, embedding: Embedding) -> Array:
         """What it sees of the network."""
