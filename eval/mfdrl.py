@@ -1,4 +1,4 @@
-"""Figures 3 to 9 of MFDRL-RSA, from the runs of `train/mfdrl.py`; or the shipped agents' table."""
+"""MFDRL-RSA's claims: from the shipped agents or, with figures 3 to 9, from `train/mfdrl.py`."""
 
 import dataclasses
 import itertools
@@ -67,14 +67,15 @@ def gains(report: Report, ours: list[str], theirs: list[str]) -> list[str]:
     ]
 
 
-def study(name: str, folder: Path, size: dict[str, int], out: Path) -> None:
+def study(name: str, runs: dict[str, list[Path]], size: dict[str, int], out: Path) -> None:
     """Each policy's blocking at the training load and its gains, and the paper's comparisons."""
-    runs = {agent: found for agent in AGENTS if (found := sorted((folder / agent).glob("seed-*")))}
     seeds = {agent: list(map(str, found)) for agent, found in runs.items()}
+    seeds = seeds or {agent: [agent] for agent in AGENTS}
     seeds |= {policy: [policy] for policy in ("mf-rsa", "ff-ksp", "ksp-ff")}
     report = jaxeon.evaluate(name, [p for group in seeds.values() for p in group], seed=1, **size)
     report.write_json(out / f"{name}.json")
-    figures(report, {agent: found[-1] for agent, found in runs.items()}, out)
+    if runs:
+        figures(report, {agent: found[0] for agent, found in runs.items()}, out)
     load, header = report.scenario.training_load, ["Less blocking, %", "More utilization, %"]
     blocking = {r.policy: f"{100 * r.blocking:.2f}" for r in report.results if r.load == load}
     rows = [
@@ -116,10 +117,13 @@ def main() -> None:
     )
     if args.runs:
         for name in FIGURES:
-            if (args.runs / name).exists():
-                study(name, args.runs / name, size, args.out)
+            runs = {agent: sorted((args.runs / name / agent).glob("seed-*")) for agent in AGENTS}
+            if runs := {agent: found for agent, found in runs.items() if found}:
+                study(name, runs, size, args.out)
     else:
-        shipped(size if args.quick else {"replicas": 10, "requests": 50_000}, args.out, args.quick)
+        for name in [] if args.quick else FIGURES:
+            study(name, {}, size, args.out)
+        shipped(size if args.quick else {"replicas": 6, "requests": 40_000}, args.out, args.quick)
 
 
 if __name__ == "__main__":
