@@ -13,7 +13,8 @@ from jax import Array, lax
 
 from jaxeon.network import FibreRoute, Network
 from jaxeon.network.traffic import Request
-from jaxeon.simulator.heap import Heap, get, put
+from jaxeon.simulator.heap import Heap, put
+from jaxeon.support.loops import at
 
 _LATE = np.uint32(2**31 - 1)  # ticks into a block from which nothing is listed
 _NEAR = 8  # steps round a guess in which the true one is looked for
@@ -49,11 +50,11 @@ class Agenda(NamedTuple):
     ) -> tuple["Agenda", Array]:
         """Light the slots until `end`, which must be that of the step's own request."""
         heap, used, cell = self.heap.light(used, route, core, first, width, end)
-        lit, due = route.hops > 0, get(self.due, self.step)
+        lit, due = route.hops > 0, at(self.due, self.step)
         row = jnp.where(lit, 1 + due, 0)  # row 0 is never read out
-        entries = put(self.entries, jnp.stack([get(self.heads, row), cell]), self.step)
+        entries = put(self.entries, jnp.stack([at(self.heads, row), cell]), self.step)
         # The write depends on the read, so that XLA does not copy the heads.
-        heads = put(self.heads, jnp.maximum(self.step, get(entries, self.step, _NEXT)), row)
+        heads = put(self.heads, jnp.maximum(self.step, at(entries, self.step, _NEXT)), row)
         heap = heap.push(cell, end, lit & (due < 0))
         return Agenda(heap, self.due, heads, entries, self.step), used
 
@@ -61,10 +62,10 @@ class Agenda(NamedTuple):
         """Free the slots that fall due by the next arrival, which `now` must be."""
 
         def darken(carry: tuple[Array, Array]) -> tuple[Array, Array]:
-            used, entry = carry[0], get(self.entries, carry[1])
+            used, entry = carry[0], at(self.entries, carry[1])
             return self.heap.darken(used, entry[_CELL]), entry[_NEXT]
 
-        listed = used, get(self.heads, 1 + self.step)
+        listed = used, at(self.heads, 1 + self.step)
         used = lax.while_loop(lambda carry: carry[1] >= 0, darken, listed)[0]
         heap, used = self.heap.release(network, used, now)
         return self._replace(heap=heap, step=self.step + 1), used
@@ -89,16 +90,16 @@ def _due_steps(gaps: Array, durations: Array) -> Array:
     clocks = jnp.concatenate([clocks, jnp.full(_NEAR, last)]).astype(jnp.int32)
     rate = (clocks[:steps] < _LATE).sum() / jnp.maximum(last, 1).astype(jnp.float32)
 
-    def at(index: Array) -> Array:
+    def clock_at(index: Array) -> Array:
         inside: Any = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
         return clocks.at[index].get(**inside)
 
     def closer(_: Any, guess: Array) -> Array:
-        return jnp.clip(guess + ((ends - at(guess)) * rate).astype(jnp.int32), 0, steps)
+        return jnp.clip(guess + ((ends - clock_at(guess)) * rate).astype(jnp.int32), 0, steps)
 
     own = lax.iota(jnp.int32, steps)
     guess = lax.fori_loop(0, 4, closer, own)
     low = jnp.maximum(guess - _NEAR // 2, own)
-    due = low + sum((at(low + offset) < ends).astype(jnp.int32) for offset in range(1, _NEAR))
-    found = ((low == own) | (at(low) < ends)) & (due < low + _NEAR - 1) & (ends < _LATE)
+    due = low + sum((clock_at(low + offset) < ends).astype(jnp.int32) for offset in range(1, _NEAR))
+    found = ((low == own) | (clock_at(low) < ends)) & (due < low + _NEAR - 1) & (ends < _LATE)
     return jnp.where(found, due, -1)

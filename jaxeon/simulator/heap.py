@@ -14,15 +14,9 @@ from jax.typing import ArrayLike
 
 from jaxeon import spectrum
 from jaxeon.network import FibreRoute, Network
+from jaxeon.support.loops import at
 
 _END, _NEXT = 0, 1
-
-
-def get(array: Array, *index: ArrayLike) -> Array:
-    """`array[index]`, for an index that is not negative."""
-    rest = array.shape[len(index) :]
-    start, size = (*index, *(0,) * len(rest)), (1,) * len(index) + rest
-    return lax.dynamic_slice(array, start, size, allow_negative_indices=False).reshape(rest)
 
 
 def put(array: Array, value: Array, *index: ArrayLike) -> Array:
@@ -70,8 +64,8 @@ class Heap(NamedTuple):
 
         def light(hop: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
             used, cells, before = carry
-            fibre = get(route.fibres, hop).astype(jnp.int32)
-            used = put(used, get(used, fibre, core) | block, fibre, core)
+            fibre = at(route.fibres, hop).astype(jnp.int32)
+            used = put(used, at(used, fibre, core) | block, fibre, core)
             cells = put(cells, jnp.stack([end, before << 16 | width]), fibre, core, first)
             return used, cells, fibre
 
@@ -83,11 +77,11 @@ class Heap(NamedTuple):
 
         def rises(carry: tuple[Array, Array]) -> Array:
             entries, hole = carry
-            return lit & (hole > 1) & (get(entries, hole >> 1, _END) - end > 0)
+            return lit & (hole > 1) & (at(entries, hole >> 1, _END) - end > 0)
 
         def rise(carry: tuple[Array, Array]) -> tuple[Array, Array]:
             entries, hole = carry
-            return put(entries, get(entries, hole >> 1), hole), hole >> 1
+            return put(entries, at(entries, hole >> 1), hole), hole >> 1
 
         entries, hole = lax.while_loop(rises, rise, (self.entries, self.size + 1))
         return Heap(self.size + lit, put(entries, jnp.stack([end, cell]), hole), self.cells)
@@ -115,13 +109,13 @@ class Heap(NamedTuple):
         _, cores, slots, _ = self.cells.shape
         row, first = divmod(cell.astype(jnp.uint32), slots)
         fibre, core, first = (x.astype(jnp.int32) for x in (*divmod(row, cores), first))
-        width = get(self.cells, fibre, core, first, _NEXT) & 0xFFFF
+        width = at(self.cells, fibre, core, first, _NEXT) & 0xFFFF
         kept = ~spectrum.one_block(first, width, used.shape[-1])
 
         def darken(carry: tuple[Array, Array]) -> tuple[Array, Array]:
             used, fibre = carry
-            used = put(used, get(used, fibre, core) & kept, fibre, core)
-            return used, get(self.cells, fibre, core, first, _NEXT) >> 16
+            used = put(used, at(used, fibre, core) & kept, fibre, core)
+            return used, at(self.cells, fibre, core, first, _NEXT) >> 16
 
         return lax.while_loop(lambda carry: carry[1] >= 0, darken, (used, fibre))[0]
 
@@ -146,17 +140,17 @@ def _sink(entries: Array, size: Array) -> Array:
 
     def earlier_child(entries: Array, hole: Array) -> Array:
         left = 2 * hole
-        return left + (get(entries, left + 1, _END) - get(entries, left, _END) < 0)
+        return left + (at(entries, left + 1, _END) - at(entries, left, _END) < 0)
 
     def sinks(carry: tuple[Array, Array, Array]) -> Array:
         entries, _, child = carry
-        return (child < size) & (get(entries, child, _END) - get(entries, size, _END) < 0)
+        return (child < size) & (at(entries, child, _END) - at(entries, size, _END) < 0)
 
     def sink(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         entries, hole, child = carry
-        entries = put(entries, get(entries, child), hole)
+        entries = put(entries, at(entries, child), hole)
         return entries, child, earlier_child(entries, child)
 
     root = jnp.int32(1)
     entries, hole, _ = lax.while_loop(sinks, sink, (entries, root, earlier_child(entries, root)))
-    return put(entries, get(entries, size), hole)
+    return put(entries, at(entries, size), hole)

@@ -17,10 +17,10 @@ from jaxeon.simulator.agenda import Agenda
 from jaxeon.simulator.calendar import Calendar
 from jaxeon.simulator.env import Outcome, Placement, State, advance, upcoming
 from jaxeon.simulator.expiry import Expiry
-from jaxeon.simulator.heap import Heap, get, put
+from jaxeon.simulator.heap import Heap, put
 from jaxeon.simulator.moves import settle
 from jaxeon.simulator.policy import Policy
-from jaxeon.support.loops import native
+from jaxeon.support.loops import at, native
 from jaxeon.support.modes import in_32_bits
 
 Turn = Callable[..., tuple[State, Any]]
@@ -64,7 +64,7 @@ def _serve_in_turn(
     requests = jax.tree.map(jnp.append, state.request, following)
 
     def row(rows: Any, index: ArrayLike) -> Any:
-        return jax.tree.map(lambda field: get(field, index), rows)
+        return jax.tree.map(lambda field: at(field, index), rows)
 
     # The request is looked up, not carried: all that a loop carries is copied at every step.
     def one(index: Array, carry: tuple[Any, Any]) -> tuple[Any, Any]:

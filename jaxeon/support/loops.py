@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_batching import custom_vmap
+from jax.typing import ArrayLike
 
 from jaxeon.support.modes import jit_disabled, on_accelerator
 from jaxeon.support.parallel import in_threads
@@ -76,6 +77,13 @@ def native(function: Callable[..., Result]) -> Callable[..., Result]:
         return function(*args, **kwargs)
 
     return call
+
+
+def at(array: Array, *index: ArrayLike) -> Array:
+    """`array[index]`, without the cost of allowing negative indices."""
+    rest = array.shape[len(index) :]
+    starts, sizes = (*index, *[0] * len(rest)), (*[1] * len(index), *rest)
+    return lax.dynamic_slice(array, starts, sizes, allow_negative_indices=False).reshape(rest)
 
 
 def total(values: Array) -> Array:

@@ -12,7 +12,8 @@ from jaxeon import spectrum
 from jaxeon.slices import forms
 from jaxeon.slices.defragmentation.scoring import Tally, switch
 from jaxeon.slices.embedding.routes import Routes
-from jaxeon.slices.embedding.state import Split, at, hops_of, open_starts, width_of
+from jaxeon.slices.embedding.state import Split, hops_of, open_starts, width_of
+from jaxeon.support.loops import at
 
 MOVE, REROUTE, MERGE, MERGE_IN_PLACE, DIVIDE = range(1, 6)
 

@@ -15,7 +15,8 @@ from jax.typing import ArrayLike
 from jaxeon import spectrum
 from jaxeon.rmsf import free_run_counts
 from jaxeon.slices.embedding.routes import Routes
-from jaxeon.slices.embedding.state import Split, at, over_links, update_links
+from jaxeon.slices.embedding.state import Split, over_links, update_links
+from jaxeon.support.loops import at
 
 
 class Tally(NamedTuple):

@@ -19,8 +19,9 @@ from jaxeon.slices.defragmentation.neighbours import (
 )
 from jaxeon.slices.defragmentation.scoring import Tally, score
 from jaxeon.slices.embedding.routes import Routes
-from jaxeon.slices.embedding.state import at, put
+from jaxeon.slices.embedding.state import put
 from jaxeon.slices.forms import select
+from jaxeon.support.loops import at
 
 _BATCH = 16  # adjacent starts that are scored at once
 

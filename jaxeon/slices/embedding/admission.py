@@ -7,18 +7,10 @@ from jax import Array, lax
 
 from jaxeon import spectrum
 from jaxeon.slices.embedding.routes import Routes
-from jaxeon.slices.embedding.state import (
-    Embedding,
-    Split,
-    at,
-    free_along,
-    put,
-    starts_in,
-    toggle,
-)
+from jaxeon.slices.embedding.state import Embedding, Split, free_along, put, starts_in, toggle
 from jaxeon.slices.embedding.traffic import Requests
 from jaxeon.slices.forms import first_of, repeat
-from jaxeon.support.loops import native_jit
+from jaxeon.support.loops import at, native_jit
 
 
 class Live(NamedTuple):

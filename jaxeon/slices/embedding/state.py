@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 from jaxeon import spectrum
 from jaxeon.slices.embedding.routes import Routes
 from jaxeon.slices.forms import Value, joined
+from jaxeon.support.loops import at
 
 
 class Split(NamedTuple):
@@ -29,13 +30,6 @@ class Embedding(NamedTuple):
     splits: Array  # int32[rows, q, 4]: the fields of `Split`
     pair: Array  # int32[rows]: the node pair, as `Routes` numbers them
     vlinks: Array  # int32
-
-
-def at(array: Array, *index: ArrayLike) -> Array:
-    """`array[index]`, without the cost of allowing negative indices."""
-    rest = array.shape[len(index) :]
-    starts, sizes = (*index, *[0] * len(rest)), (*[1] * len(index), *rest)
-    return lax.dynamic_slice(array, starts, sizes, allow_negative_indices=False).reshape(rest)
 
 
 def put(array: Array, index: ArrayLike, row: ArrayLike) -> Array:

@@ -8,11 +8,11 @@ from jax import Array
 from jaxeon import spectrum
 from jaxeon.slices.defragmentation.scoring import spectrum_rmsf, take_tally, tally_rmsf
 from jaxeon.slices.embedding.routes import Routes
-from jaxeon.slices.embedding.state import Embedding, at, over_links
+from jaxeon.slices.embedding.state import Embedding, over_links
 from jaxeon.slices.embedding.traffic import Requests
 from jaxeon.slices.forms import joined, summed
 from jaxeon.slices.triggers.episode import Rescue
-from jaxeon.support.loops import native_jit
+from jaxeon.support.loops import at, native_jit
 
 _AMOUNTS = np.array([3, 6, 12, 24])  # slots: from one small virtual link to several large ones
 _USEFUL = 3  # the narrowest free run that counts as room
