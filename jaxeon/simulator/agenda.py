@@ -13,8 +13,8 @@ from jax import Array, lax
 
 from jaxeon.network import FibreRoute, Network
 from jaxeon.network.traffic import Request
-from jaxeon.simulator.heap import Heap, put
-from jaxeon.support.loops import at
+from jaxeon.simulator.heap import Heap
+from jaxeon.support.loops import at, put
 
 _LATE = np.uint32(2**31 - 1)  # ticks into a block from which nothing is listed
 _NEAR = 8  # steps round a guess in which the true one is looked for

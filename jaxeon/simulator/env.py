@@ -158,6 +158,13 @@ def _for_quality(network: Network, state: State, accepted: Array) -> Array:
     return jax.lax.cond(accepted, lambda: jnp.bool_(False), lambda: _lacks_quality(network, state))
 
 
+def hold(network: Network, state: State, route: FibreRoute, *place: Array) -> tuple[Any, Array]:
+    """The departures and the spectrum with a lightpath at (core, first slot, width, end)."""
+    if isinstance(state.departures, Expiry) and not state.batched:
+        return state.departures.hold_in_turn(state.used, route, *place)
+    return state.departures.hold(network, state.used, route, *place)
+
+
 @in_32_bits
 def allocate(network: Network, state: State, placement: Placement) -> tuple[State, Outcome]:
     """Serve the waiting request, if the placement is feasible."""
@@ -186,8 +193,7 @@ def allocate(network: Network, state: State, placement: Placement) -> tuple[Stat
         poor = _for_quality(network, state, accepted)
         route = route._replace(rate=jnp.where(poor, 0, route.rate))
     route = route._replace(hops=route.hops * accepted)
-    end = state.now + request.duration
-    departures, used = state.departures.hold(network, state.used, route, core, first, width, end)
+    departures, used = hold(network, state, route, core, first, width, state.now + request.duration)
     if optics and state.light:
         cell, limit = (core, first, rows_for(optics, request.size)[chosen]), optics.limits[chosen]
         # No hops are lost here. It has the light read before it is written, so a CPU copies none.

@@ -7,7 +7,7 @@ from jax import Array, lax
 
 from jaxeon import spectrum
 from jaxeon.network import FibreRoute, Network
-from jaxeon.support.loops import native
+from jaxeon.support.loops import at, native, put
 
 
 class Expiry(NamedTuple):
@@ -40,6 +40,22 @@ class Expiry(NamedTuple):
         ends = rows.set(jnp.where(inside, end, rows.get(mode="clip")), mode="clip")
         block = spectrum.block(first, width, used.shape[-1])
         return Expiry(ends), jnp.where(route.rows(used, core), used | block, used)
+
+    def hold_in_turn(
+        self, used: Array, route: FibreRoute, core: Array, first: Array, width: Array, end: Array
+    ) -> tuple["Expiry", Array]:
+        """`hold` hop by hop, for a CPU, where a scatter could not be part of a native routine."""
+        slots = lax.iota(jnp.int32, self.ends.shape[-1])
+        inside = (first <= slots) & (slots < first + width)
+        block = spectrum.block(first, width, used.shape[-1])
+
+        def light(hop: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+            (ends, used), row = carry, (at(route.fibres, hop).astype(jnp.int32), core)
+            ends = put(ends, jnp.where(inside, end, at(ends, *row)), *row)
+            return ends, put(used, at(used, *row) | block, *row)
+
+        ends, used = lax.fori_loop(0, route.hops, light, (self.ends, used))
+        return Expiry(ends), used
 
     def drop(self, used: Array, cells: Array, end: Array) -> tuple["Expiry", Array]:
         """Free `cells` (in the shape of `used`) before their `end`."""

@@ -10,20 +10,12 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.typing import ArrayLike
 
 from jaxeon import spectrum
 from jaxeon.network import FibreRoute, Network
-from jaxeon.support.loops import at
+from jaxeon.support.loops import at, put
 
 _END, _NEXT = 0, 1
-
-
-def put(array: Array, value: Array, *index: ArrayLike) -> Array:
-    """The array with `value` at that index."""
-    start = (*index, *(0,) * value.ndim)
-    value = value.reshape((1,) * len(index) + value.shape)
-    return lax.dynamic_update_slice(array, value, start, allow_negative_indices=False)
 
 
 class Heap(NamedTuple):

@@ -14,9 +14,7 @@ from jax import Array, lax
 from jaxeon import spectrum
 from jaxeon.network import FibreRoute, Network
 from jaxeon.network.traffic import Request
-from jaxeon.simulator.calendar import Calendar
-from jaxeon.simulator.env import Outcome, Placement, State, allocate
-from jaxeon.simulator.expiry import Expiry
+from jaxeon.simulator.env import Outcome, Placement, State, allocate, hold
 from jaxeon.simulator.roster import Move, Roster
 
 WINDOWS = 64
@@ -167,8 +165,7 @@ def _carry_out(network: Network, plan: _Plan, number: Array, state: State) -> St
     route = network.in_band(network.route(request, step.path), step.first_slot)
     route = route._replace(hops=route.hops * due)
     block = step.core, step.first_slot, network.width(route, request.size)
-    assert isinstance(state.departures, Expiry | Calendar)
-    departures, used = state.departures.hold(network, state.used, route, *block, end)
+    departures, used = hold(network, state, route, *block, end)
     departures, used = departures.drop(used, jnp.where(due, old, 0), end)
     made = Move(jnp.where(due, moved, -1), request.source, request.target, step.path, *block)
     here = jnp.arange(len(roster.moves.moved)) == number

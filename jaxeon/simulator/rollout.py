@@ -17,10 +17,10 @@ from jaxeon.simulator.agenda import Agenda
 from jaxeon.simulator.calendar import Calendar
 from jaxeon.simulator.env import Outcome, Placement, State, advance, upcoming
 from jaxeon.simulator.expiry import Expiry
-from jaxeon.simulator.heap import Heap, put
+from jaxeon.simulator.heap import Heap
 from jaxeon.simulator.moves import settle
 from jaxeon.simulator.policy import Policy
-from jaxeon.support.loops import at, native
+from jaxeon.support.loops import at, native, put
 from jaxeon.support.modes import in_32_bits
 
 Turn = Callable[..., tuple[State, Any]]

@@ -86,6 +86,13 @@ def at(array: Array, *index: ArrayLike) -> Array:
     return lax.dynamic_slice(array, starts, sizes, allow_negative_indices=False).reshape(rest)
 
 
+def put(array: Array, value: Array, *index: ArrayLike) -> Array:
+    """The array with `value` at that index."""
+    start = (*index, *(0,) * value.ndim)
+    value = value.reshape((1,) * len(index) + value.shape)
+    return lax.dynamic_update_slice(array, value, start, allow_negative_indices=False)
+
+
 def total(values: Array) -> Array:
     """The sum of a vector, taken so that up to 8,192 floats leave a function fit for `native`."""
     parts = jnp.split(values, math.gcd(len(values), 8))
