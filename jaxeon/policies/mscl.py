@@ -1,5 +1,9 @@
 """Minimum slot-continuity capacity loss (Almeida et al., Electronics Letters 2013)."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.tree_util import Partial
@@ -14,6 +18,9 @@ from jaxeon.policies.demand_routes import (
     weighted_sums,
 )
 from jaxeon.simulator import Placement, Policy, State, feasible_starts
+from jaxeon.support.loops import at, put
+
+_NO_FIT = 2**31 - 1
 
 
 def mscl(network: Network) -> Policy:
@@ -43,32 +50,64 @@ def _at_once(network: Network, wanted: DemandRoutes, used: Array, weights: Array
     return jnp.stack([sums[:, 0, :, :slots], sums[:, 1, :, ::-1][..., :slots]]).cumsum(-1)
 
 
-def _slot_by_slot(network: Network, wanted: DemandRoutes, used: Array, weights: Array) -> Array:
-    """The same in one pass down the band and one up it, with no array of slots × routes."""
-    free, slots = wanted.free(network, used, batched=False), jnp.arange(network.scenario.slots)
+def _slot_by_slot(
+    network: Network, wanted: DemandRoutes, used: Array, weights: Array, fits: Array, width: Array
+) -> Array:
+    """The number of the best block that `fits`, counted by path, core and slot.
 
-    def extend(run: Array, slot: Array) -> tuple[Array, Array]:
-        run = jnp.where(spectrum.column_has(free, slot), run + 1, 0)
-        positions = _positions(network, wanted, run)
-        return run, jnp.stack(totals([positions * row for row in weights]))
+    A block takes all positions but those wholly under it and over it. A pass each way along the
+    band counts every route's, and weighs them only at the edge of such a block.
+    """
+    free, (paths, cores, _) = wanted.free(network, used, batched=False), fits.shape
+    slots, firsts = network.scenario.slots, jnp.concatenate(fits).T  # a column for each row
+    above = jnp.repeat(jnp.minimum(width, network.widest), cores) - 1
+    # A block may be narrower than `width` if its band, or the light of the moment, allows.
+    beyond = network.widest - 1 if network.scenario.physical else 0
+    spare = ((0, spectrum.word_count(beyond)), (0, 0))
+    free, firsts = jnp.pad(free, ((0, 0), *spare)), jnp.pad(firsts, spare)
 
-    no_run = jnp.zeros(free[:, 0].shape, jnp.int32)
-    sums = jnp.stack(
-        [lax.scan(extend, no_run, slots, reverse=down)[1] for down in (True, False)], 1
-    )
-    return jnp.moveaxis(lax.scan(lambda total, x: (total + x,) * 2, 0 * sums[0], sums)[1], 0, -1)
+    def weighed(counts: Array, row: Array) -> Array:
+        terms = at(weights, lax.div(row, cores)) * at(counts, lax.rem(row, cores))
+        half = len(terms) // 2  # two sums in one pass are faster than one
+        return sum(totals([terms[:half], terms[half : 2 * half]]), terms[2 * half :].sum())
+
+    def sweep(edges: Array, note: Callable[..., Any], noted: Any, down: bool) -> Any:
+        def extend(step: Array, carry: tuple[Array, Array, Any]) -> tuple[Array, Array, Any]:
+            (run, counts, noted), slot = carry, slots + beyond - 1 - step if down else step
+            noted = spectrum.fold_slots(
+                spectrum.pack(spectrum.column_has(edges, slot)),
+                lambda noted, row: note(noted, weighed(counts, row), row, slot),
+                noted,
+            )
+            run = jnp.where(spectrum.column_has(free, slot), run + 1, 0)
+            return run, counts + _positions(network, wanted, run), noted
+
+        none = jnp.zeros(free[:, 0].shape, jnp.int32)
+        return lax.fori_loop(0, slots + beyond, extend, (none, none, noted))[1:]
+
+    counts, under = sweep(firsts, put, jnp.zeros((paths * cores, slots), jnp.int32), down=False)
+    everything = lax.map(partial(weighed, counts), jnp.arange(paths * cores))
+
+    def compare(best: tuple[Array, Array], over: Array, row: Array, top: Array) -> Any:
+        first = top - at(above, row)
+        loss, number = at(everything, row) - at(under, row, first) - over, row * slots + first
+        better = (loss < best[0]) | ((loss == best[0]) & (number < best[1]))
+        return jnp.where(better, loss, best[0]), jnp.where(better, number, best[1])
+
+    tops = spectrum.column_shift_up(firsts, above, network.widest - 1)
+    return sweep(tops, compare, (jnp.int32(_NO_FIT), jnp.int32(0)), down=True)[1][1]
 
 
 def _least_loss(wanted: DemandRoutes, network: Network, state: State) -> Placement:
     routes, slots = network.candidates(state.request), network.scenario.slots
     pairs = jnp.maximum(jnp.round(16 * wanted.shares), 1).astype(jnp.int32)  # ties stay exact
+    width, fits = network.width(routes, state.request.size), feasible_starts(network, state, routes)
     if state.batched:
         weights = wanted.meeting(routes, batched=True) * pairs
         starting, ending = _at_once(network, wanted, state.used, weights)
+        loss = jnp.where(spectrum.unpack(fits, slots), overlapped(starting, ending, width), _NO_FIT)
+        best = jnp.argmin(loss)
     else:
         weights = lax.map(lambda route: wanted.meeting(route, batched=False) * pairs, routes)
-        starting, ending = _slot_by_slot(network, wanted, state.used, weights)
-    loss = overlapped(starting, ending, network.width(routes, state.request.size))
-    fits = spectrum.unpack(feasible_starts(network, state, routes), slots)
-    best = jnp.argmin(jnp.where(fits, loss, 2**31 - 1))
-    return Placement(*jnp.unravel_index(best, loss.shape))
+        best = _slot_by_slot(network, wanted, state.used, weights, fits, width)
+    return Placement(*jnp.unravel_index(best, (*fits.shape[:2], slots)))
