@@ -75,7 +75,7 @@ def study(name: str, runs: dict[str, list[Path]], size: dict[str, int], out: Pat
     report = jaxeon.evaluate(name, [p for group in seeds.values() for p in group], seed=1, **size)
     report.write_json(out / f"{name}.json")
     if runs:
-        figures(report, {agent: found[0] for agent, found in runs.items()}, out)
+        figures(report, {agent: found[-1] for agent, found in runs.items()}, out)
     load, header = report.scenario.training_load, ["Less blocking, %", "More utilization, %"]
     blocking = {r.policy: f"{100 * r.blocking:.2f}" for r in report.results if r.load == load}
     rows = [
