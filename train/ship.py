@@ -10,7 +10,7 @@ from jaxeon.training.stored import WEIGHTS
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("run", help="the run's folder")
-    parser.add_argument("command", help="the `jaxeon train` command that made it")
+    parser.add_argument("command", help="the command that made it")
     parser.add_argument("--into", type=type(WEIGHTS), default=WEIGHTS)
     parser.add_argument("--name", help="of the policy (default: the agent's)")
     args = parser.parse_args()

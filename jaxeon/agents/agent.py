@@ -57,6 +57,7 @@ class Design:
     portable: bool = False  # one set of weights fits every scenario
     observing: Callable[[Observation], "Design"] | None = None  # itself, on another observation
     built_in: bool = True  # its model holds nothing but weights, so a trace shows all of it
+    remember: Callable[[Network, State], Any] | None = None  # as a policy, to view faster
 
 
 class Agent:

@@ -1,10 +1,9 @@
-"""`scarcity-net`: a small network that re-prices the cheapest placements that `scarcity` finds.
+"""`scarcity-net` with `present` pricing: a small network re-prices `scarcity`'s best offers.
 
 No feature depends on the topology's size or names, so one set of weights runs on any scenario.
 """
 
 from functools import lru_cache, partial
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +12,9 @@ from jax import Array, lax
 
 from jaxeon import spectrum
 from jaxeon.agents.agent import ActorCritic, Design, Mlp
+from jaxeon.agents.lifetime_net import lifetime_net
 from jaxeon.agents.observations import squash
+from jaxeon.agents.offers import Block, offered, summary, view_of
 from jaxeon.agents.settings import Settings
 from jaxeon.agents.view import View
 from jaxeon.network import FibreRoute, Network, build_network
@@ -21,27 +22,22 @@ from jaxeon.policies.demand_routes import totals
 from jaxeon.policies.scarcity import (
     Market,
     Supply,
+    beside,
     build_market,
     cheapest,
+    current_supply,
     occupancy,
     open_edges,
     positions_taken,
     supply,
+    tally_of,
 )
+from jaxeon.policies.tally import Tally
 from jaxeon.scenario import Scenario
-from jaxeon.simulator import Placement, State, time_left
+from jaxeon.simulator import State, time_left
 
 _TEMPERATURE = 0.15  # the difference in price that at first makes a placement e times less likely
 _SOON = 0.25  # the share of the request's holding time after which the spectrum is looked at again
-
-
-class Block(NamedTuple):
-    """The slots that a placement would take."""
-
-    route: FibreRoute
-    core: Array
-    first: Array
-    width: Array
 
 
 class Repricer(nnx.Module):
@@ -81,9 +77,7 @@ def _neighbours(
     state: State, left: Array, route: FibreRoute, core: Array, first: Array, width: Array
 ) -> list[Array]:
     """How the lives of the lightpaths that a block would touch compare with its own."""
-    beside, own = jnp.stack([first - 1, first + width])[:, None], state.request.duration + 1.0
-    inside = route.real & (beside >= 0) & (beside < left.shape[-1])
-    life = jnp.where(inside, left[route.fibres, core, beside.clip(0, left.shape[-1] - 1)], 0)
+    life, own = jnp.multiply(*beside(left, route, core, first, width)), state.request.duration + 1.0
     touching, apart = life > 0, jnp.abs(life - own) / own * (state.request.holding + 1e-3)
     terms = (
         jnp.minimum(life / own, 1),
@@ -158,25 +152,21 @@ def _over_time(
     ]
 
 
-def _summary(market: Market, stock: Supply, fullness: Array) -> Array:
-    shares = market.wanted.shares / market.wanted.shares.sum()
-    starved = (10 * (shares / (1 + stock.left / scale) ** 2).sum(-1) for scale in (0.5, 3, 15))
-    return jnp.concatenate(
-        [*starved, jnp.stack([4 * fullness.mean() - 2, 4 * (fullness**4).mean()])]
-    )
+def _remember(network: Network, state: State) -> Tally | None:
+    return tally_of(_market(network.scenario), network, state)
 
 
 def scarcity_net(settings: Settings) -> Design:
     """The agent. Without `holding_times` it sees neither its request's nor any lightpath's."""
+    if settings.pricing == "lifetime":
+        return lifetime_net(settings)
 
     def view(network: Network, state: State) -> View:
         request, market = state.request, _market(network.scenario)
-        stock = supply(market, network, state.used, state.batched)
+        stock = current_supply(market, network, state)
         fullness = occupancy(network, state.used)
         offers = cheapest(market, network, state, stock, settings.candidates)
-        mask = jnp.isfinite(offers.price)
-        routes = network.route(request, offers.path)
-        blocks = Block(routes, offers.core, offers.first_slot, network.width(routes, request.size))
+        blocks = offered(network, state, offers)
         columns = [offers.price, *_as_it_stands(market, network, state, stock, blocks)]
         if settings.holding_times:
             columns += _over_time(market, network, state, stock, blocks)
@@ -184,21 +174,13 @@ def scarcity_net(settings: Settings) -> Design:
             squash(request.holding, 0.6) * settings.holding_times,
             2 * request.size / network.traffic.sizes.max() - 1,
             4 * fullness.mean() - 2,
-            squash(jnp.where(mask[0], offers.price[0], 0), 4),
+            squash(jnp.nan_to_num(offers.price[0], posinf=0), 4),
         ]
-        # As differences from the cheapest offer, features keep their scale on any network.
         features = jnp.stack(columns, -1, dtype=jnp.float32)
-        features = jnp.where(mask[:, None], features - features[0], 0)
-        shared = jnp.broadcast_to(jnp.stack(context).clip(-2, 2), (len(mask), len(context)))
-        return View(
-            jnp.concatenate([features, shared], -1),
-            _summary(market, stock, fullness),
-            mask | ~mask[0],
-            Placement(offers.path, offers.core, offers.first_slot),
-        )
+        return view_of(offers, features, context, summary(market, stock, fullness))
 
     def model(shapes: View, rngs: nnx.Rngs) -> ActorCritic:
         actor = Repricer(shapes.features.shape[-1], settings.width, settings.depth, rngs)
         return ActorCritic(actor, Mlp(shapes.summary.size, 32, 2, 1, rngs))
 
-    return Design(view, model, reads_ends=settings.holding_times, portable=True)
+    return Design(view, model, reads_ends=settings.holding_times, portable=True, remember=_remember)

@@ -18,7 +18,7 @@ _REWARDS = (
 class Settings:
     """The defaults are MFDRL-RSA's where the paper gives one."""
 
-    algorithm: str = setting("a3c", "the learning rule", choices=("a3c", "ppo"))
+    algorithm: str = setting("a3c", "the learning rule", choices=("a3c", "ppo", "es"))
     reward: str = setting("fragmentation", "what a request earns", choices=_REWARDS)
     foresight: float = setting(0.0, "the share of that which is `expected-blocking` instead", 0, 1)
     mask: str = setting("none", "the actions allowed", choices=("none", "feasible", "boundary"))
@@ -35,7 +35,7 @@ class Settings:
     clip: float = setting(0.2, "ppo: the limit on the ratio's change", 0, 1)
     epochs: int = setting(1, "ppo: passes over each batch", 1, 100)
     minibatches: int = setting(4, "ppo: gradient steps in a pass", 1, 1024)
-    group: int = setting(1, "ppo: environments on the same traffic, each other's baseline", 1)
+    group: int = setting(1, "ppo, es: environments on the same traffic, each other's baseline", 1)
     width: int = setting(128, "units in a hidden layer", 1, 4096)
     depth: int = setting(5, "hidden layers", 1, 32)
     candidates: int = setting(
@@ -45,6 +45,10 @@ class Settings:
         4096,
     )
     holding_times: bool = setting(True, "whether the agent sees holding times")
+    pricing: str = setting(
+        "present", "scarcity-net: the prices that it corrects", choices=("present", "lifetime")
+    )
+    perturbation: float = setting(0.2, "es: how far each weight is moved to try it", 1e-6, 100)
 
 
 _PPO = Settings(
@@ -89,12 +93,23 @@ WIDE = {
 }
 """Each agent's recipe for 1,024 environments, from which those for other large numbers follow."""
 
-WITH_MASK: dict[tuple[str, Any], dict[str, Any]] = {("mask-rsa", "feasible"): {"candidates": 4096}}
-"""The defaults that change with an agent's mask."""
+EVOLUTION = {"group": 2, "steps": 4096, "learning_rate": 0.015, "decay_over": 12_000_000}
+"""The defaults of any agent with the algorithm `es`."""
 
-WITH_FORESIGHT = {
-    name: f"{name}-foresight" for name in ("deeprmsa", "deepsf-pce", "mfdrl", "mfdrl-all-links")
+WITH_CHOICE: dict[tuple[str, str, Any], dict[str, Any]] = {
+    ("mask-rsa", "mask", "feasible"): {"candidates": 4096},
+    ("scarcity-net", "pricing", "lifetime"): {
+        "algorithm": "es",
+        "width": 4,
+        "depth": 1,
+        "candidates": 4,
+    },
 }
-"""The names of the stronger weights, which in results of format 1 have the agents' own."""
+"""The defaults that change with one of an agent's settings."""
 
-SHIPPED = (*AGENTS, *WITH_FORESIGHT.values())
+FIRST_RELEASE = {
+    name: f"{name}-foresight" for name in ("deeprmsa", "deepsf-pce", "mfdrl", "mfdrl-all-links")
+} | {"scarcity-net": "scarcity-net-present"}
+"""The present names of the weights that have the agents' own in results of format 1."""
+
+SHIPPED = (*AGENTS, *FIRST_RELEASE.values())

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TypeVar, get_args, get_origin
 
 import numpy as np
 
-from jaxeon.agents.settings import WITH_FORESIGHT
+from jaxeon.agents.settings import FIRST_RELEASE
 from jaxeon.errors import InputError
 from jaxeon.eval import signals
 from jaxeon.eval.simulation import Totals
@@ -260,7 +260,7 @@ class Report:
         content["carried"] = [_checked(CarriedLoad(**carried)) for carried in content["carried"]]
         if data["format_version"] == 1:
             labels = {result.policy for result in content["results"]}
-            content["fingerprints"] = {k: v for k, v in WITH_FORESIGHT.items() if k in labels}
+            content["fingerprints"] = {k: v for k, v in FIRST_RELEASE.items() if k in labels}
         report = _checked(cls(**content))
         known = [variant.varied for variant in report.all_variants()]
         for result in report.results:

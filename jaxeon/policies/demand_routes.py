@@ -122,15 +122,20 @@ def _halving(routes: list[tuple[int, ...]], fibres: int) -> tuple[np.ndarray, np
     return table, halves
 
 
-def demand_routes(network: Network, table: FibreRoute, depth: int) -> DemandRoutes:
-    """The first `depth` routes of each pair in a table [source, target, k]."""
+def demand_routes(
+    network: Network, table: FibreRoute, depth: int, merged_by: int = 0
+) -> DemandRoutes:
+    """The first `depth` routes of each pair in a table [source, target, k].
+
+    Pairs count as one if those are the same, and their first `merged_by` too.
+    """
     scenario, shares = network.scenario, pair_shares(network.scenario)
     size = np.count_nonzero(shares) * depth * scenario.cores * scenario.slots
     if size > MAX_POSITIONS:
         raise InputError(
             f"policy: pairs × routes × cores × slots is {size:,}; the limit is {MAX_POSITIONS:,}"
         )
-    fibres, hops, rates = (np.asarray(field)[:, :, :depth] for field in table)
+    fibres, hops, rates = (np.asarray(field)[:, :, : max(depth, merged_by)] for field in table)
     merged: dict[tuple[frozenset[int], ...], tuple[tuple[int, int], float]] = {}
     for pair in zip(*np.nonzero(shares), strict=True):
         key = tuple(
@@ -140,7 +145,8 @@ def demand_routes(network: Network, table: FibreRoute, depth: int) -> DemandRout
         merged[key] = first, share + shares[pair] * len(shares) * (len(shares) - 1)
     sources, targets = np.array([pair for pair, _ in merged.values()]).T
     fibres, hops, rates = (
-        np.concatenate(field[sources, targets].swapaxes(0, 1)) for field in (fibres, hops, rates)
+        np.concatenate(field[sources, targets, :depth].swapaxes(0, 1))
+        for field in (fibres, hops, rates)
     )
     fibres = fibres[:, : max(hops.max(), 1)]
     crossing = np.zeros((scenario.fibres, len(hops)), bool)

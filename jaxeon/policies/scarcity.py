@@ -51,6 +51,14 @@ class Supply(NamedTuple):
     prices: Array  # int32[2, routes]: of one position, in units
 
 
+class Tariff(NamedTuple):
+    """What a block costs apart from the positions that it takes."""
+
+    slot: Array  # float32[fibres]: for each slot
+    edge: float  # for each unit of `touching`
+    touching: Array | None  # int32[fibres, cores, slots]: to lie beside a slot. None: 1 if free
+
+
 class Offers(NamedTuple):
     """Placements and their prices, by price, then path, core and slot.
 
@@ -84,15 +92,36 @@ def _priced(market: Market, starts: Array, counts: Array) -> Supply:
     return Supply(starts, left, prices.astype(jnp.int32).reshape(2, -1))
 
 
+def possible_starts(
+    wanted: DemandRoutes, widths: Array, network: Network, used: Array, batched: bool
+) -> Array:
+    """Where demands of `widths` can start on each route: uint32[widths, cores, words, routes]."""
+    if not batched:
+        return recount(wanted, widths, network, used, None).starts
+    free = wanted.free(network, used, batched)
+    # A loop, because XLA would work the starts out again inside each of their users.
+    return lax.map(lambda w: spectrum.fitting_starts(free, w, network.widest, -2), widths)
+
+
 def supply(market: Market, network: Network, used: Array, batched: bool) -> Supply:
     """Count and price the positions that `used` leaves."""
-    if not batched:
-        tally = recount(market.wanted, market.widths, network, used, None)
-        return _priced(market, tally.starts, tally.counts)
-    free = market.wanted.free(network, used, batched)
-    # A loop, because XLA would work the starts out again inside each of their users.
-    starts = lax.map(lambda w: spectrum.fitting_starts(free, w, network.widest, -2), market.widths)
+    starts = possible_starts(market.wanted, market.widths, network, used, batched)
     return _priced(market, starts, spectrum.column_count(starts).sum(1))
+
+
+def tally_of(market: Market, network: Network, state: State) -> Tally | None:
+    """What a policy remembers on a CPU, brought up to date."""
+    if state.batched:
+        return None
+    earlier = state.memory if isinstance(state.memory, Tally) else None
+    return recount(market.wanted, market.widths, network, state.used, earlier)
+
+
+def current_supply(market: Market, network: Network, state: State) -> Supply:
+    """`supply` of the state's own spectrum, from its tally if it keeps one."""
+    if tally := tally_of(market, network, state):
+        return _priced(market, tally.starts, tally.counts)
+    return supply(market, network, state.used, batched=True)
 
 
 def positions_taken(
@@ -127,18 +156,42 @@ def open_edges(
     return jnp.where(route.real, spectrum.count(free & beside), 0).sum()
 
 
-def cheapest(market: Market, network: Network, state: State, stock: Supply, count: int) -> Offers:
+def beside(
+    table: Array, route: FibreRoute, core: Array, first: Array, width: Array
+) -> tuple[Array, Array]:
+    """A table of slots just under and over a block on each hop, and which there are: [2, hops]."""
+    slots = jnp.stack([first - 1, first + width])[:, None]
+    inside = route.real & (slots >= 0) & (slots < table.shape[-1])
+    return table[route.fibres, core, slots.clip(0, table.shape[-1] - 1)], inside
+
+
+def cheapest(
+    market: Market,
+    network: Network,
+    state: State,
+    stock: Supply,
+    count: int,
+    tariff: Tariff | None = None,
+) -> Offers:
     """The `count` cheapest placements at the bottom or top of a free block on the k paths."""
+    if tariff is None:
+        by_fibre = SLOT_PRICE + FULL_LINK_PRICE * occupancy(network, state.used) ** 3
+        tariff = Tariff(by_fibre, EDGE_PRICE, None)
     routes = network.candidates(state.request)
-    by_fibre = SLOT_PRICE + FULL_LINK_PRICE * occupancy(network, state.used) ** 3
-    by_path = jnp.where(routes.real, by_fibre[routes.fibres], 0).sum(-1)
+    by_path = jnp.where(routes.real, tariff.slot[routes.fibres], 0).sum(-1)
     bases = network.width(routes, state.request.size) * by_path  # the slots' part of the price
     shop = _price_all if state.batched else _price_in_turn
-    return shop(market, network, state, stock, bases, count)
+    return shop(market, network, state, stock, tariff, bases, count)
 
 
 def _price_all(
-    market: Market, network: Network, state: State, stock: Supply, bases: Array, count: int
+    market: Market,
+    network: Network,
+    state: State,
+    stock: Supply,
+    tariff: Tariff,
+    bases: Array,
+    count: int,
 ) -> Offers:
     """Price every slot of every path and core at once."""
     request, slots = state.request, network.scenario.slots
@@ -152,13 +205,17 @@ def _price_all(
     starting, ending = sums[..., :slots].cumsum(-1).swapaxes(0, 1)
     taken = overlapped(starting, ending, width)
 
-    free = ~spectrum.unpack(state.used[routes.fibres], slots) & routes.real[..., None, None]
-    links_free = jnp.pad(free.sum(1), ((0, 0), (0, 0), (1, 1)))  # from the slot under the band
+    if tariff.touching is None:
+        by_hop = ~spectrum.unpack(state.used[routes.fibres], slots)
+    else:
+        by_hop = tariff.touching[routes.fibres]
+    by_slot = (by_hop * routes.real[..., None, None]).sum(1)
+    by_slot = jnp.pad(by_slot, ((0, 0), (0, 0), (1, 1)))  # from the slot under the band
     above = jnp.arange(slots) + width[:, None, None] + 1
-    touching = links_free[..., :slots] + jnp.take_along_axis(links_free, above, -1, mode="clip")
+    touching = by_slot[..., :slots] + jnp.take_along_axis(by_slot, above, -1, mode="clip")
 
     edges = spectrum.run_edges(feasible_starts(network, state, routes))
-    price = bases[:, None, None] + EDGE_PRICE * touching
+    price = bases[:, None, None] + tariff.edge * touching
     price += jnp.where(spectrum.unpack(edges, slots), market.unit * taken, jnp.inf)
     if count == 1:
         least, index = price.min()[None], jnp.argmin(price)[None]
@@ -171,10 +228,21 @@ def _price_all(
 
 
 def _price_in_turn(
-    market: Market, network: Network, state: State, stock: Supply, bases: Array, count: int
+    market: Market,
+    network: Network,
+    state: State,
+    stock: Supply,
+    tariff: Tariff,
+    bases: Array,
+    count: int,
 ) -> Offers:
     """Price one placement after another, and drop each as soon as it cannot be cheap enough."""
     request, cores, pairs = state.request, network.scenario.cores, stock.left.shape[1]
+
+    def touching(route: FibreRoute, *block: Array) -> Array:
+        if tariff.touching is None:
+            return open_edges(network, state.used, route, *block)
+        return jnp.multiply(*beside(tariff.touching, route, *block)).sum()
 
     def price_edges(
         path: Array, core: Array, route: FibreRoute, edges: Array, offers: Offers
@@ -184,7 +252,7 @@ def _price_in_turn(
 
         def price_next(offers: Offers, first: Array) -> Offers:
             block, limit = (core, first, width), offers.price[-1]
-            price = bases[path] + EDGE_PRICE * open_edges(network, state.used, route, *block)
+            price = bases[path] + tariff.edge * touching(route, *block)
 
             def in_units(routes: slice) -> Array:
                 taken = positions_taken(market, network, stock.starts, *block, routes)
@@ -235,20 +303,9 @@ def _keep(offers: Offers, *offer: Array) -> Offers:
 def scarcity(network: Network) -> Policy:
     """The cheapest placement. It needs no tuning, and does not look at holding times."""
     market = build_market(network)
-    return Policy(Partial(_cheapest_placement, market), Partial(_remember, market))
-
-
-def _remember(market: Market, network: Network, state: State) -> Tally | None:
-    if state.batched:
-        return None
-    earlier = state.memory if isinstance(state.memory, Tally) else None
-    return recount(market.wanted, market.widths, network, state.used, earlier)
+    return Policy(Partial(_cheapest_placement, market), Partial(tally_of, market))
 
 
 def _cheapest_placement(market: Market, network: Network, state: State) -> Placement:
-    if tally := _remember(market, network, state):
-        stock = _priced(market, tally.starts, tally.counts)
-    else:
-        stock = supply(market, network, state.used, batched=True)
-    offers = cheapest(market, network, state, stock, 1)
+    offers = cheapest(market, network, state, current_supply(market, network, state), 1)
     return Placement(offers.path[0], offers.core[0], offers.first_slot[0])

@@ -1,4 +1,4 @@
-"""The learning rules: MFDRL-RSA's actor-critic, made synchronous, and masked PPO."""
+"""The learning rules: MFDRL-RSA's actor-critic, made synchronous, masked PPO, and evolution."""
 
 from typing import Any, NamedTuple
 
@@ -145,3 +145,28 @@ def ppo_update(
 
     learned, metrics = lax.scan(learn, learned, orders.reshape(settings.epochs * parts, -1))
     return learned, jax.tree.map(jnp.mean, metrics)
+
+
+def direction(actor: Any, key: Array) -> Any:
+    """±1 for each of an actor's weights."""
+    leaves, structure = jax.tree.flatten(actor)
+    keys = jax.random.split(key, len(leaves))
+    signs = (jax.random.rademacher(k, x.shape, x.dtype) for k, x in zip(keys, leaves, strict=True))
+    return jax.tree.unflatten(structure, signs)
+
+
+def es_update(
+    optimizer: optax.GradientTransformation, learned: tuple[Any, Any], earned: Array, keys: Array
+) -> tuple[Any, Any]:
+    """An evolution strategy's step, towards the better side of each direction that was tried.
+
+    `earned` is [scenarios, pairs, 2], with the weights moved along the `direction` of each of
+    `keys` and against it. Each scenario's differences are scaled by their own spread.
+    """
+    (params, moments), lead = learned, earned[..., 0] - earned[..., 1]
+    lead = (lead / (jnp.sqrt((lead**2).mean(-1, keepdims=True)) + 1e-12)).ravel()
+    tried = jax.vmap(direction, (None, 0))(params["actor"], keys)
+    downhill = jax.tree.map(lambda signs: -jnp.tensordot(lead, signs, 1) / len(lead), tried)
+    gradients = jax.tree.map(jnp.zeros_like, params) | {"actor": downhill}
+    changes, moments = optimizer.update(gradients, moments)
+    return optax.apply_updates(params, changes), moments

@@ -22,7 +22,15 @@ from jaxeon.simulator import State
 from jaxeon.simulator.rollout import TRAINING, replica_key
 from jaxeon.support.hosts import from_each_process
 from jaxeon.support.memory import available_bytes, needed_bytes
-from jaxeon.training.algorithms import Batch, a3c_loss, gradient_step, ppo_update, window_returns
+from jaxeon.training.algorithms import (
+    Batch,
+    a3c_loss,
+    direction,
+    es_update,
+    gradient_step,
+    ppo_update,
+    window_returns,
+)
 from jaxeon.training.scaling import steps_per_update
 
 _WEIGHTS, _ACTIONS, _ORDER = TRAINING + 1, TRAINING + 2, TRAINING + 3  # what a key is for
@@ -145,7 +153,7 @@ class AgentLearner:
         state = TrainState(
             params, self._optimizer.init(params), seed, jnp.int32(0), environments, None
         )
-        if settings.algorithm == "ppo":
+        if settings.algorithm != "a3c":
             return state
         with jax.disable_jit(False):
             shapes = jax.eval_shape(self._collect, state)[1]
@@ -160,6 +168,10 @@ class AgentLearner:
         if settings.algorithm == "a3c":
             windows = updates * float(self._numbers.size)
             epsilon = jnp.maximum(1 - settings.epsilon_decay * windows, settings.epsilon_min)
+        if settings.algorithm == "es":
+            epsilon, step = 0.0, settings.perturbation * (1 - 2 * (number % 2))
+            signs = direction(params["actor"], _trial_key(seed, updates, number // 2))
+            params = {"actor": jax.tree.map(lambda w, s: w + step * s, params["actor"], signs)}
 
         def choose(view: View, draws: Array) -> tuple[Array, tuple[Array, ...]]:
             log_policy = jax.nn.log_softmax(self._agent.logits_for(params, view, self._batched))
@@ -186,7 +198,13 @@ class AgentLearner:
     def _update(self, state: TrainState) -> tuple[TrainState, dict[str, Array]]:
         agent, settings, learned = self._agent, self._settings, (state.params, state.moments)
         environments, batch, last_summary = self._collect(state)
-        if state.pending is None:
+        metrics: dict[str, Array] = {}
+        if settings.algorithm == "es":
+            earned = batch.reward.mean(1).reshape(settings.environments, -1).T
+            pairs = jnp.arange(self._numbers.size // 2)
+            keys = jax.vmap(partial(_trial_key, state.seed, state.updates))(pairs)
+            learned = es_update(self._optimizer, learned, earned.reshape(len(earned), -1, 2), keys)
+        elif state.pending is None:
             key = replica_key(state.seed, state.updates, _ORDER)
             learned, metrics = ppo_update(
                 agent, settings, self._optimizer, learned, batch, last_summary, key
@@ -201,6 +219,10 @@ class AgentLearner:
         pending = None if state.pending is None else batch
         metrics = {"blocking": 1 - batch.accepted.mean(), "reward": batch.reward.mean(), **metrics}
         return TrainState(*learned, state.seed, state.updates + 1, environments, pending), metrics
+
+
+def _trial_key(seed: Array, updates: Array, pair: Array) -> Array:
+    return jax.random.fold_in(replica_key(seed, pair, _ORDER), updates)
 
 
 def _sample(log_policy: Array, draw: Array) -> Array:

@@ -8,11 +8,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from jaxeon.agents.settings import AGENTS, WIDE, WITH_MASK, Settings
+from jaxeon.agents.settings import AGENTS, EVOLUTION, WIDE, WITH_CHOICE, Settings
 from jaxeon.scenario import Scenario
 from jaxeon.support.settings import changed
 
-FEWEST_GRADIENT_STEPS = 200
+FEWEST_GRADIENT_STEPS = {"a3c": 200, "ppo": 200, "es": 20}
 _FILLING = 4  # mean holding times, after which a network is all but in its steady state
 
 
@@ -20,7 +20,11 @@ def scaled(agent: str, given: Mapping[str, Any], scenarios: Sequence[Scenario]) 
     """The agent's settings: those `given`, and for the rest the defaults that suit them."""
     usual, wide = AGENTS[agent], WIDE[agent]
     count = changed(usual, given).environments
-    given = {**WITH_MASK.get((agent, given.get("mask")), {}), **given}
+    if given.get("algorithm", _following(agent, given).get("algorithm")) == "es":
+        own = changed(usual, {**EVOLUTION, **_following(agent, given)})
+        budget = own.decay_over * max(count // own.environments, 1)  # as many updates as ever
+        return changed(replace(own, decay_over=budget), given)
+    given = {**_following(agent, given), **given}
     if count <= 2 * usual.environments:
         return changed(usual, given)
 
@@ -45,8 +49,14 @@ def scaled(agent: str, given: Mapping[str, Any], scenarios: Sequence[Scenario]) 
     return changed(replace(base, **follows), given)
 
 
+def _following(agent: str, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The defaults that come with the choices in `given`."""
+    chosen = (d for (name, k, v), d in WITH_CHOICE.items() if name == agent and given.get(k) == v)
+    return {key: value for defaults in chosen for key, value in defaults.items()}
+
+
 def steps_per_update(settings: Settings) -> int:
     """The gradient steps that one batch gives."""
-    if settings.algorithm == "a3c":
+    if settings.algorithm != "ppo":
         return 1
     return settings.epochs * min(settings.minibatches, settings.steps)

@@ -70,7 +70,8 @@ def _policy(checkpoint: Checkpoint, network: Network, own: Own) -> Policy:
     with jax.disable_jit(False):
         shapes = {"actor": jax.eval_shape(agent.init, jax.random.key(0)).get("actor", {})}
     params = checkpoint.fill({"params": shapes})["params"]
-    return Policy(Partial(agent.greedy, params), reads_ends=agent.design.reads_ends)
+    remember = Partial(agent.design.remember) if agent.design.remember else None
+    return Policy(Partial(agent.greedy, params), remember, agent.design.reads_ends)
 
 
 def load_checkpoint(

@@ -137,8 +137,10 @@ def train(
 
 
 def _checked(settings: Settings) -> Settings:
-    if settings.algorithm != "ppo" and settings.group > 1:
-        raise InputError("group must be 1 unless the algorithm is ppo")
+    if settings.algorithm == "a3c" and settings.group > 1:
+        raise InputError("group must be 1 unless the algorithm is ppo or es")
+    if settings.algorithm == "es" and (settings.group != 2 or settings.environments % 2):
+        raise InputError("es tries weights in pairs: group must be 2, and environments even")
     if settings.mask == "none" and (settings.foresight or settings.reward == "expected-blocking"):
         raise InputError("expected blocking needs a mask, or the agent learns to refuse everything")
     return settings
@@ -169,8 +171,9 @@ def _announce(
     if adapted := [f"{k} {v}" for k, v in asdict(chosen).items() if v != usual[k]]:
         _log.info(f"defaults for {chosen.environments:,} environments: {', '.join(adapted)}")
     size, each = learner.requests_per_update, steps_per_update(chosen)
-    if (steps := -(-requests // size) * each) < FEWEST_GRADIENT_STEPS:
-        enough = -(-FEWEST_GRADIENT_STEPS // each) * size
+    fewest = FEWEST_GRADIENT_STEPS[chosen.algorithm]
+    if (steps := -(-requests // size) * each) < fewest:
+        enough = -(-fewest // each) * size
         warnings.warn(
             f"this run has only {steps} gradient steps, too few to learn from; raise requests to "
             f"{enough:,} or more, or lower environments or steps",

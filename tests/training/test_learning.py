@@ -3,12 +3,14 @@ import dataclasses
 import jax
 import jax.numpy as jnp
 import numpy as np
+import optax
 import pytest
 
 import jaxeon
 from jaxeon.agents.designs import build_agent
 from jaxeon.agents.rewards import REWARDS
 from jaxeon.agents.settings import AGENTS, Settings
+from jaxeon.errors import InputError
 from jaxeon.training import algorithms, learner
 from jaxeon.training.algorithms import Batch
 
@@ -104,6 +106,43 @@ def test_ppos_first_ratio_is_one_and_both_paths_learn_alike(network, name):
         assert results[-1]["ratio_change"] < 1e-5
     assert results[0]["blocking"] == results[1]["blocking"] > 0
     assert results[0]["value_loss"] == pytest.approx(results[1]["value_loss"], rel=1e-3)
+
+
+def test_evolution_steps_towards_the_better_side_and_scales_each_scenario_alike():
+    params = {"actor": {"a": jnp.zeros(3), "b": jnp.zeros((2, 2))}, "critic": {"a": jnp.ones(2)}}
+    keys, optimizer = jax.random.split(jax.random.key(0), 4), optax.sgd(1.0)
+    earned = jnp.array([[[5.0, 4], [1, 2]], [[0.7, 0.6], [0.3, 0.2]]])
+    found, _ = algorithms.es_update(optimizer, (params, optimizer.init(params)), earned, keys)
+    tried = [algorithms.direction(params["actor"], key) for key in keys]
+    for name in "ab":
+        expected = sum(sign * each[name] for sign, each in zip((1, -1, 1, 1), tried, strict=True))
+        np.testing.assert_allclose(found["actor"][name], expected / 4, atol=1e-5)
+    assert {x for each in tried for x in each["b"].ravel().tolist()} == {-1, 1}
+    assert found["critic"]["a"].tolist() == [1, 1]
+
+
+def test_evolution_learns_on_two_scenarios_at_once(tmp_path):
+    def hops(network, before, after, outcome):
+        return -outcome.route.hops
+
+    first, second = (jaxeon.load_scenario(training_load=load) for load in (1, 2))
+    rows = jaxeon.train(
+        "deeprmsa",
+        first,
+        tmp_path,
+        also=[second],
+        portable=True,
+        reward=hops,
+        algorithm="es",
+        **{"steps": 64, "width": 2, "depth": 1, "learning_rate": 0.1, "decay_over": 200_000},
+    )
+    assert rows[0]["reward"] + 0.15 < rows[-1]["reward"]
+
+
+@pytest.mark.parametrize("wrong", [{"environments": 3}, {"group": 4}])
+def test_evolution_needs_pairs(tmp_path, wrong):
+    with pytest.raises(InputError, match="in pairs"):
+        jaxeon.train("deeprmsa", "deeprmsa-nsfnet", tmp_path, algorithm="es", **wrong)
 
 
 def test_no_random_key_is_used_twice(network, monkeypatch):

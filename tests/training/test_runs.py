@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import jaxeon
-from jaxeon.agents.settings import SHIPPED, WITH_FORESIGHT
+from jaxeon.agents.settings import FIRST_RELEASE, SHIPPED
 from jaxeon.training.checkpoint import Checkpoint, latest
 from jaxeon.training.stored import WEIGHTS, load_checkpoint
 from tests.support.networks import python
@@ -165,8 +165,8 @@ FOLDERS = [folder for name in SHIPPED for folder in sorted((WEIGHTS / name).glob
 @pytest.mark.parametrize("folder", FOLDERS, ids=lambda f: f"{f.parent.name}-{f.name}")
 def test_shipped_weights_load_by_name_and_beat_the_shortest_path(folder):
     run = json.loads((folder / "run.json").read_text())["run"]
-    assert f"jaxeon train {run['agent']} " in run["command"]
-    assert folder.parent.name in (run["agent"], WITH_FORESIGHT.get(run["agent"]))
+    assert f"jaxeon train {run['agent']} " in run["command"] or "train/" in run["command"]
+    assert folder.parent.name in (run["agent"], FIRST_RELEASE.get(run["agent"]))
     scenario = jaxeon.load_scenario(run["scenario"])
     report = jaxeon.evaluate(
         scenario, [folder.parent.name, "sp-ff"], [max(scenario.loads)], replicas=1, requests=4000
@@ -187,7 +187,7 @@ def test_weights_under_a_papers_name_have_its_recipe_and_no_foresight(name, rewa
     paper = {"algorithm": "a3c", "reward": reward, "foresight": 0, "mask": "none", "steps": 200}
     paper |= {"width": 128, "depth": 5, "gamma": 0.95, "entropy": 0.01, "epsilon_min": 0.05}
     scenarios = {folder.name for folder in (WEIGHTS / name).iterdir()}
-    assert scenarios == {folder.name for folder in (WEIGHTS / WITH_FORESIGHT[name]).iterdir()}
+    assert scenarios == {folder.name for folder in (WEIGHTS / FIRST_RELEASE[name]).iterdir()}
     for scenario in scenarios:
         run = json.loads((WEIGHTS / name / scenario / "run.json").read_text())["run"]
         assert run["settings"].items() >= paper.items()

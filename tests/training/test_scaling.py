@@ -31,8 +31,18 @@ def test_any_number_of_environments_gets_about_the_recipes_gradient_steps(agent)
         for given in ({}, {"algorithm": "a3c", "group": 1}) if count > 32 else ({},):
             chosen = scaled(agent, {"environments": count} | given, [SCENARIO])
             least = 0.9 * steps(replace(AGENTS[agent], **given))
-            assert steps(chosen) >= (least if given else max(least, FEWEST_GRADIENT_STEPS))
+            assert steps(chosen) >= (least if given else max(least, FEWEST_GRADIENT_STEPS["ppo"]))
             assert chosen.warmup == (40 if count > 2 * AGENTS[agent].environments else 0)
+
+
+def test_lifetime_pricing_brings_evolution_unless_another_rule_is_asked_for():
+    few, many = (
+        scaled("scarcity-net", {"pricing": "lifetime", "environments": n}, []) for n in (16, 1024)
+    )
+    assert (few.algorithm, few.group, few.steps) == (many.algorithm, many.group, many.steps)
+    assert (few.algorithm, few.group, many.decay_over) == ("es", 2, 64 * few.decay_over)
+    by_ppo = scaled("scarcity-net", {"pricing": "lifetime", "algorithm": "ppo"}, [])
+    assert (by_ppo.steps, by_ppo.group, by_ppo.width) == (512, 8, few.width)
 
 
 def test_mask_rsa_with_the_feasible_mask_may_take_every_start():

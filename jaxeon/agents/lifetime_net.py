@@ -1,0 +1,104 @@
+"""`scarcity-net` with `lifetime` pricing: a small network weighs the parts of that price.
+
+It reads only the request and how full the network is, so one set of weights runs on any scenario.
+"""
+
+from functools import lru_cache
+
+import jax
+import jax.numpy as jnp
+from flax import nnx
+from jax import Array, lax
+
+from jaxeon.agents.agent import ActorCritic, Design, Mlp
+from jaxeon.agents.observations import squash
+from jaxeon.agents.offers import Block, offered, summary, view_of
+from jaxeon.agents.settings import Settings
+from jaxeon.agents.view import View
+from jaxeon.errors import InputError
+from jaxeon.network import Network, build_network
+from jaxeon.policies.demand_routes import totals
+from jaxeon.policies.lifetime import (
+    EDGE_UNIT,
+    MOMENTS,
+    LifetimeMarket,
+    Quote,
+    build_lifetime_market,
+    edge_parts,
+    longevity,
+    quote,
+)
+from jaxeon.policies.scarcity import beside, cheapest, occupancy, positions_taken, tally_of
+from jaxeon.policies.tally import Tally
+from jaxeon.scenario import Scenario
+from jaxeon.simulator import State, time_left
+
+_CONTEXT = 4
+_TEMPERATURE = 0.4  # the difference in price that makes a placement e times less likely
+
+
+class Weigher(nnx.Module):
+    """Logits from features [..., offers, parts of the price + context]. Each part starts at 1."""
+
+    def __init__(self, features: int, width: int, depth: int, rngs: nnx.Rngs) -> None:
+        self.mlp = Mlp(_CONTEXT, width, depth, features - _CONTEXT, rngs)
+
+    def __call__(self, features: Array) -> Array:
+        weights = jnp.exp(self.mlp(features[..., :1, -_CONTEXT:]))
+        return -(weights * features[..., :-_CONTEXT]).sum(-1) / _TEMPERATURE
+
+
+@lru_cache(maxsize=8)
+def _market(scenario: Scenario) -> LifetimeMarket:
+    with jax.ensure_compile_time_eval():
+        return build_lifetime_market(build_network(scenario))
+
+
+def _parts(
+    market: LifetimeMarket, network: Network, state: State, prices: Quote, left: Array, block: Block
+) -> Array:
+    """A block's price by moment and demand, then its slots' parts, then its edges'."""
+    route, priced = block.route, market.priced
+    positions = positions_taken(priced, network, prices.stock.starts, *block[1:])
+    costs = jnp.where(priced.wanted.meeting(route, state.batched), prices.stock.prices, 0)
+    by_moment = jnp.split(costs * positions, MOMENTS, -1)
+    taken = totals([moment[size] for moment in by_moment for size in (0, 1)])
+    slots = jnp.where(route.real, jnp.stack(prices.slots)[:, route.fibres], 0).sum(-1)
+    neighbours, inside = beside(left, *block)
+    edges = jnp.where(inside, jnp.stack(edge_parts(state, neighbours)), 0).sum((1, 2))
+    return jnp.concatenate([priced.unit * jnp.stack(taken), block.width * slots, EDGE_UNIT * edges])
+
+
+def _remember(network: Network, state: State) -> Tally | None:
+    return tally_of(_market(network.scenario).present, network, state)
+
+
+def lifetime_net(settings: Settings) -> Design:
+    """The agent."""
+    if not settings.holding_times:
+        raise InputError("pricing: `lifetime` needs holding times; without them, use `present`")
+
+    def view(network: Network, state: State) -> View:
+        market, left = _market(network.scenario), time_left(network, state)
+        prices, fullness = quote(market, network, state, left), occupancy(network, state.used)
+        stock, count = prices.stock, settings.candidates
+        offers = cheapest(market.priced, network, state, stock, count, prices.tariff)
+
+        def parts(block: Block) -> Array:
+            return _parts(market, network, state, prices, left, block)
+
+        blocks = offered(network, state, offers)
+        found = jax.vmap(parts)(blocks) if state.batched else lax.map(parts, blocks)
+        context = [
+            longevity(state),
+            2 * state.request.size / network.traffic.sizes.max() - 1,
+            4 * fullness.mean() - 2,
+            2 * squash(market.priced.widths.mean(), 3),
+        ]
+        return view_of(offers, found, context, summary(market.present, stock, fullness))
+
+    def model(shapes: View, rngs: nnx.Rngs) -> ActorCritic:
+        actor = Weigher(shapes.features.shape[-1], settings.width, settings.depth, rngs)
+        return ActorCritic(actor, Mlp(shapes.summary.size, 32, 2, 1, rngs))
+
+    return Design(view, model, reads_ends=True, portable=True, remember=_remember)
