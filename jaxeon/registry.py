@@ -50,7 +50,7 @@ def load_policy(source: PolicySource, network: Network) -> Policy:
         offered = {"observation": source.observation, "actor": source.actor}
         source = source.source
     name, _, settings = str(source).partition(":")
-    if isinstance(source, str) and name in HEURISTICS:
+    if heuristic_named(source):
         return HEURISTICS[name](network, **_settings(name, settings))
     if names_a_file(source):
         return policy_from_function(load_function("policy", str(source)), network)
@@ -66,6 +66,12 @@ def load_policy(source: PolicySource, network: Network) -> Policy:
     if len(Path(source).parts) > 1:
         raise InputError(f"policy: there is no checkpoint folder {source}")
     raise unknown_name("policy", name, [*HEURISTICS, *SHIPPED, *ESTIMATES])
+
+
+def heuristic_named(source: PolicySource) -> str | None:
+    """The name with its settings, if `load_policy` takes it for a heuristic's."""
+    text = source.source if isinstance(source, WithCode) else source
+    return text if isinstance(text, str) and text.partition(":")[0] in HEURISTICS else None
 
 
 def policy_label(source: PolicySource) -> str:

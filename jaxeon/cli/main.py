@@ -18,7 +18,7 @@ from importlib.util import find_spec
 from typing import Any, NoReturn
 
 from jaxeon.cli.guard import guard_files
-from jaxeon.cli.runtime import keep_compiled_code
+from jaxeon.cli.runtime import keep_compiled_code, take_process
 from jaxeon.errors import InputError, check_choice, unknown_name
 
 COMMANDS = {
@@ -86,6 +86,8 @@ def main(argv: Sequence[str] | None = None) -> None:
     """Run a command. Bad input exits with status 2."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # ± and names must not fail in a narrow encoding
         sys.stdout.reconfigure(errors="backslashreplace")
+    if argv is None:
+        take_process()
     words = list(sys.argv[1:] if argv is None else argv)
     if not words or words[0] in ("-h", "--help"):
         print(_overview())

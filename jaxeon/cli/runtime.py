@@ -1,5 +1,7 @@
 """Process-wide JAX settings that the command line makes, and the library does not."""
 
+import atexit
+import gc
 import os
 import re
 from argparse import ArgumentParser, Namespace
@@ -17,6 +19,14 @@ def keep_compiled_code() -> None:
     home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
     os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(home / "jaxeon"))
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+
+
+def take_process() -> None:
+    """For a process that is the command and no more, where nobody has patched jaxeon's code."""
+    os.environ.setdefault("JAXEON_KEEP_PROGRAMS", "1")
+    # Importing and tracing make many lasting objects, which the collector would go over and over.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
 
 
 def device_per_core() -> None:

@@ -16,7 +16,7 @@ from jaxeon.eval.results import Point, Report, Result, summarise
 from jaxeon.eval.simulation import Simulation
 from jaxeon.eval.variants import describe_varied, failed_with, key_of
 from jaxeon.network import Network, build_network
-from jaxeon.registry import PolicySource, load_policy
+from jaxeon.registry import PolicySource, heuristic_named, load_policy
 from jaxeon.simulator import Policy
 from jaxeon.support.hosts import devices_used
 
@@ -125,13 +125,19 @@ class Sweep:
     def _complete(self, loaded: _Loaded) -> None:
         plan, curve, replicas = self._plan, loaded.curve, self._report.replicas
         self._advance(self._note(curve, f"compiling {curve.policy}"), 0)
-        longest = None if plan.warmup is None else max(int(plan.warmup), plan.requests)
+        sizes = plan.requests, None if plan.warmup is None else int(plan.warmup)
         simulation: Simulation | Estimation
         if isinstance(policy := loaded.policy, Estimation):
             simulation, self._preparing = policy, loaded.seconds
         else:
             simulation = Simulation(
-                loaded.network, policy, replicas, plan.batched, plan.metrics, longest
+                loaded.network,
+                policy,
+                replicas,
+                plan.batched,
+                plan.metrics,
+                *sizes,
+                heuristic_named(plan.policies[curve.policy]),
             )
             self._preparing = loaded.seconds + simulation.compile_seconds
         self._devices = max(self._devices, simulation.devices)

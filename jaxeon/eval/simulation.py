@@ -15,7 +15,7 @@ import jax
 import numpy as np
 
 from jaxeon.errors import InputError
-from jaxeon.eval.worker import Worker, run_block
+from jaxeon.eval.worker import ShortWorker, Worker, run_block
 from jaxeon.network import Network
 from jaxeon.simulator import Policy
 from jaxeon.support.hosts import sum_over_processes
@@ -25,6 +25,7 @@ from jaxeon.support.parallel import core_count, in_threads
 
 _LONG_BLOCK, _SHORT_BLOCK = 8192, 256
 _ACCELERATOR_LANES = 16_384  # enough to fill any
+_MANY_REPLICAS = 256  # from which the calls from Python are worth saving
 _CPU_LANES = 64  # more would only fall out of the caches
 
 Totals = dict[str, np.ndarray]
@@ -34,7 +35,8 @@ Totals = dict[str, np.ndarray]
 class Simulation:
     """Runs `replicas` independent replicas of a policy, as many at once as memory allows.
 
-    `longest` is the most requests in a warm-up or after it, if that is known.
+    `requests` and `warmup` are the most that `run` will be given, if that is known. `heuristic` is
+    the policy's name with its settings, if it is one of jaxeon's, whose code can be kept on disk.
     """
 
     def __init__(
@@ -44,14 +46,23 @@ class Simulation:
         replicas: int,
         batched: bool | None,
         metrics: Sequence[str] = (),
-        longest: int | None = None,
+        requests: int | None = None,
+        warmup: int | None = None,
+        heuristic: str | None = None,
     ) -> None:
         started = time.perf_counter()
         batched = (on_accelerator() if batched is None else batched) and policy.compiled
         devices = jax.local_devices() if batched else jax.local_devices()[:1]
         own = np.arange(replicas, dtype=np.int32)[jax.process_index() :: jax.process_count()]
         self._replicas, self._length = replicas, _SHORT_BLOCK
+        longest, short = None if warmup is None or not requests else max(warmup, requests), False
         if policy.compiled and not (batched or metrics):
+            if (
+                short := replicas >= _MANY_REPLICAS
+                and 0 < (requests or 0) <= _LONG_BLOCK
+                and (warmup or 0) < 2**31
+            ):
+                longest = requests
             # All of a block's traffic is drawn, needed or not.
             self._length = min(
                 _LONG_BLOCK, 1 << max((longest or _LONG_BLOCK) - 1, 255).bit_length()
@@ -59,6 +70,7 @@ class Simulation:
         elif batched and longest:  # a batch takes every step of a block, needed or not
             self._length = min(longest, _SHORT_BLOCK)
         block = partial(run_block, self._length, tuple(metrics))
+        identity = heuristic and (heuristic, policy.moves, block.args, network.scenario.to_dict())
 
         # On a CPU the threads share one memory. A policy in Python keeps to the caller's thread.
         shared = devices[0].platform == "cpu"
@@ -66,7 +78,11 @@ class Simulation:
         most = (_CPU_LANES if shared else _ACCELERATOR_LANES) if batched else 0
         while True:
             self._lanes = _even_share(len(own), self._threads, most) if batched else 0
-            first = Worker(devices[0], network, policy, self._lanes, block)
+            first: Worker | ShortWorker
+            if short:
+                first = ShortWorker(network, policy, block, self._length, identity)
+            else:
+                first = Worker(devices[0], network, policy, self._lanes, block, identity)
             need = first.bytes_needed() if policy.compiled else 1
             room = min(map(available_bytes, devices))
             if need <= room:
@@ -97,9 +113,13 @@ class Simulation:
         """Simulate every replica. `advanced(n)` is called as each n requests are done."""
         abandoned = threading.Event()
 
-        def run_group(worker: Worker, group: np.ndarray) -> Totals:
+        def run_group(worker: Worker | ShortWorker, group: np.ndarray) -> Totals:
             if abandoned.is_set():
                 return {}
+            if isinstance(worker, ShortWorker):
+                found = worker.run(seed, load, int(np.resize(group, ())), warmup, requests)
+                advanced((warmup + requests) * len(group) * jax.process_count())
+                return {name: values[: len(group)] for name, values in found.items()}
             network, lanes = worker.constants[0], np.resize(group, self._lanes or ())
             state = worker.start(*worker.constants, np.uint32(seed), np.float32(load), lanes)
             totals: Totals = {}
@@ -118,7 +138,7 @@ class Simulation:
 
         waiting, parts = iter(self._groups), []
 
-        def work(worker: Worker) -> None:
+        def work(worker: Worker | ShortWorker) -> None:
             try:
                 parts.extend([(group, run_group(worker, group)) for group in waiting])
             except BaseException:

@@ -7,11 +7,12 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jax.sharding import SingleDeviceSharding
 
 from jaxeon.eval import signals
 from jaxeon.eval.metrics import METRICS
+from jaxeon.eval.programs import compiled
 from jaxeon.network import Network
 from jaxeon.simulator import Outcome, Policy, State, time_left
 from jaxeon.simulator.env import upcoming
@@ -63,7 +64,10 @@ def run_block(
     if rates is not None:
         totals |= signals.totals(network, hops > 0, rates, size, duration)
     totals |= {name: count * METRICS[name](network, state.used) for name in metrics}
-    return state._replace(stream=state.stream.skip(count)), totals
+    # Drawn anew, so that the block's random bits are never made for a policy that reads none.
+    noise = upcoming(network, state.stream.skip(count - 1), 1).noise[0]
+    request = state.request._replace(noise=noise)
+    return state._replace(request=request, stream=state.stream.skip(count)), totals
 
 
 def _backlog(network: Network, state: State) -> Array:
@@ -74,21 +78,34 @@ def _backlog(network: Network, state: State) -> Array:
 
 
 def _compile(
-    function: Callable[..., Any], lanes: int, *arguments: Any, donate: bool = False
+    function: Callable[..., Any],
+    lanes: int,
+    identity: object,
+    *arguments: Any,
+    donate: bool = False,
 ) -> Any:
     """Compile for one replica, or with `lanes` for a batch of them in the last argument."""
     last = len(arguments) - 1
     if lanes:
         function = jax.vmap(function, (None,) * last + (0,))
-    return jax.jit(function, donate_argnums=(last,) if donate else ()).lower(*arguments).compile()
+    return compiled(function, arguments, identity, donate_argnums=(last,) if donate else ())
 
 
 class Worker:
-    """The functions and constants of one device."""
+    """The functions and constants of one device. With an `identity`, they are kept on disk."""
 
     def __init__(
-        self, device: Any, network: Network, policy: Policy, lanes: int, block: Callable[..., Any]
+        self,
+        device: Any,
+        network: Network,
+        policy: Policy,
+        lanes: int,
+        block: Callable[..., Any],
+        identity: object = None,
     ) -> None:
+        def named(part: str) -> object:
+            return identity and (part, lanes, identity)
+
         self.constants = constants = jax.device_put((network, policy), device)
         self.start: Any = partial(_start, lanes > 0)
         self.block: Any = block
@@ -96,16 +113,68 @@ class Worker:
         if policy.compiled:
             replicas = np.zeros((lanes,) if lanes else (), np.int32)
             first = np.uint32(0), np.float32(1), replicas
-            self.start = _compile(self.start, lanes, *constants, *first)
+            self.start = _compile(self.start, lanes, named("start"), *constants, *first)
             place = SingleDeviceSharding(device)
             state = jax.tree.map(
                 lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=place),
                 self.start.out_info,
             )
             block = block if lanes else native(block)
-            self.block = _compile(block, lanes, *constants, np.int32(0), state, donate=True)
-            self.backlog = _compile(_backlog, lanes, constants[0], state)
+            self.block = _compile(
+                block, lanes, named("block"), *constants, np.int32(0), state, donate=True
+            )
+            self.backlog = _compile(_backlog, lanes, named("backlog"), constants[0], state)
 
     def bytes_needed(self) -> int:
         """What it takes to run one group of replicas."""
         return max(map(needed_bytes, (self.start, self.block, self.backlog)))
+
+
+def _whole_replica(
+    block: Callable[..., Any], length: int, network: Network, policy: Policy, settings: Array
+) -> tuple[Array, dict[str, Array], Array]:
+    """The backlog after the warm-up, the sums over the requests, and the backlog after those."""
+    seed, load, *counts = settings
+    replica, warmup, requests = (count.astype(jnp.int32) for count in counts)
+    state = _start(False, network, policy, seed, lax.bitcast_convert_type(load, "f"), replica)
+    advance = jax.jit(partial(native(block), network, policy))  # so that it is traced once
+
+    def next_block(carry: tuple[Any, ...]) -> tuple[Any, ...]:
+        left, state = carry[:2]  # of the warm-up, and -1 once the requests are served too
+        count = jnp.where(left > 0, jnp.minimum(left, length), requests)
+        backlog = lax.cond(left > 0, lambda: jnp.float32(0), lambda: _backlog(network, state))
+        return jnp.where(left > 0, left - count, -1), *advance(count, state), backlog
+
+    sums = jax.tree.map(jnp.zeros_like, advance.eval_shape(requests, state)[1])
+    start = warmup, state, sums, jnp.float32(0)
+    _, state, sums, backlog = lax.while_loop(lambda carry: carry[0] >= 0, next_block, start)
+    return backlog, sums, _backlog(network, state)
+
+
+class ShortWorker:
+    """For a CPU, and requests that fit in one block: a replica is a single call from Python."""
+
+    def __init__(
+        self,
+        network: Network,
+        policy: Policy,
+        block: Callable[..., Any],
+        length: int,
+        identity: object = None,
+    ) -> None:
+        self._constants = jax.device_put((network, policy), jax.local_devices()[0])
+        whole = in_32_bits(partial(_whole_replica, block, length))
+        arguments = *self._constants, np.zeros(5, np.uint32)
+        self._whole = compiled(whole, arguments, identity and ("whole", identity))
+
+    def bytes_needed(self) -> int:
+        """What it takes to run one replica."""
+        return needed_bytes(self._whole)
+
+    def run(self, seed: int, load: float, *counts: int) -> dict[str, np.ndarray]:
+        """One replica's totals. `counts` are its number, its warm-up and its requests."""
+        settings = np.array([seed, np.float32(load).view(np.uint32), *counts], np.uint32)
+        before, sums, after = self._whole(*self._constants, settings)
+        totals = {name: np.asarray(value, np.float64)[None] for name, value in sums.items()}
+        totals["slot_ticks"] = np.asarray(before) + totals["slot_ticks"] - np.asarray(after)
+        return totals

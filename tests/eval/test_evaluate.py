@@ -107,6 +107,21 @@ def test_batches_that_do_not_divide_the_replicas(monkeypatch):
     assert runs[0].results[0].replica_blocking == runs[1].results[0].replica_blocking
 
 
+@pytest.mark.parametrize("warmup", [0, 700])
+def test_a_replica_in_one_call_equals_one_in_many(monkeypatch, warmup):
+    def run():
+        scenario = jaxeon.load_scenario(slots=20)
+        return jaxeon.evaluate(scenario, "ksp-rf", [40], replicas=3, requests=200, warmup=warmup)
+
+    (expected,) = run().results
+    monkeypatch.setattr(simulation, "_MANY_REPLICAS", 3)
+    monkeypatch.setattr(simulation.Worker, "__init__", None)
+    (found,) = run().results
+    assert found.replica_blocking == expected.replica_blocking
+    assert found.utilization == pytest.approx(expected.utilization, rel=1e-5)
+    assert found.blocking > 0
+
+
 def test_the_load_at_a_given_blocking_inverts_erlang_b():
     (carried,) = jaxeon.evaluate(one_link(slots=10), "ksp-ff", [20], at_blocking=0.01).carried
     assert erlang_b(10, carried.load) == pytest.approx(0.01, rel=0.08)
