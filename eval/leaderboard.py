@@ -1,34 +1,48 @@
-"""The best policies on the three DeepRMSA scenarios, beside the published figures."""
+"""The best policies on the field's eleven benchmark settings, beside the published figures.
+
+Each measurement is kept under `--out`, and a second run takes only those that are missing.
+"""
 
 import argparse
+import statistics
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import common
+import published
 
 import jaxeon
+from jaxeon.eval import Report
+from jaxeon.eval.results import CarriedLoad
 from jaxeon.plots.curves import draw_curves
 from jaxeon.plots.figure import figure
 
-POLICIES = ["ksp-ff", "mscl", "scarcity", "scarcity-net"]
+BEST = "scarcity-net"
 ELSEWHERE = {"mfdrl-nsfnet": 350, "mfdrl-cost239": 700, "mask-jpn25": 200, "mask-jpn48": 200}
-
-# Blocking by load. DeepRMSA is from Chen et al. (JLT 2019). The Graph Transformer's figures were
-# read off plots in the XLRON repository (MIT licence), to within 2 to 6 % of their value.
-PUBLISHED = {
-    "deeprmsa-nsfnet": {
-        "DeepRMSA": {250: 0.040},
-        "Graph Transformer": {190: 0.000738, 210: 0.00317, 230: 0.0093, 250: 0.0203, 270: 0.035},
-    },
-    "deeprmsa-cost239": {
-        "DeepRMSA": {600: 0.0575},
-        "Graph Transformer": {500: 0.000785, 550: 0.00585, 600: 0.0184, 650: 0.0368},
-    },
-    "deeprmsa-usnet": {"Graph Transformer": {400: 0.000859, 450: 0.00668, 500: 0.0213}},
-}
 REQUESTS = {"deeprmsa-nsfnet": 100_000, "deeprmsa-cost239": 100_000, "deeprmsa-usnet": 25_000}
-NEAR_A_THOUSANDTH = {
-    "deeprmsa-nsfnet": (185, 210),
-    "deeprmsa-cost239": (490, 535),
-    "deeprmsa-usnet": (370, 415),
+FROM_EMPTY = {"requests": 13_000, "warmup": 0, "seed": 2}  # the published protocol
+STEADY = {"replicas": 8, "requests": 20_000, "warmup": 3000, "seed": 3}
+
+
+class Entry(NamedTuple):
+    """A policy, and the moves that it may make."""
+
+    policy: str
+    moves: int = 0
+
+    def __str__(self) -> str:
+        return f"`{self.policy}`" + (f", {self.moves} moves" if self.moves else "")
+
+
+# Where the search for each one's load begins, over the Graph Transformer's.
+STARTS = {
+    Entry("ksp-ff"): 0.93,
+    Entry("scarcity"): 1.05,
+    Entry(BEST): 1.1,
+    Entry("ksp-ff", 3): 1.1,
+    Entry(BEST, 3): 1.16,
+    Entry("repacking-estimate"): 1.16,
+    Entry("cut-set-estimate"): 1.2,
 }
 
 
@@ -36,93 +50,140 @@ def benchmark(name: str) -> jaxeon.Scenario:
     return jaxeon.load_scenario(name, k=12, path_order="resources")
 
 
-def board(name: str, args: argparse.Namespace) -> None:
-    scenario, rows, scale = benchmark(name), [], 100 if args.quick else 1
-    load = scenario.training_load
-    for policy in args.policy:
-        steady = jaxeon.evaluate(scenario, policy, [load], requests=REQUESTS[name] // scale, seed=1)
-        # The published protocol: 13,000 requests from an empty network, all of them counted.
-        empty = jaxeon.evaluate(
-            scenario, policy, [load], requests=13_000 // scale, warmup=0, seed=2
+def measured(
+    args: argparse.Namespace,
+    part: str,
+    scenario: jaxeon.Scenario,
+    entry: Entry,
+    loads: list[float],
+    **settings: Any,
+) -> Report:
+    if args.quick:
+        settings |= {"replicas": 2, "requests": 500, "warmup": 500}
+    out = args.out / "runs" / f"{part}-{scenario.name}-{entry.policy}-{entry.moves}.json"
+    out.parent.mkdir(parents=True, exist_ok=True)
+    return jaxeon.evaluate(
+        scenario, entry.policy, loads, moves=entry.moves, out=out, resume=True, **settings
+    )
+
+
+def carried(args: argparse.Namespace, name: str, entry: Entry, steady: bool) -> CarriedLoad:
+    """The load at 0.1 % blocking. What is set beside the Transformer gets twice the runs."""
+    part, size = ("steady", STEADY) if steady else ("from-empty", FROM_EMPTY)
+    size = {"replicas": 20 if entry == Entry(BEST) else 10} | size
+    start = STARTS[entry] * published.CARRIED[name].transformer
+    loads, blocking = [round(start / 1.03), round(start * 1.03)], 0.05 if args.quick else 0.001
+    report = measured(args, part, benchmark(name), entry, loads, at_blocking=blocking, **size)
+    return report.carried[0]
+
+
+def loads_table(args: argparse.Namespace, entries: list[Entry], steady: bool) -> list[list[str]]:
+    found = ([carried(args, name, e, steady) for e in entries] for name in args.scenarios)
+    return [
+        [f"`{name}`", *(f"{c.load:.0f} ± {c.load_ci:.0f}" for c in row)]
+        for name, row in zip(args.scenarios, found, strict=True)
+    ]
+
+
+def chosen(args: argparse.Namespace, entries: list[Entry]) -> list[Entry]:
+    return [entry for entry in entries if not args.policy or entry.policy in args.policy]
+
+
+def from_empty(args: argparse.Namespace) -> None:
+    if not (entries := chosen(args, list(STARTS)[:3])):
+        return
+    header = ["From empty, Erlang", "Published heuristic", "Graph Transformer", *entries]
+    rows, gains = loads_table(args, entries, steady=False), []
+    for name, row in zip(args.scenarios, rows, strict=True):
+        theirs, last = published.CARRIED[name], carried(args, name, entries[-1], steady=False)
+        gain, spread = (100 * (x or 0) / theirs.transformer for x in (last.load, last.load_ci))
+        row[1:] = [*map(str, theirs), *row[1:], f"{gain - 100:+.1f} ± {spread:.1f}"]
+        gains.append(gain - 100)
+    rows.append(["Mean", *[""] * (len(header) - 1), f"{statistics.fmean(gains):+.1f}"])
+    common.table(args.out / "from-empty.md", [*header, "Over the Transformer, %"], rows)
+
+
+def steady(args: argparse.Namespace) -> None:
+    entries = chosen(args, list(STARTS)[:3])
+    rows = loads_table(args, entries, steady=True)
+    common.table(args.out / "steady.md", ["Steady state, Erlang", *entries], rows)
+
+
+def moving(args: argparse.Namespace) -> None:
+    """What no published agent may do: moves, and the estimates."""
+    entries = chosen(args, list(STARTS)[3:])
+    rows = loads_table(args, entries, steady=False)
+    common.table(args.out / "moving.md", ["From empty, Erlang", *entries], rows)
+
+
+def blocking(args: argparse.Namespace) -> None:
+    """In steady state, at the loads on which DeepRMSA's settings are usually compared."""
+    names = [name for name in REQUESTS if name in args.scenarios]
+    policies = ["ksp-ff", "mscl", "scarcity", f"{BEST}-present", BEST]
+    header, rows = ["Blocking %"], dict[str, list[str]]()
+    for name in names:
+        load = (scenario := benchmark(name)).training_load
+        header.append(f"`{name}`, {load:g}")
+        for entry in chosen(args, [*map(Entry, policies), Entry("ksp-ff", 3), Entry(BEST, 3)]):
+            size = {"requests": REQUESTS[name], "seed": 1}
+            (result,) = measured(args, "blocking", scenario, entry, [load], **size).results
+            cell = f"{common.percent(result)} ({100 * result.bandwidth_blocking:.2f})"
+            cell += f", {result.moves_per_request:.3f} moves" if entry.moves else ""
+            rows.setdefault(str(entry), [str(entry)]).append(cell)
+    for method in ("DeepRMSA", "Graph Transformer"):
+        figures = (
+            published.BLOCKING[n].get(method, {}).get(int(benchmark(n).training_load))
+            for n in names
         )
-        (carried,) = jaxeon.evaluate(
-            scenario,
-            policy,
-            [NEAR_A_THOUSANDTH[name][policy != "ksp-ff"]],
-            replicas=4,
-            requests=25_000 // scale,
-            seed=3,
-            at_blocking=0.001 * scale,
-        ).carried
-        (result,) = steady.results
-        rows.append(
-            [
-                f"`{policy}`",
-                common.percent(result),
-                common.percent(result, "bandwidth_blocking"),
-                common.percent(empty.results[0]),
-                f"{carried.load:.0f} ± {carried.load_ci:.0f}",
-            ]
-        )
-    for method, figures in PUBLISHED[name].items():
-        rows.append([f"{method}, published", "", "", f"{100 * figures[int(load)]:.2f}", ""])
-    header = ["Blocking %", "Bandwidth %", "From empty %", "Erlang at 0.1 %"]
-    common.table(args.out / f"{name}.md", [f"`{name}`, {load:g} Erlang", *header], rows)
+        rows[method] = [f"{method}, published", *(f"{100 * x:.2f}" if x else "" for x in figures)]
+    common.table(args.out / "blocking.md", header, rows.values())
 
 
 def headline(args: argparse.Namespace) -> None:
-    name = "deeprmsa-nsfnet"
-    size = {"replicas": 4, "requests": 400 if args.quick else 40_000}
-    report = jaxeon.evaluate(benchmark(name), args.policy, [210, 230, 250, 270], seed=1, **size)
+    name, size = "deeprmsa-nsfnet", {"replicas": 4, "requests": 40_000, "seed": 1}
     with figure(args.out / "leaderboard.png", width=5.6, height=3.7) as drawing:
-        axes = drawing.subplots()
-        for (method, figures), style in zip(PUBLISHED[name].items(), ("k*", "k:x"), strict=True):
+        axes, styles = drawing.subplots(), ("k*", "k:x")
+        for (method, figures), style in zip(published.BLOCKING[name].items(), styles, strict=True):
             shown = {load: value for load, value in figures.items() if load >= 210}
             axes.plot(*zip(*shown.items(), strict=True), style, label=f"{method} (published)")
-        draw_curves(axes, report)
+        first, *others = (
+            measured(args, "curve", benchmark(name), entry, [210, 230, 250, 270], **size)
+            for entry in chosen(args, list(map(Entry, ("ksp-ff", "mscl", "scarcity", BEST))))
+        )
+        results = [result for report in (first, *others) for result in report.results]
+        draw_curves(axes, replace(first, results=results))
         axes.set_title("NSFNET, DeepRMSA's setting; jaxeon's policies on 12 paths")
         axes.legend()
 
 
-def speed(args: argparse.Namespace) -> None:
-    size = {"replicas": 2, "requests": 100 if args.quick else 10_000}
-    rows = []
-    for name in list(PUBLISHED)[: 1 if args.quick else None]:
-        scenario = benchmark(name)
-        report = jaxeon.evaluate(scenario, args.policy, [scenario.training_load], **size)
-        rates = (f"{common.rate([r], report.replicas) / 1e3:,.0f} k" for r in report.results)
-        rows.append([f"`{name}`", *rates])
-    common.table(args.out / "speed.md", ["Decisions/s", *(f"`{p}`" for p in args.policy)], rows)
-
-
 def elsewhere(args: argparse.Namespace) -> None:
-    size = (
-        {"replicas": 2, "requests": 200, "warmup": 200}
-        if args.quick
-        else {"replicas": 4, "requests": 10_000}
-    )
-    rows = []
+    """On the papers' scenarios, with their own five paths."""
+    entries = chosen(args, list(map(Entry, ("ksp-ff", "mscl", "scarcity", BEST))))
+    rows, size = [], {"replicas": 4, "requests": 10_000, "seed": 1}
     for name, load in list(ELSEWHERE.items())[: 1 if args.quick else None]:
-        report = jaxeon.evaluate(name, args.policy, [load], seed=1, **size)
-        rows.append([f"`{name}`, {load} Erlang", *map(common.percent, report.results)])
-    common.table(args.out / "elsewhere.md", ["Blocking %", *(f"`{p}`" for p in args.policy)], rows)
+        scenario = jaxeon.load_scenario(name)
+        found = (measured(args, "elsewhere", scenario, e, [load], **size) for e in entries)
+        rows.append([f"`{name}`, {load} Erlang", *(common.percent(r.results[0]) for r in found)])
+    common.table(args.out / "elsewhere.md", ["Blocking %", *entries], rows)
 
 
-OTHER_PARTS = {"headline": headline, "elsewhere": elsewhere, "speed": speed}
+PARTS = {
+    part.__name__.replace("_", "-"): part
+    for part in (from_empty, steady, moving, blocking, headline, elsewhere)
+}
 
 
 def main() -> None:
     parser = common.parser(__doc__, "leaderboard")
-    parts = [*PUBLISHED, *OTHER_PARTS]
-    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
-    parser.add_argument("--policy", nargs="+", default=POLICIES)
+    names = list(published.CARRIED)
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
+    parser.add_argument("--scenarios", nargs="+", choices=names, default=names)
+    parser.add_argument("--policy", nargs="+", help="leave the others out")
     args = parser.parse_args()
-    args.out.mkdir(parents=True, exist_ok=True)
+    if args.quick:
+        args.scenarios = args.scenarios[:1]
     for part in args.only:
-        if part in PUBLISHED:
-            board(part, args)
-        else:
-            OTHER_PARTS[part](args)
+        PARTS[part](args)
 
 
 if __name__ == "__main__":

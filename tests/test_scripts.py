@@ -61,8 +61,8 @@ def test_a_loop_of_ones_own(script, capsys):
         ("eval/cala.py", {f"figure{n}-cala-german.png" for n in range(5, 10)}),
         ("eval/benchmark.py", {"native.md", "batched.md", "training.md"}),
         (
-            "eval/leaderboard.py --policy scarcity --only deeprmsa-nsfnet headline elsewhere speed",
-            {"deeprmsa-nsfnet.md", "leaderboard.png", "elsewhere.md", "speed.md"},
+            "eval/leaderboard.py --policy ksp-ff cut-set-estimate",
+            {"from-empty.md", "steady.md", "moving.md", "blocking.md", "leaderboard.png"},
         ),
     ],
 )
