@@ -40,7 +40,7 @@ STARTS = {
     Entry("scarcity"): 1.05,
     Entry(BEST): 1.1,
     Entry("ksp-ff", 3): 1.1,
-    Entry(BEST, 3): 1.16,
+    Entry(BEST, 3): 1.22,
     Entry("repacking-estimate"): 1.16,
     Entry("cut-set-estimate"): 1.2,
 }
@@ -68,7 +68,7 @@ def measured(
 
 
 def carried(args: argparse.Namespace, name: str, entry: Entry, steady: bool) -> CarriedLoad:
-    """The load at 0.1 % blocking. What is set beside the Transformer gets twice the runs."""
+    """The load at 0.1 % blocking. From empty, the best policy gets twice the runs."""
     part, size = ("steady", STEADY) if steady else ("from-empty", FROM_EMPTY)
     size = {"replicas": 20 if entry == Entry(BEST) else 10} | size
     start = STARTS[entry] * published.CARRIED[name].transformer
@@ -97,7 +97,7 @@ def from_empty(args: argparse.Namespace) -> None:
     for name, row in zip(args.scenarios, rows, strict=True):
         theirs, last = published.CARRIED[name], carried(args, name, entries[-1], steady=False)
         gain, spread = (100 * (x or 0) / theirs.transformer for x in (last.load, last.load_ci))
-        row[1:] = [*map(str, theirs), *row[1:], f"{gain - 100:+.1f} ± {spread:.1f}"]
+        row[1:] = [*map(str, theirs[:2]), *row[1:], f"{gain - 100:+.1f} ± {spread:.1f}"]
         gains.append(gain - 100)
     rows.append(["Mean", *[""] * (len(header) - 1), f"{statistics.fmean(gains):+.1f}"])
     common.table(args.out / "from-empty.md", [*header, "Over the Transformer, %"], rows)
@@ -113,7 +113,10 @@ def moving(args: argparse.Namespace) -> None:
     """What no published agent may do: moves, and the estimates."""
     entries = chosen(args, list(STARTS)[3:])
     rows = loads_table(args, entries, steady=False)
-    common.table(args.out / "moving.md", ["From empty, Erlang", *entries], rows)
+    for name, row in zip(args.scenarios, rows, strict=True):
+        row.append(", ".join(str(load or "none") for load in published.CARRIED[name][2:]))
+    header = ["From empty, Erlang", *entries, "Published estimates"]
+    common.table(args.out / "moving.md", header, rows)
 
 
 def blocking(args: argparse.Namespace) -> None:

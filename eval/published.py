@@ -13,20 +13,22 @@ class Carried(NamedTuple):
 
     heuristic: int  # the best that they tried
     transformer: int  # the Graph Transformer
+    repacking: int  # their estimates
+    cut_set: int | None
 
 
 CARRIED = {
-    "deeprmsa-nsfnet": Carried(194, 194),
-    "deeprmsa-cost239": Carried(504, 505),
-    "deeprmsa-usnet": Carried(388, 403),
-    "maskrsa-nsfnet": Carried(118, 119),
-    "maskrsa-jpn48": Carried(199, 198),
-    "ptrnet40-nsfnet": Carried(225, 228),
-    "ptrnet40-cost239": Carried(462, 475),
-    "ptrnet40-usnet": Carried(250, 260),
-    "ptrnet80-nsfnet": Carried(250, 261),
-    "ptrnet80-cost239": Carried(509, 543),
-    "ptrnet80-usnet": Carried(266, 299),
+    "deeprmsa-nsfnet": Carried(194, 194, 252, 227),
+    "deeprmsa-cost239": Carried(504, 505, 615, 629),
+    "deeprmsa-usnet": Carried(388, 403, 474, 497),
+    "maskrsa-nsfnet": Carried(118, 119, 144, 145),
+    "maskrsa-jpn48": Carried(199, 198, 230, 230),
+    "ptrnet40-nsfnet": Carried(225, 228, 231, 255),
+    "ptrnet40-cost239": Carried(462, 475, 464, None),
+    "ptrnet40-usnet": Carried(250, 260, 265, 280),
+    "ptrnet80-nsfnet": Carried(250, 261, 305, 326),
+    "ptrnet80-cost239": Carried(509, 543, 621, None),
+    "ptrnet80-usnet": Carried(266, 299, 350, 371),
 }
 
 BLOCKING = {

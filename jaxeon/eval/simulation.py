@@ -28,6 +28,7 @@ _ACCELERATOR_LANES = 16_384  # enough to fill any
 _MANY_REPLICAS = 256  # from which the calls from Python are worth saving
 _CPU_LANES = 64  # more would only fall out of the caches
 
+_AnyWorker = Worker | ShortWorker
 Totals = dict[str, np.ndarray]
 """Sums over the measured requests: float64, the first axis being the replica."""
 
@@ -78,7 +79,7 @@ class Simulation:
         most = (_CPU_LANES if shared else _ACCELERATOR_LANES) if batched else 0
         while True:
             self._lanes = _even_share(len(own), self._threads, most) if batched else 0
-            first: Worker | ShortWorker
+            first: _AnyWorker
             if short:
                 first = ShortWorker(network, policy, block, self._length, identity)
             else:
@@ -113,7 +114,7 @@ class Simulation:
         """Simulate every replica. `advanced(n)` is called as each n requests are done."""
         abandoned = threading.Event()
 
-        def run_group(worker: Worker | ShortWorker, group: np.ndarray) -> Totals:
+        def run_group(worker: _AnyWorker, group: np.ndarray) -> Totals:
             if abandoned.is_set():
                 return {}
             if isinstance(worker, ShortWorker):
@@ -138,7 +139,7 @@ class Simulation:
 
         waiting, parts = iter(self._groups), []
 
-        def work(worker: Worker | ShortWorker) -> None:
+        def work(worker: _AnyWorker) -> None:
             try:
                 parts.extend([(group, run_group(worker, group)) for group in waiting])
             except BaseException:
