@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxeon.errors import InputError
 from jaxeon.eval.cuts import tightest_cuts
-from jaxeon.eval.simulation import Totals
+from jaxeon.eval.worker import Totals
 from jaxeon.network import Network
 from jaxeon.network.traffic import Stream, demand_shares, pair_shares
 from jaxeon.registry import ESTIMATES

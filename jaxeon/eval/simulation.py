@@ -1,13 +1,13 @@
 """One policy on one network, compiled once and run at any load, in constant memory.
 
 On a CPU each core runs replicas one after another, as native loops. On an accelerator each device
-steps a batch of them under `vmap`. Either way a replica advances a block of requests per call, and
-how the replicas are grouped changes no result.
+steps a batch of them under `vmap`. Either way a replica advances a block of requests at a time,
+and how replicas and blocks are grouped into calls changes no result.
 """
 
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import cycle, islice
 
@@ -15,7 +15,7 @@ import jax
 import numpy as np
 
 from jaxeon.errors import InputError
-from jaxeon.eval.worker import ShortWorker, Worker, run_block
+from jaxeon.eval.worker import Job, ShortWorker, Totals, Worker, run_block
 from jaxeon.network import Network
 from jaxeon.simulator import Policy
 from jaxeon.support.hosts import sum_over_processes
@@ -29,8 +29,10 @@ _MANY_REPLICAS = 256  # from which the calls from Python are worth saving
 _CPU_LANES = 64  # more would only fall out of the caches
 
 _AnyWorker = Worker | ShortWorker
-Totals = dict[str, np.ndarray]
-"""Sums over the measured requests: float64, the first axis being the replica."""
+
+
+class _Abandoned(Exception):
+    """Stops a thread, because another has failed or the run was interrupted."""
 
 
 class Simulation:
@@ -83,7 +85,9 @@ class Simulation:
             if short:
                 first = ShortWorker(network, policy, block, self._length, identity)
             else:
-                first = Worker(devices[0], network, policy, self._lanes, block, identity)
+                first = Worker(
+                    devices[0], network, policy, self._lanes, block, self._length, identity
+                )
             need = first.bytes_needed() if policy.compiled else 1
             room = min(map(available_bytes, devices))
             if need <= room:
@@ -101,47 +105,32 @@ class Simulation:
         # A process with no replica still runs a group, to learn the shapes that the others send.
         self._groups = [own[i : i + size] for i in range(0, max(len(own), 1), size)]
         further = devices[1 : len(self._groups)]
-        self._workers = [first, *(Worker(d, network, policy, self._lanes, block) for d in further)]
+        others = (Worker(d, network, policy, self._lanes, block, self._length) for d in further)
+        self._workers = [first, *others]
         self.devices = len(self._workers) * jax.process_count()
         self.compile_seconds = time.perf_counter() - started
-
-    def _counts(self, requests: int) -> Iterator[np.int32]:
-        return (np.int32(min(self._length, requests - n)) for n in range(0, requests, self._length))
 
     def run(
         self, load: float, requests: int, warmup: int, seed: int, advanced: Callable[[int], None]
     ) -> Totals:
         """Simulate every replica. `advanced(n)` is called as each n requests are done."""
-        abandoned = threading.Event()
+        job, abandoned = Job(seed, load, warmup, requests), threading.Event()
 
         def run_group(worker: _AnyWorker, group: np.ndarray) -> Totals:
-            if abandoned.is_set():
-                return {}
-            if isinstance(worker, ShortWorker):
-                found = worker.run(seed, load, int(np.resize(group, ())), warmup, requests)
-                advanced((warmup + requests) * len(group) * jax.process_count())
-                return {name: values[: len(group)] for name, values in found.items()}
-            network, lanes = worker.constants[0], np.resize(group, self._lanes or ())
-            state = worker.start(*worker.constants, np.uint32(seed), np.float32(load), lanes)
-            totals: Totals = {}
-            for measured, phase in enumerate((warmup, requests)):
-                if measured:
-                    totals["slot_ticks"] = np.asarray(worker.backlog(network, state), np.float64)
-                for count in self._counts(phase):
-                    if abandoned.is_set():
-                        return {}
-                    state, sums = worker.block(*worker.constants, count, state)
-                    for name, value in sums.items() if measured else ():
-                        totals[name] = totals.get(name, 0) + np.asarray(value, np.float64)
-                    advanced(int(count) * len(group) * jax.process_count())
-            totals["slot_ticks"] -= np.asarray(worker.backlog(network, state))
-            return {k: (v if self._lanes else v[None])[: len(group)] for k, v in totals.items()}
+            def served(count: int) -> None:
+                if abandoned.is_set():
+                    raise _Abandoned
+                advanced(count * len(group) * jax.process_count())
+
+            return {name: x[: len(group)] for name, x in worker.run(job, group, served).items()}
 
         waiting, parts = iter(self._groups), []
 
         def work(worker: _AnyWorker) -> None:
             try:
                 parts.extend([(group, run_group(worker, group)) for group in waiting])
+            except _Abandoned:
+                pass
             except BaseException:
                 abandoned.set()
                 raise

@@ -1,8 +1,9 @@
 """The compiled functions with which one device runs a group of replicas."""
 
+import time
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,9 +18,24 @@ from jaxeon.network import Network
 from jaxeon.simulator import Outcome, Policy, State, time_left
 from jaxeon.simulator.env import upcoming
 from jaxeon.simulator.rollout import replica_key, serve_with
-from jaxeon.support.loops import native, total
+from jaxeon.support.loops import native, put, total
 from jaxeon.support.memory import needed_bytes
 from jaxeon.support.modes import in_32_bits
+
+_MOST_BLOCKS = 64  # in one call
+_SHORT_CALL = 0.05  # seconds; a call is doubled while it is under this, so Ctrl-C never waits long
+
+Totals = dict[str, np.ndarray]
+"""Sums over the measured requests: float64, the first axis being the replica."""
+
+
+class Job(NamedTuple):
+    """What each replica is to do."""
+
+    seed: int
+    load: float
+    warmup: int
+    requests: int
 
 
 def _start(
@@ -70,6 +86,26 @@ def run_block(
     return state._replace(request=request, stream=state.stream.skip(count)), totals
 
 
+def _run_blocks(
+    block: Callable[..., Any],
+    length: int,
+    network: Network,
+    policy: Policy,
+    count: Array,
+    state: State,
+) -> tuple[State, dict[str, Array]]:
+    """`count` requests on a CPU, in blocks of `length`. The sums have a row for each block."""
+    advance = jax.jit(partial(native(block), network, policy))  # so that it is traced once
+
+    def next_block(number: Array, carry: tuple[State, Any]) -> tuple[State, Any]:
+        state, sums = advance(jnp.minimum(count - number * length, length), carry[0])
+        return state, jax.tree.map(lambda rows, row: put(rows, row, number), carry[1], sums)
+
+    shapes = advance.eval_shape(count, state)[1]
+    rows = jax.tree.map(lambda x: jnp.zeros((_MOST_BLOCKS, *x.shape), x.dtype), shapes)
+    return lax.fori_loop(0, -(-count // length), next_block, (state, rows))
+
+
 def _backlog(network: Network, state: State) -> Array:
     """The slot-ticks that live lightpaths have still to use."""
     return (time_left if state.batched else native(time_left))(network, state).sum(
@@ -101,11 +137,14 @@ class Worker:
         policy: Policy,
         lanes: int,
         block: Callable[..., Any],
+        length: int,
         identity: object = None,
     ) -> None:
         def named(part: str) -> object:
             return identity and (part, lanes, identity)
 
+        self._lanes, self._length, self._several = lanes, length, policy.compiled and not lanes
+        self._blocks = 1
         self.constants = constants = jax.device_put((network, policy), device)
         self.start: Any = partial(_start, lanes > 0)
         self.block: Any = block
@@ -119,7 +158,7 @@ class Worker:
                 lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=place),
                 self.start.out_info,
             )
-            block = block if lanes else native(block)
+            block = block if lanes else in_32_bits(partial(_run_blocks, block, length))
             self.block = _compile(
                 block, lanes, named("block"), *constants, np.int32(0), state, donate=True
             )
@@ -128,6 +167,34 @@ class Worker:
     def bytes_needed(self) -> int:
         """What it takes to run one group of replicas."""
         return max(map(needed_bytes, (self.start, self.block, self.backlog)))
+
+    def run(self, job: Job, replicas: np.ndarray, served: Callable[[int], None]) -> Totals:
+        """The totals of each lane, with `replicas` repeated to fill them. Tells of each call."""
+        network, lanes = self.constants[0], np.resize(replicas, self._lanes or ())
+        state = self.start(*self.constants, np.uint32(job.seed), np.float32(job.load), lanes)
+        totals: dict[str, Any] = {}
+        for measured, left in enumerate((job.warmup, job.requests)):
+            if measured:
+                totals["slot_ticks"] = np.asarray(self.backlog(network, state), np.float64)
+            while left:
+                state, count, sums = self._advance(state, left)
+                for name, rows in sums.items() if measured else ():
+                    totals[name] = sum(np.asarray(rows, np.float64), totals.get(name, 0))
+                left -= count
+                served(count)
+        totals["slot_ticks"] -= np.asarray(self.backlog(network, state))
+        return {name: values if self._lanes else values[None] for name, values in totals.items()}
+
+    def _advance(self, state: State, left: int) -> tuple[State, int, dict[str, Any]]:
+        """The state after one call, the requests that it served, and the sums of its blocks."""
+        count, started = min(self._blocks * self._length, left), time.perf_counter()
+        state, sums = self.block(*self.constants, np.int32(count), state)
+        if not self._several:
+            return state, count, {name: [value] for name, value in sums.items()}
+        sums = {name: np.asarray(rows)[: -(-count // self._length)] for name, rows in sums.items()}
+        if count < left and time.perf_counter() - started < _SHORT_CALL:
+            self._blocks = min(2 * count // self._length, _MOST_BLOCKS)
+        return state, count, sums
 
 
 def _whole_replica(
@@ -171,10 +238,12 @@ class ShortWorker:
         """What it takes to run one replica."""
         return needed_bytes(self._whole)
 
-    def run(self, seed: int, load: float, *counts: int) -> dict[str, np.ndarray]:
-        """One replica's totals. `counts` are its number, its warm-up and its requests."""
-        settings = np.array([seed, np.float32(load).view(np.uint32), *counts], np.uint32)
+    def run(self, job: Job, replicas: np.ndarray, served: Callable[[int], None]) -> Totals:
+        """One replica's totals."""
+        bits, replica = np.float32(job.load).view(np.uint32), np.resize(replicas, ())
+        settings = np.array([job.seed, bits, replica, job.warmup, job.requests], np.uint32)
         before, sums, after = self._whole(*self._constants, settings)
         totals = {name: np.asarray(value, np.float64)[None] for name, value in sums.items()}
         totals["slot_ticks"] = np.asarray(before) + totals["slot_ticks"] - np.asarray(after)
+        served(job.warmup + job.requests)
         return totals
