@@ -162,15 +162,15 @@ def fitting_starts(
     """
     width = jnp.expand_dims(jnp.asarray(width, jnp.int32), axis)
     bound = WORD if widest is None else min(widest, WORD)
-    narrow = jnp.minimum(width, bound)
-    # A run of up to 32 slots that starts in one word ends in the next, so the two suffice.
-    starts = jnp.broadcast_to(free, jnp.broadcast_shapes(free.shape, width.shape))
-    above, run = _word_above(free, axis), 1
-    while run < bound:
-        by = jnp.clip(narrow - run, 0, run).astype(jnp.uint32)
-        starts &= (starts >> by) | (above << (WORD - by))
-        above &= above >> by
-        run *= 2
+    left = jnp.minimum(width.astype(jnp.uint32), bound)
+    # A run of up to 32 slots that starts in one word ends in the next, where only the lowest used
+    # slot matters. Masking a shift with 31 shows the compiler that it needs no guard.
+    above, taken = ~_word_above(free, axis), ~free
+    crossing = ((above | -above) << 1) << ((WORD - left) & 31)
+    for _ in range((bound - 1).bit_length()):
+        taken |= taken >> ((left >> 1) & 31)
+        left -= left >> 1
+    starts = ~(taken | crossing)
     if widest is not None and widest <= WORD:
         return starts
 
@@ -283,17 +283,20 @@ def column_count_near(
     `columns` is uint32[..., layers, words, sets], and `longest` a static bound on `length`. Slots
     under 0 are in no set.
     """
-    total, words = jnp.zeros(length.shape, jnp.int32), columns.shape[-2]
-    whole = columns.shape[:-3]
+    *whole, _, words, sets = columns.shape
+    total = jnp.zeros((*whole, sets), jnp.int32)
 
-    def word(index: Array) -> Array:
+    def part(index: Array, mask: Array) -> Array:
         start: list[ArrayLike] = [*(0,) * len(whole), layer, jnp.clip(index, 0, words - 1), 0]
-        row = lax.dynamic_slice(columns, start, (*whole, 1, 1, length.shape[-1]))[..., 0, 0, :]
-        return jnp.where((index >= 0) & (index < words), row, 0)
+        row = lax.dynamic_slice(columns, start, (*whole, 1, 1, sets))[..., 0, 0, :]
+        return row & jnp.where((index >= 0) & (index < words), mask, 0)
 
     for passed in range(0, longest, WORD):
-        index, bit = (top - passed) >> 5, ((top - passed) & 31).astype(jnp.uint32)
-        window = (word(index) << (WORD - bit)) | (word(index - 1) >> bit)  # the 32 slots under it
-        unwanted = jnp.maximum(WORD + passed - length, 0).astype(jnp.uint32)
-        total += lax.population_count(window >> unwanted).astype(jnp.int32)
+        # The 32 slots under the top keep their places in a word, because shifts are dear.
+        index, bit = (top - passed) >> 5, (top - passed) & 31
+        upper = _ONES << bit.astype(jnp.uint32)
+        window = part(index, ~upper) | part(index - 1, upper)
+        lowest = bit - (length if longest <= WORD else jnp.clip(length - passed, 0, WORD))
+        wanted = (_ONES << jnp.uint32(lowest & 31)) ^ upper ^ jnp.uint32(lowest >> 31)
+        total += lax.population_count(window & wanted).astype(jnp.int32)
     return total

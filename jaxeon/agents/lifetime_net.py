@@ -3,20 +3,19 @@
 It reads only the request and how full the network is, so one set of weights runs on any scenario.
 """
 
-from functools import lru_cache
-
 import jax
 import jax.numpy as jnp
+import numpy as np
 from flax import nnx
 from jax import Array, lax
 
 from jaxeon.agents.agent import ActorCritic, Design, Mlp
 from jaxeon.agents.observations import squash
-from jaxeon.agents.offers import Block, offered, summary, view_of
+from jaxeon.agents.offers import Block, offered, once_a_scenario, summary, view_of
 from jaxeon.agents.settings import Settings
 from jaxeon.agents.view import View
 from jaxeon.errors import InputError
-from jaxeon.network import Network, build_network
+from jaxeon.network import Network
 from jaxeon.policies.demand_routes import totals
 from jaxeon.policies.lifetime import (
     EDGE_UNIT,
@@ -30,7 +29,6 @@ from jaxeon.policies.lifetime import (
 )
 from jaxeon.policies.scarcity import beside, cheapest, occupancy, positions_taken, tally_of
 from jaxeon.policies.tally import Tally
-from jaxeon.scenario import Scenario
 from jaxeon.simulator import State, time_left
 
 _CONTEXT = 4
@@ -48,10 +46,7 @@ class Weigher(nnx.Module):
         return -(weights * features[..., :-_CONTEXT]).sum(-1) / _TEMPERATURE
 
 
-@lru_cache(maxsize=8)
-def _market(scenario: Scenario) -> LifetimeMarket:
-    with jax.ensure_compile_time_eval():
-        return build_lifetime_market(build_network(scenario))
+_market = once_a_scenario(build_lifetime_market)
 
 
 def _parts(
@@ -70,7 +65,7 @@ def _parts(
 
 
 def _remember(network: Network, state: State) -> Tally | None:
-    return tally_of(_market(network.scenario).present, network, state)
+    return tally_of(_market(network).present, network, state)
 
 
 def lifetime_net(settings: Settings) -> Design:
@@ -79,7 +74,7 @@ def lifetime_net(settings: Settings) -> Design:
         raise InputError("pricing: `lifetime` needs holding times; without them, use `present`")
 
     def view(network: Network, state: State) -> View:
-        market, left = _market(network.scenario), time_left(network, state)
+        market, left = _market(network), time_left(network, state)
         prices, fullness = quote(market, network, state, left), occupancy(network, state.used)
         stock, count = prices.stock, settings.candidates
         offers = cheapest(market.priced, network, state, stock, count, prices.tariff)
@@ -93,7 +88,7 @@ def lifetime_net(settings: Settings) -> Design:
             longevity(state),
             2 * state.request.size / network.traffic.sizes.max() - 1,
             4 * fullness.mean() - 2,
-            2 * squash(market.priced.widths.mean(), 3),
+            2 * squash(np.asarray(market.priced.widths).mean(), 3),
         ]
         return view_of(offers, found, context, summary(market.present, stock, fullness))
 

@@ -1,14 +1,20 @@
 """The cheapest placements as a view, for either pricing of `scarcity-net`."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple, TypeVar
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxeon.agents.view import View
-from jaxeon.network import FibreRoute, Network
+from jaxeon.network import FibreRoute, Network, build_network
 from jaxeon.policies.scarcity import Market, Offers, Supply
+from jaxeon.scenario import Scenario
 from jaxeon.simulator import Placement, State
+
+Tables = TypeVar("Tables")
 
 
 class Block(NamedTuple):
@@ -18,6 +24,17 @@ class Block(NamedTuple):
     core: Array
     first: Array
     width: Array
+
+
+def once_a_scenario(build: Callable[[Network], Tables]) -> Callable[[Network], Tables]:
+    """`build` for a view, whose network may be traced. The tables are constants of its code."""
+
+    @lru_cache(maxsize=8)
+    def built(scenario: Scenario) -> Tables:
+        with jax.ensure_compile_time_eval():
+            return build(build_network(scenario))
+
+    return lambda network: built(network.scenario)
 
 
 def offered(network: Network, state: State, offers: Offers) -> Block:

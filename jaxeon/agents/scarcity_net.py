@@ -3,7 +3,7 @@
 No feature depends on the topology's size or names, so one set of weights runs on any scenario.
 """
 
-from functools import lru_cache, partial
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -14,10 +14,10 @@ from jaxeon import spectrum
 from jaxeon.agents.agent import ActorCritic, Design, Mlp
 from jaxeon.agents.lifetime_net import lifetime_net
 from jaxeon.agents.observations import squash
-from jaxeon.agents.offers import Block, offered, summary, view_of
+from jaxeon.agents.offers import Block, offered, once_a_scenario, summary, view_of
 from jaxeon.agents.settings import Settings
 from jaxeon.agents.view import View
-from jaxeon.network import FibreRoute, Network, build_network
+from jaxeon.network import FibreRoute, Network
 from jaxeon.policies.demand_routes import totals
 from jaxeon.policies.scarcity import (
     Market,
@@ -33,7 +33,6 @@ from jaxeon.policies.scarcity import (
     tally_of,
 )
 from jaxeon.policies.tally import Tally
-from jaxeon.scenario import Scenario
 from jaxeon.simulator import State, time_left
 
 _TEMPERATURE = 0.15  # the difference in price that at first makes a placement e times less likely
@@ -54,10 +53,7 @@ class Repricer(nnx.Module):
         return -(features[..., 0] + correction) / _TEMPERATURE
 
 
-@lru_cache(maxsize=8)
-def _market(scenario: Scenario) -> Market:
-    with jax.ensure_compile_time_eval():
-        return build_market(build_network(scenario))
+_market = once_a_scenario(build_market)
 
 
 def _gaps(
@@ -153,7 +149,7 @@ def _over_time(
 
 
 def _remember(network: Network, state: State) -> Tally | None:
-    return tally_of(_market(network.scenario), network, state)
+    return tally_of(_market(network), network, state)
 
 
 def scarcity_net(settings: Settings) -> Design:
@@ -162,7 +158,7 @@ def scarcity_net(settings: Settings) -> Design:
         return lifetime_net(settings)
 
     def view(network: Network, state: State) -> View:
-        request, market = state.request, _market(network.scenario)
+        request, market = state.request, _market(network)
         stock = current_supply(market, network, state)
         fullness = occupancy(network, state.used)
         offers = cheapest(market, network, state, stock, settings.candidates)

@@ -19,6 +19,7 @@ from jaxeon.network.traffic import Request, Traffic, build_traffic, demand_sizes
 from jaxeon.physical import links
 from jaxeon.physical.optics import Optics, build_optics
 from jaxeon.scenario import Scenario
+from jaxeon.support.loops import rows
 
 
 class FibreRoute(NamedTuple):
@@ -31,6 +32,10 @@ class FibreRoute(NamedTuple):
     def at(self, index: ArrayLike | tuple[ArrayLike, ...]) -> "FibreRoute":
         """Look a route up in a table."""
         return FibreRoute(self.fibres[index], self.hops[index], self.rate[index])
+
+    def of(self, request: Request, path: ArrayLike) -> "FibreRoute":
+        """The request's route number `path` (int[...]) in a table [source, target, k]."""
+        return FibreRoute(*(rows(x, request.source, request.target, path) for x in self))
 
     @property
     def real(self) -> Array:
@@ -153,7 +158,7 @@ class Network:
     def route(self, request: Request, path: ArrayLike) -> FibreRoute:
         """The request's candidate number `path` (int[...]). Outside 0..k-1 it has no hops."""
         index = jnp.clip(path, 0, self.scenario.k - 1)
-        route = self.routes.at((request.source, request.target, index))
+        route = self.routes.of(request, index)
         return route._replace(hops=jnp.where(index == path, route.hops, 0))
 
     def candidates(self, request: Request) -> FibreRoute:
@@ -168,8 +173,8 @@ class Network:
         size, rate = jnp.asarray(size, jnp.int32), route.rate
         if jnp.ndim(rate) > jnp.ndim(route.hops):
             rate = jnp.where(rate > 0, rate, 2**30).min(-1)
-        rounded_up, rate = jnp.broadcast_arrays(size + rate - 1, rate)
-        return jax.lax.div(rounded_up, rate) + self.scenario.guard
+        rounded_up, rate = map(jnp.uint32, jnp.broadcast_arrays(size + rate - 1, rate))
+        return jnp.int32(jax.lax.div(rounded_up, rate)) + self.scenario.guard
 
     def vacant(self, used: Array) -> Array:
         """The slots of the bands that are not in `used`: uint32[..., words]."""
@@ -178,8 +183,8 @@ class Network:
 
     def free(self, used: Array, route: FibreRoute) -> Array:
         """The slots that are free on all of the route: uint32[..., cores, words]."""
-        free = self.vacant(spectrum.union(used[route.fibres], -3))
-        return jnp.where(route.hops[..., None, None] > 0, free, 0)
+        free = self.vacant(spectrum.union(rows(used, route.fibres), -3))
+        return free & jnp.uint32(-route.hops >> 31)[..., None, None]
 
     def starts(self, used: Array, route: FibreRoute, size: ArrayLike) -> Array:
         """The slots at which a demand fits on the route: uint32[..., cores, words].

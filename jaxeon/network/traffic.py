@@ -12,11 +12,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.extend.random import threefry_2x32
 from jax.typing import ArrayLike
 from scipy import special
 
 from jaxeon.scenario import Scenario
+from jaxeon.support.threefry import random_words
 
 _TICKS = 2**24
 _STEP_BITS = 7  # a quantile table has 2^7 steps for each halving of a tail's probability
@@ -128,9 +128,8 @@ def peek(traffic: Traffic, nodes: int, stream: Stream, count: int) -> Request:
     """The stream's next `count` requests: every field is [count]."""
     low = stream.drawn[0] + lax.iota(jnp.uint32, count)
     high = 3 * (stream.drawn[1] + (low < stream.drawn[0]))
-    (gap, holding), (pair, size), (noise, _) = (
-        threefry_2x32((stream.key[0], stream.key[1]), jnp.stack([low, high + i])) for i in range(3)
-    )
+    (gap, holding), (pair, size) = random_words(stream.key, low, [high, high + 1])
+    [(noise, _)] = random_words(stream.key, low, [high + 2])  # apart, so it is free if unread
     if traffic.pairs is None:
         source, other = divmod(pair % (nodes * (nodes - 1)), nodes - 1)
         target = other + (other >= source)

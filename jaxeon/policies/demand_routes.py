@@ -26,31 +26,32 @@ class DemandRoutes(NamedTuple):
     shares: Array  # float32[pairs]: of the traffic, relative to a pair under uniform traffic
     by_hop: Array  # int32[longest path, depth × pairs]: the routes' fibres
     crossing: Array  # bool[fibres, depth × pairs]
-    stretches: Array  # int32[rounds, 2, n]: the halves of each stretch, among the round's before
-    halves: Array  # int32[2, depth × pairs]: of each route, among the last round's stretches
+    stretches: Array  # uint32[rounds, 2, n]: the halves of each stretch, among the round's before
+    halves: Array  # uint32[2, depth × pairs]: of each route, among the last round's stretches
 
     def free(self, network: Network, used: Array, batched: bool) -> Array:
         """Each route's free slots, the routes along the last axis: uint32[cores, words, routes]."""
-        free = jnp.moveaxis(network.vacant(used), 0, -1)
+        free = network.vacant(used)
         if batched:
-            return jnp.where(self.routes.hops > 0, ~spectrum.union(~_at(free, self.by_hop), -2), 0)
-        return lax.map(self.common, free.reshape(-1, len(used))).reshape(*free.shape[:2], -1)
+            common = ~spectrum.union(~_at(jnp.moveaxis(free, 0, -1), self.by_hop), -2)
+        else:
+            common = self.common(free.reshape(len(used), -1)).T.reshape(*free.shape[1:], -1)
+        return jnp.where(self.routes.hops > 0, common, 0)
 
     def common(self, by_fibre: Array) -> Array:
-        """What all of each route's fibres have of one word: uint32[fibres] → uint32[routes].
+        """What all of each route's fibres have: uint32[fibres, ...] → uint32[routes, ...].
 
         Routes share stretches, so those of up to 2, 4, 8, … fibres are each worked out once.
         """
 
         def joined(words: Array, halves: Array) -> Array:
-            return _at(words, halves[0]) & _at(words, halves[1])
+            return _take(words, halves[0]) & _take(words, halves[1])
 
         # A loop, because XLA would repeat a plain gather inside each of its users.
-        words = jnp.pad(by_fibre, (0, self.stretches.shape[-1] - len(by_fibre)))
-        words = lax.scan(
-            lambda words, halves: (joined(words, halves), None), words, self.stretches
-        )[0]
-        return jnp.where(self.routes.hops > 0, joined(words, self.halves), 0)
+        words = jnp.zeros((self.stretches.shape[-1], *by_fibre.shape[1:]), jnp.uint32)
+        words = lax.dynamic_update_slice_in_dim(words, by_fibre, 0, 0)
+        words = lax.scan(lambda words, halves: (joined(words, halves), None), words, self.stretches)
+        return joined(words[0], self.halves)
 
     def meeting(self, route: FibreRoute, batched: bool) -> Array:
         """Which share a fibre with `route` (in a batch, or each of a table): bool[..., routes]."""
@@ -64,6 +65,13 @@ class DemandRoutes(NamedTuple):
 
 def _at(values: Array, index: Array) -> Array:
     return values.at[..., index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def _take(values: Array, index: Array) -> Array:
+    """`values[index]`. Indexing would make the indices signed, and twice as dear to clamp."""
+    axes = lax.GatherDimensionNumbers(tuple(range(1, values.ndim)), (0,), (0,))
+    sizes = 1, *values.shape[1:]
+    return lax.gather(values, index[:, None], axes, sizes, mode="promise_in_bounds")
 
 
 def totals(terms: list[Array]) -> list[Array]:
@@ -119,7 +127,7 @@ def _halving(routes: list[tuple[int, ...]], fibres: int) -> tuple[np.ndarray, np
     table = np.zeros((len(earlier), 2, max([fibres, *(x.shape[1] for x in earlier)])), np.int32)
     for row, stretches in zip(table, reversed(earlier), strict=True):
         row[:, : stretches.shape[1]] = stretches
-    return table, halves
+    return table.astype(np.uint32), halves.astype(np.uint32)
 
 
 def demand_routes(

@@ -62,8 +62,11 @@ def fit(
     network: Network, state: State, route: FibreRoute, rule: Rule = first_fit
 ) -> tuple[Array, Array]:
     """The core and first slot on a route (or on each of a table), `NONE` if it has no room."""
-    slots = rule(feasible_starts(network, state, route), state)
-    cores = network.scenario.cores
+    return _chosen(feasible_starts(network, state, route), state, rule)
+
+
+def _chosen(starts: Array, state: State, rule: Rule) -> tuple[Array, Array]:
+    slots, cores = rule(starts, state), starts.shape[-2]
     if cores == 1:
         return jnp.zeros_like(slots[..., 0]), slots[..., 0]
     cell = jnp.where(slots < NONE, lax.iota(jnp.int32, cores) * NONE + slots, cores * NONE).min(-1)
@@ -74,20 +77,20 @@ def first_path(network: Network, state: State, routes: FibreRoute, rule: Rule) -
     """Try a table of routes [source, target, k] in order. The path is a number in that table."""
     request, k = state.request, routes.hops.shape[-1]
 
-    def attempt(path: Array) -> tuple[Array, Array, Array]:
-        return path, *fit(network, state, routes.at((request.source, request.target, path)), rule)
+    def attempt(path: Array) -> tuple[Array, Array]:
+        route = routes.of(request, path)
+        return path, feasible_starts(network, state, route)
 
     if state.batched:
-        _, cores, slots = jax.vmap(attempt)(jnp.arange(k))
+        cores, slots = _chosen(jax.vmap(attempt)(jnp.arange(k))[1], state, rule)
         path = jnp.argmax(slots < NONE)
         return Placement(path, cores[path], slots[path])
-    return Placement(
-        *lax.while_loop(
-            lambda tried: (tried[2] == NONE) & (tried[0] < k - 1),
-            lambda tried: attempt(tried[0] + 1),
-            (jnp.int32(-1), jnp.int32(0), jnp.int32(NONE)),
-        )
+    path, starts = lax.while_loop(
+        lambda tried: (spectrum.union(tried[1].ravel(), 0) == 0) & (tried[0] < k - 1),
+        lambda tried: attempt(tried[0] + 1),
+        (jnp.int32(-1), jnp.zeros(state.used.shape[1:], jnp.uint32)),
     )
+    return Placement(path, *_chosen(starts, state, rule))
 
 
 def ksp(rule: Rule, network: Network, state: State) -> Placement:

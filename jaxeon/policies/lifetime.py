@@ -19,6 +19,7 @@ from jaxeon.policies.scarcity import (
     Market,
     Supply,
     Tariff,
+    Touching,
     build_market,
     current_supply,
     occupancy,
@@ -84,7 +85,9 @@ def build_lifetime_market(network: Network) -> LifetimeMarket:
     weights = np.outer(_SIZE_WEIGHTS, shares * by_length)[:, None] / unit
     priced = Market(
         first._replace(crossing=jnp.tile(first.crossing, MOMENTS)),
-        jnp.tile(present.widths[:, :pairs], MOMENTS),
+        present.widths
+        if present.widths.shape[1] == 1
+        else jnp.tile(present.widths[:, :pairs], MOMENTS),
         jnp.float32(weights),
         jnp.float32(unit),
     )
@@ -141,6 +144,6 @@ def quote(market: LifetimeMarket, network: Network, state: State, left: Array) -
     now, soon, late = (occupancy(network, used) for used in (state.used, *later))
     parts = 0.85 * now**0, 2.2 * now**3, soon**3 + 0.67 * late**2, 0.35 * market.pressure**8
     slots = [jnp.exp(0.47 * longevity(state)) * part for part in parts]
-    touching = sum(edge_parts(state, left), jnp.int32(0))
+    touching = Touching(left, lambda some: sum(edge_parts(state, some), jnp.int32(0)))
     tariff = Tariff(sum(slots, jnp.float32(0)), EDGE_UNIT, touching)
     return Quote(_stock(market, network, state, later), slots, tariff)

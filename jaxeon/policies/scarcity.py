@@ -7,6 +7,7 @@ A placement's price has three parts (`docs/scarcity.md` gives the reasons):
 - each edge of its block that touches a free slot.
 """
 
+from collections.abc import Callable
 from functools import partial, reduce
 from typing import NamedTuple
 
@@ -27,6 +28,7 @@ from jaxeon.policies.demand_routes import (
 )
 from jaxeon.policies.tally import Tally, recount
 from jaxeon.simulator import Placement, Policy, State, feasible_starts
+from jaxeon.support.loops import rows
 
 ROUTE_WEIGHTS = (1.0, 0.1, 0.1)  # of a pair's first, second and third route
 SIZE_WEIGHTS = (3.4 / 20, 1 / 20)  # of the narrow and the wide demand
@@ -38,7 +40,7 @@ class Market(NamedTuple):
     """What is constant in the prices."""
 
     wanted: DemandRoutes
-    widths: Array  # int32[2, routes]: the slots that a narrow and a wide demand need
+    widths: Array  # int32[2, routes]: the slots for a narrow and a wide demand; [2, 1] if all alike
     weights: Array  # float32[2, depth, pairs], in units
     unit: Array  # float32: positions are priced in whole units, so their sums are exact
 
@@ -51,12 +53,19 @@ class Supply(NamedTuple):
     prices: Array  # int32[2, routes]: of one position, in units
 
 
+class Touching(NamedTuple):
+    """What it costs to lie beside a slot. A CPU works it out only where a block may lie."""
+
+    table: Array  # [fibres, cores, slots]
+    cost: Callable[[Array], Array]  # int32 for each of some entries of the table
+
+
 class Tariff(NamedTuple):
     """What a block costs apart from the positions that it takes."""
 
     slot: Array  # float32[fibres]: for each slot
     edge: float  # for each unit of `touching`
-    touching: Array | None  # int32[fibres, cores, slots]: to lie beside a slot. None: 1 if free
+    touching: Touching | None  # None: 1 for a free slot
 
 
 class Offers(NamedTuple):
@@ -80,24 +89,22 @@ def build_market(network: Network) -> Market:
     widths = network.width(wanted.routes, sizes[order].take([[int(narrow)], [-1]]))
     weights = np.outer(SIZE_WEIGHTS, ROUTE_WEIGHTS[:depth])[..., None] * np.asarray(wanted.shares)
     unit = float(wanted.shares.sum()) / 2**29  # all of a pair's positions cost under 3 × its share
-    return Market(
-        wanted, jnp.minimum(widths, network.widest), jnp.float32(weights / unit), jnp.float32(unit)
-    )
+    widths = jnp.minimum(widths, network.widest)
+    widths = widths[:, :1] if (widths == widths[:, :1]).all() else widths
+    return Market(wanted, widths, jnp.float32(weights / unit), jnp.float32(unit))
 
 
 def _priced(market: Market, starts: Array, counts: Array) -> Supply:
     left = reduce(jnp.add, jnp.split(counts, market.weights.shape[1], 1))  # faster than a sum
-    plenty = (left[:, None] + 10) / 20
-    prices = market.weights / (plenty * jnp.sqrt(plenty))
-    return Supply(starts, left, prices.astype(jnp.int32).reshape(2, -1))
+    plenty = (left + 10) / 20
+    prices = [weights / (plenty * jnp.sqrt(plenty)) for weights in market.weights.swapaxes(0, 1)]
+    return Supply(starts, left, jnp.concatenate(prices, 1, dtype=jnp.int32))
 
 
 def possible_starts(
     wanted: DemandRoutes, widths: Array, network: Network, used: Array, batched: bool
 ) -> Array:
     """Where demands of `widths` can start on each route: uint32[widths, cores, words, routes]."""
-    if not batched:
-        return recount(wanted, widths, network, used, None).starts
     free = wanted.free(network, used, batched)
     # A loop, because XLA would work the starts out again inside each of their users.
     return lax.map(lambda w: spectrum.fitting_starts(free, w, network.widest, -2), widths)
@@ -131,12 +138,12 @@ def positions_taken(
     core: Array,
     first: Array,
     width: Array,
-    routes: slice = slice(None),
+    some: Callable[[Array], Array] = lambda routes: routes,
 ) -> Array:
-    """The positions of each wanted route that overlap a block: int32[2, routes]."""
-    reach = market.widths[:, routes] + width - 1
+    """The positions of each wanted route that overlap a block, or of `some`: int32[2, routes]."""
+    reach = (some(market.widths) if market.widths.shape[1] > 1 else market.widths) + width - 1
     return spectrum.column_count_near(
-        starts[..., routes], core, first + width, reach, 2 * network.widest - 1
+        some(starts), core, first + width, reach, 2 * network.widest - 1
     )
 
 
@@ -162,7 +169,7 @@ def beside(
     """A table of slots just under and over a block on each hop, and which there are: [2, hops]."""
     slots = jnp.stack([first - 1, first + width])[:, None]
     inside = route.real & (slots >= 0) & (slots < table.shape[-1])
-    return table[route.fibres, core, slots.clip(0, table.shape[-1] - 1)], inside
+    return rows(table, route.fibres, core, slots.clip(0, table.shape[-1] - 1)), inside
 
 
 def cheapest(
@@ -208,7 +215,7 @@ def _price_all(
     if tariff.touching is None:
         by_hop = ~spectrum.unpack(state.used[routes.fibres], slots)
     else:
-        by_hop = tariff.touching[routes.fibres]
+        by_hop = tariff.touching.cost(tariff.touching.table)[routes.fibres]
     by_slot = (by_hop * routes.real[..., None, None]).sum(1)
     by_slot = jnp.pad(by_slot, ((0, 0), (0, 0), (1, 1)))  # from the slot under the band
     above = jnp.arange(slots) + width[:, None, None] + 1
@@ -238,37 +245,44 @@ def _price_in_turn(
 ) -> Offers:
     """Price one placement after another, and drop each as soon as it cannot be cheap enough."""
     request, cores, pairs = state.request, network.scenario.cores, stock.left.shape[1]
-
-    def touching(route: FibreRoute, *block: Array) -> Array:
-        if tariff.touching is None:
-            return open_edges(network, state.used, route, *block)
-        return jnp.multiply(*beside(tariff.touching, route, *block)).sum()
+    slots = network.scenario.slots
 
     def price_edges(
         path: Array, core: Array, route: FibreRoute, edges: Array, offers: Offers
     ) -> Offers:
         width = network.width(route, request.size)
-        prices = jnp.where(market.wanted.meeting(route, batched=False), stock.prices, 0)
+        meeting = market.wanted.meeting(route, batched=False)
+
+        free = spectrum.complement(rows(state.used, route.fibres, core), slots)
+        free = jnp.where(route.real, free.T, 0)
+
+        def touching(first: Array) -> Array:
+            if tariff.touching:
+                values, inside = beside(tariff.touching.table, route, core, first, width)
+                return jnp.where(inside, tariff.touching.cost(values), 0).sum()
+            sides = first - 1, first + width
+            return sum((spectrum.column_has(free, s) & (s >= 0) & (s < slots)).sum() for s in sides)
 
         def price_next(offers: Offers, first: Array) -> Offers:
-            block, limit = (core, first, width), offers.price[-1]
-            price = bases[path] + tariff.edge * touching(route, *block)
+            price = bases[path] + tariff.edge * touching(first)
 
-            def in_units(routes: slice) -> Array:
-                taken = positions_taken(market, network, stock.starts, *block, routes)
-                return reduce(jnp.add, totals(list(prices[:, routes] * taken)))
+            def hopeful(loss: tuple[Array, Array]) -> Array:
+                done, units = loss
+                cheap = price + _SHORT * market.unit * units < offers.price[-1]
+                return cheap & (done < len(meeting))
 
-            def loss() -> Array:
-                # First routes have most of the loss, for a third of the work.
-                units = in_units(slice(pairs))
-                if prices.shape[1] > pairs:
-                    hopeful = price + _SHORT * market.unit * units < limit
-                    later = partial(in_units, slice(pairs, None))
-                    units += lax.cond(hopeful, later, lambda: jnp.int32(0))
-                return market.unit * units
+            def add_routes(loss: tuple[Array, Array]) -> tuple[Array, Array]:
+                """One more route of each pair. The first ones have most of the loss."""
+                done, units = loss
+                some = partial(
+                    lax.dynamic_slice_in_dim, start_index=done, slice_size=pairs, axis=-1
+                )
+                taken = positions_taken(market, network, stock.starts, core, first, width, some)
+                prices = some(stock.prices) & -some(meeting).astype(jnp.int32)
+                return done + pairs, reduce(jnp.add, totals(list(prices * taken)), units)
 
-            price += lax.cond(price < limit, loss, lambda: jnp.float32(0))
-            return _keep(offers, price, path, core, first)
+            units = lax.while_loop(hopeful, add_routes, (jnp.uint32(0), jnp.int32(0)))[1]
+            return _keep(offers, price + market.unit * units, path, core, first)
 
         return spectrum.fold_slots(edges, price_next, offers)
 

@@ -26,10 +26,10 @@ class Tally(NamedTuple):
 def recount(
     wanted: DemandRoutes, widths: Array, network: Network, used: Array, earlier: Tally | None
 ) -> Tally:
-    """The tally of `used` for demands of `widths` (int32[widths, routes]), from any earlier one."""
+    """The tally of `used` for demands of `widths` (int32[n, routes or 1]), from any earlier one."""
     if earlier and earlier.used is used:  # a second loop over its arrays would have them copied
         return earlier
-    (_, cores, words), (sizes, routes) = used.shape, widths.shape
+    (_, cores, words), sizes, routes = used.shape, len(widths), len(wanted.routes.hops)
     above = spectrum.word_count(network.widest - 1)
     vacant = network.vacant(used)
 
@@ -42,7 +42,7 @@ def recount(
 
     def cross(free: Array, row: Array) -> Array:
         core, word = place(row)
-        common = wanted.common(vacant[:, core, word])
+        common = jnp.where(wanted.routes.hops > 0, wanted.common(vacant[:, core, word]), 0)
         return lax.dynamic_update_slice(free, common[None, None], (core, word, 0))
 
     def fit(carry: tuple[Array, Array], row: Array) -> tuple[Array, Array]:
@@ -54,7 +54,8 @@ def recount(
     if earlier is None:
         changed = affected = spectrum.below(cores * words, spectrum.word_count(cores * words))
         free = jnp.zeros((cores, words + above, routes), jnp.uint32)
-        starts, counts = jnp.zeros((sizes, cores, words, routes), jnp.uint32), 0 * widths
+        starts = jnp.zeros((sizes, cores, words, routes), jnp.uint32)
+        counts = jnp.zeros((sizes, routes), jnp.int32)
     else:
         _, free, starts, counts = earlier
         same = ~jnp.pad(spectrum.union(used ^ earlier.used, 0), ((0, 0), (0, above)))

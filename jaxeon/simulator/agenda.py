@@ -7,6 +7,7 @@ are empty when the block ends.
 
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -14,7 +15,7 @@ from jax import Array, lax
 from jaxeon.network import FibreRoute, Network
 from jaxeon.network.traffic import Request
 from jaxeon.simulator.heap import Heap
-from jaxeon.support.loops import at, put
+from jaxeon.support.loops import at, put, rows
 
 _LATE = np.uint32(2**31 - 1)  # ticks into a block from which nothing is listed
 _NEAR = 8  # steps round a guess in which the true one is looked for
@@ -90,16 +91,14 @@ def _due_steps(gaps: Array, durations: Array) -> Array:
     clocks = jnp.concatenate([clocks, jnp.full(_NEAR, last)]).astype(jnp.int32)
     rate = (clocks[:steps] < _LATE).sum() / jnp.maximum(last, 1).astype(jnp.float32)
 
-    def clock_at(index: Array) -> Array:
-        inside: Any = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
-        return clocks.at[index].get(**inside)
-
     def closer(_: Any, guess: Array) -> Array:
-        return jnp.clip(guess + ((ends - clock_at(guess)) * rate).astype(jnp.int32), 0, steps)
+        return jnp.clip(guess + ((ends - rows(clocks, guess)) * rate).astype(jnp.int32), 0, steps)
+
+    def clocks_from(low: Array) -> Array:
+        return lax.dynamic_slice_in_dim(clocks, low.astype(jnp.uint32), _NEAR)
 
     own = lax.iota(jnp.int32, steps)
-    guess = lax.fori_loop(0, 4, closer, own)
-    low = jnp.maximum(guess - _NEAR // 2, own)
-    due = low + sum((clock_at(low + offset) < ends).astype(jnp.int32) for offset in range(1, _NEAR))
-    found = ((low == own) | (clock_at(low) < ends)) & (due < low + _NEAR - 1) & (ends < _LATE)
-    return jnp.where(found, due, -1)
+    low = jnp.maximum(lax.fori_loop(0, 4, closer, own) - _NEAR // 2, own)
+    before = (jax.vmap(clocks_from)(low) < ends[:, None]).sum(1, dtype=jnp.int32)
+    found = ((before > 0) | (low == own)) & (before < _NEAR) & (ends < _LATE)
+    return jnp.where(found, low + jnp.maximum(before - 1, 0), -1)

@@ -86,6 +86,12 @@ def at(array: Array, *index: ArrayLike) -> Array:
     return lax.dynamic_slice(array, starts, sizes, allow_negative_indices=False).reshape(rest)
 
 
+def rows(array: Array, *index: ArrayLike) -> Array:
+    """`array[index]` for arrays of indices, without the cost of allowing negative ones."""
+    inside: Any = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
+    return jnp.asarray(array).at[index].get(**inside)
+
+
 def put(array: Array, value: Array, *index: ArrayLike) -> Array:
     """The array with `value` at that index."""
     start = (*index, *(0,) * value.ndim)
