@@ -16,7 +16,7 @@ from numba import njit
 from jaxeon.multidomain.graph import FAR, Graph
 from jaxeon.multidomain.layers import keep_starts
 
-NODE, DISTANCE, PARENT, EDGE, PIECE = range(5)  # the columns of a label
+NODE, DISTANCE, PARENT, EDGE, PIECE, UNDER = range(6)  # the columns of a label
 LENGTH, PROOF, NEXT = range(3)  # of a piece; PROOF is the label of a path that short, or -1
 REQUEST, SEARCH, LABELS, PIECES, WIDTH = range(5)  # the counters
 
@@ -29,7 +29,7 @@ class Workspace(NamedTuple):
     """Scratch arrays. Entries carry the number of their request or search, to spare clearing."""
 
     counters: np.ndarray  # [5]
-    labels: np.ndarray  # [rows, 5]
+    labels: np.ndarray  # [rows, 6]
     label_layers: np.ndarray  # [rows, words]
     pieces: np.ndarray  # [rows, 3]
     piece_layers: np.ndarray  # [rows, words]
@@ -42,7 +42,7 @@ def workspace(nodes: int, edges: int, words: int, rows: int) -> Workspace:
     """A workspace with room for `rows` labels and as many pieces."""
     return Workspace(
         np.zeros(5, np.int64),
-        np.zeros((rows, 5), np.int64),
+        np.zeros((rows, 6), np.int64),
         np.zeros((rows, words), np.uint64),
         np.zeros((rows, 3), np.int64),
         np.zeros((rows, words), np.uint64),
@@ -115,9 +115,15 @@ def search(
         settled[start, word] = settled[goal, word] = 0
     arrivals = [0][:0]
     heap = [(0, -root)]  # labels are negated, so that the newest wins a tie and the search dives
-    count, expanded = root + 1, 0
-    while heap and expanded < limit:
-        label = -heapq.heappop(heap)[1]
+    # A step straight towards the goal leaves the estimate as it is, and most nodes have one. Such
+    # labels would come next from the heap, so they wait on a stack, each naming the one under it.
+    count, expanded, estimate, top = root + 1, 0, 0, -1
+    while (top >= 0 or len(heap) > 0) and expanded < limit:
+        if top >= 0:
+            label, top = top, labels[top, UNDER]
+        else:
+            estimate, label = heapq.heappop(heap)
+            label = -label
         node, alive = labels[label, NODE], np.uint64(0)
         for word in range(words):
             fresh = label_layers[label, word] & ~(settled[node, word] | settled[goal, word])
@@ -159,9 +165,15 @@ def search(
                     labels[count, NODE], labels[count, DISTANCE] = onward, distance
                     labels[count, PARENT], labels[count, EDGE] = label, edge
                     labels[count, PIECE] = piece
-                    heapq.heappush(heap, (distance + ahead, -count))
+                    if distance + ahead == estimate:
+                        labels[count, UNDER], top = top, count
+                    else:
+                        heapq.heappush(heap, (distance + ahead, -count))
                     count += 1
                 piece = pieces[piece, NEXT]
+    while top >= 0:
+        heapq.heappush(heap, (estimate, -top))
+        top = labels[top, UNDER]
     undecided = np.zeros(words, np.uint64)
     for _, negated in heap:
         node = labels[-negated, NODE]

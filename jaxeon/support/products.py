@@ -5,11 +5,12 @@ from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.core import eval_jaxpr
 from jax.extend.core import JaxprEqn, Literal
 
-from jaxeon.support.loops import native
+from jaxeon.support.loops import at, native
 from jaxeon.support.modes import jit_disabled, on_accelerator
 
 Result = TypeVar("Result")
@@ -62,6 +63,9 @@ def _is_small_product(equation: JaxprEqn) -> bool:
 
 
 def _product(left: Array, matrix: Array) -> Array:
+    if left.ndim == 1 and matrix.size >= _LARGEST:
+        return _sparse_product(left, matrix)
+
     def add(total: Array, first: Array | int, count: int) -> Array:
         factors, rows = (
             lax.dynamic_slice_in_dim(array, first, count, axis, allow_negative_indices=False)
@@ -74,3 +78,26 @@ def _product(left: Array, matrix: Array) -> Array:
     if rounds:
         total = lax.fori_loop(0, rounds, lambda i, total: add(total, i * _ROWS, _ROWS), total)
     return add(total, rounds * _ROWS, rest)
+
+
+def _sparse_product(vector: Array, matrix: Array) -> Array:
+    """The same sums in the same order, less the rows whose factor is 0, as half are after a ReLU.
+
+    Reading a large matrix takes longer than multiplying by it.
+    """
+
+    def add_rows(total: Array, first: Array, factors: Array) -> Array:
+        def add(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+            total, bits = carry
+            for _ in range(_ROWS):
+                place = lax.population_count(~bits & (bits - 1)).astype(jnp.int32)  # of the lowest
+                total += jnp.where(bits != 0, at(factors, place), 0) * at(matrix, first + place)
+                bits &= bits - 1
+            return total, bits
+
+        bits = jnp.where(factors != 0, np.uint32(1) << np.arange(32, dtype=np.uint32), 0).sum()
+        return lax.while_loop(lambda carry: carry[1] != 0, add, (total, bits))[0]
+
+    groups = jnp.pad(vector, (0, -len(vector) % 32)).reshape(-1, 32)
+    firsts, total = 32 * lax.iota(jnp.int32, len(groups)), jnp.zeros_like(matrix[0])
+    return lax.scan(lambda total, x: (add_rows(total, *x), None), total, (firsts, groups))[0]
