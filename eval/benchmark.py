@@ -6,11 +6,17 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Mapping
 from pathlib import Path
 
 import common
+import networkx as nx
+import numpy as np
 
+import jaxeon
 from jaxeon.eval import Report
+
+Case = str | tuple[str, float]
 
 # Each is `jaxeon eval --policy ksp-ff --load 250 --replicas 16`, with these flags after it.
 CASES = {
@@ -33,11 +39,28 @@ FEATURES = {
     "`gn-nsfnet-cl`, `live`": ("--scenario gn-nsfnet-cl --load 700 --loading live", 1 / 100),
     "`deeprmsa-nsfnet`, `--moves 3`": ("--moves 3", 1 / 10),
 }
+_BEST = "--k 12 --path-order resources --replicas 4"
+POLICIES = {
+    f"`{policy}`, `{scenario}`": (f"--policy {policy} --scenario {scenario} {_BEST} {load}", share)
+    for scenario, load, shares in (
+        ("deeprmsa-nsfnet", "--load 250", (1 / 40, 1 / 20, 1 / 50)),
+        ("mask-jpn48", "--load 120", (1 / 400, 1 / 200, 1 / 400)),
+    )
+    for policy, share in zip(("mscl", "scarcity", "scarcity-net"), shares, strict=True)
+}
+MESHES = 20, 200  # nodes
+SIMULATED: dict[str, Mapping[str, Case]] = {
+    "native": CASES,
+    "batched": CASES,
+    "features": FEATURES,
+    "policies": POLICIES,
+}
 
 
-def run(flags: str) -> float:
+def run(flags: str, cache: Path | None = None) -> float:
     """Run a jaxeon command. Returns its peak memory in MB."""
-    environment = os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "false"}
+    environment = os.environ | {"JAX_ENABLE_COMPILATION_CACHE": str(bool(cache))}
+    environment |= {"JAX_COMPILATION_CACHE_DIR": str(cache)} if cache else {}
     command = [sys.executable, "-m", "jaxeon", *flags.split()]
     process = subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
@@ -46,12 +69,12 @@ def run(flags: str) -> float:
     return usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
-def simulate(name: str, batched: bool, total: int, scratch: Path) -> list[str]:
-    flags, share = FEATURES.get(name) or (CASES[name], 1)
+def simulate(name: str, case: Case, batched: bool, total: int, scratch: Path) -> list[str]:
+    flags, share = (case, 1) if isinstance(case, str) else case
     total = round(total * share)
     for flag, default in (("--policy", "ksp-ff"), ("--load", "250"), ("--replicas", "16")):
         flags += "" if flag in flags else f" {flag} {default}"
-    replicas = 4096 if "4096" in flags else 16
+    replicas = int(flags.partition("--replicas ")[2].split()[0])
     if batched:  # a batch's cost does not depend on how full the network is
         total, flags = (
             total // (400 if "cala" in name or "1024" in name else 50),
@@ -62,11 +85,35 @@ def simulate(name: str, batched: bool, total: int, scratch: Path) -> list[str]:
     requests = max(total * (10 if "×" in name else 1) // replicas, 1)
     memory = run(f"eval {flags} --requests {requests} --json {scratch / 'report.json'}")
     (result,) = Report.read_json(scratch / "report.json").results
+    rate = common.rate([result], replicas) / 1e3
     return [
-        f"{common.rate([result], replicas) / 1e3:,.0f} k",
+        f"{rate:,.{int(rate < 100)}f} k",
         f"{result.compile_seconds:.1f}",
         f"{memory:.0f}",
     ]
+
+
+def mesh(nodes: int, total: int, scratch: Path) -> list[str]:
+    """The time that a random mesh's path tables take, and the simulation's on it."""
+    graph = nx.connected_watts_strogatz_graph(nodes, 4, 0.3, seed=0)
+    lengths = np.random.default_rng(0).integers(50, 500, len(graph.edges))
+    lines = (f"{a},{b},{km}\n" for (a, b), km in zip(graph.edges, lengths, strict=True))
+    (file := scratch / "mesh.csv").write_text("source,target,km\n" + "".join(lines), "utf-8")
+    scenario, started = jaxeon.load_scenario(topology=file), time.perf_counter()
+    jaxeon.build_network(scenario)
+    seconds, flags = time.perf_counter() - started, f"--topology {file} --load {15 * nodes}"
+    rate, _, memory = simulate("", flags, False, total, scratch)
+    return [f"{nodes} nodes", f"{seconds:.2f}", rate, memory]
+
+
+def start(quick: bool, scratch: Path) -> list[list[str]]:
+    """The README's command from start to exit, as its cache fills."""
+    rows, less = [], "--policy ksp-ff --requests 100" * quick
+    for name in ("First run", "Second run"):
+        started = time.perf_counter()
+        memory = run(f"eval {less} --plot {scratch / 'blocking.png'}", scratch / "cache")
+        rows.append([name, f"{time.perf_counter() - started:.1f}", f"{memory:.0f}"])
+    return rows
 
 
 def train(requests: int, scratch: Path) -> list[str]:
@@ -88,20 +135,25 @@ def train(requests: int, scratch: Path) -> list[str]:
 
 def main() -> None:
     parser = common.parser(__doc__, "benchmark")
-    parts = ["native", "batched", "features", "training"]
+    parts = [*SIMULATED, "tables", "start", "training"]
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     args = parser.parse_args()
-    total = 16_000 if args.quick else 8_000_000
+    total, most = (16_000, 1) if args.quick else (8_000_000, None)
     with tempfile.TemporaryDirectory() as folder:
         for part in args.only:
+            scratch = Path(folder)
             if part == "training":
-                rows = [train(20_000 if args.quick else 1_000_000, Path(folder))]
+                columns = ["Requests/s", "Start, saves and exit, s"]
+                rows = [train(20_000 if args.quick else 1_000_000, scratch)]
+            elif part == "tables":
+                columns = ["Building, s", "Requests/s"]
+                rows = [mesh(nodes, total, scratch) for nodes in MESHES[:most]]
+            elif part == "start":
+                columns, rows = ["Seconds"], start(args.quick, scratch)
             else:
-                names = list(FEATURES if part == "features" else CASES)[: 1 if args.quick else None]
-                rows = [[n, *simulate(n, part == "batched", total, Path(folder))] for n in names]
-            besides = "Start, saves and exit, s" if part == "training" else "Compile, s"
-            header = [part.capitalize(), "Requests/s", besides, "Peak MB"]
-            common.table(args.out / f"{part}.md", header, rows)
+                columns, cases = ["Requests/s", "Compile, s"], list(SIMULATED[part].items())[:most]
+                rows = [[n, *simulate(n, c, part == "batched", total, scratch)] for n, c in cases]
+            common.table(args.out / f"{part}.md", [part.capitalize(), *columns, "Peak MB"], rows)
 
 
 if __name__ == "__main__":

@@ -173,6 +173,7 @@ class Network:
         size, rate = jnp.asarray(size, jnp.int32), route.rate
         if jnp.ndim(rate) > jnp.ndim(route.hops):
             rate = jnp.where(rate > 0, rate, 2**30).min(-1)
+        # Unsigned, the division needs fewer guards.
         rounded_up, rate = map(jnp.uint32, jnp.broadcast_arrays(size + rate - 1, rate))
         return jnp.int32(jax.lax.div(rounded_up, rate)) + self.scenario.guard
 
@@ -184,7 +185,7 @@ class Network:
     def free(self, used: Array, route: FibreRoute) -> Array:
         """The slots that are free on all of the route: uint32[..., cores, words]."""
         free = self.vacant(spectrum.union(rows(used, route.fibres), -3))
-        return free & jnp.uint32(-route.hops >> 31)[..., None, None]
+        return free & jnp.uint32(-route.hops >> 31)[..., None, None]  # none, if it has no hops
 
     def starts(self, used: Array, route: FibreRoute, size: ArrayLike) -> Array:
         """The slots at which a demand fits on the route: uint32[..., cores, words].

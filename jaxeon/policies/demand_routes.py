@@ -12,6 +12,7 @@ from jaxeon import spectrum
 from jaxeon.errors import InputError
 from jaxeon.network import FibreRoute, Network
 from jaxeon.network.traffic import pair_shares
+from jaxeon.support.loops import rows
 
 MAX_POSITIONS = 200_000_000
 
@@ -33,7 +34,8 @@ class DemandRoutes(NamedTuple):
         """Each route's free slots, the routes along the last axis: uint32[cores, words, routes]."""
         free = network.vacant(used)
         if batched:
-            common = ~spectrum.union(~_at(jnp.moveaxis(free, 0, -1), self.by_hop), -2)
+            crossed = rows(jnp.moveaxis(free, 0, -1), slice(None), slice(None), self.by_hop)
+            common = ~spectrum.union(~crossed, -2)
         else:
             common = self.common(free.reshape(len(used), -1)).T.reshape(*free.shape[1:], -1)
         return jnp.where(self.routes.hops > 0, common, 0)
@@ -50,8 +52,10 @@ class DemandRoutes(NamedTuple):
         # A loop, because XLA would repeat a plain gather inside each of its users.
         words = jnp.zeros((self.stretches.shape[-1], *by_fibre.shape[1:]), jnp.uint32)
         words = lax.dynamic_update_slice_in_dim(words, by_fibre, 0, 0)
-        words = lax.scan(lambda words, halves: (joined(words, halves), None), words, self.stretches)
-        return joined(words[0], self.halves)
+        last, _ = lax.scan(
+            lambda words, halves: (joined(words, halves), None), words, self.stretches
+        )
+        return joined(last, self.halves)
 
     def meeting(self, route: FibreRoute, batched: bool) -> Array:
         """Which share a fibre with `route` (in a batch, or each of a table): bool[..., routes]."""
@@ -61,10 +65,6 @@ class DemandRoutes(NamedTuple):
         return lax.fori_loop(
             1, route.hops, lambda hop, m: m | self.crossing[route.fibres[hop]], first
         )
-
-
-def _at(values: Array, index: Array) -> Array:
-    return values.at[..., index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 def _take(values: Array, index: Array) -> Array:

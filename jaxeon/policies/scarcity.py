@@ -260,8 +260,9 @@ def _price_in_turn(
             if tariff.touching:
                 values, inside = beside(tariff.touching.table, route, core, first, width)
                 return jnp.where(inside, tariff.touching.cost(values), 0).sum()
-            sides = first - 1, first + width
-            return sum((spectrum.column_has(free, s) & (s >= 0) & (s < slots)).sum() for s in sides)
+            under = spectrum.column_has(free, first - 1) & (first > 0)
+            over = spectrum.column_has(free, first + width) & (first + width < slots)
+            return under.sum() + over.sum()
 
         def price_next(offers: Offers, first: Array) -> Offers:
             price = bases[path] + tariff.edge * touching(first)

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.custom_batching import custom_vmap
 from jax.typing import ArrayLike
@@ -86,8 +87,10 @@ def at(array: Array, *index: ArrayLike) -> Array:
     return lax.dynamic_slice(array, starts, sizes, allow_negative_indices=False).reshape(rest)
 
 
-def rows(array: Array, *index: ArrayLike) -> Array:
-    """`array[index]` for arrays of indices, without the cost of allowing negative ones."""
+def rows(array: Array, *index: ArrayLike | slice) -> Array:
+    """`at` for arrays of indices."""
+    if isinstance(array, np.ndarray) and not any(isinstance(i, jax.core.Tracer) for i in index):
+        return array[index]  # for a policy in Python, without copying the table to a device
     inside: Any = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
     return jnp.asarray(array).at[index].get(**inside)
 

@@ -112,8 +112,14 @@ def gradient_step(
 ) -> tuple[tuple[Any, Any], dict[str, Array]]:
     """One step down `loss(params, *arguments)`, which returns the loss and metrics."""
     gradients, metrics = jax.grad(loss, has_aux=True)(params, *arguments)
+    return _descend(optimizer, params, moments, gradients), metrics
+
+
+def _descend(
+    optimizer: optax.GradientTransformation, params: Any, moments: Any, gradients: Any
+) -> tuple[Any, Any]:
     changes, moments = optimizer.update(gradients, moments)
-    return (optax.apply_updates(params, changes), moments), metrics
+    return optax.apply_updates(params, changes), moments
 
 
 def ppo_update(
@@ -168,5 +174,4 @@ def es_update(
     tried = jax.vmap(direction, (None, 0))(params["actor"], keys)
     downhill = jax.tree.map(lambda signs: -jnp.tensordot(lead, signs, 1) / len(lead), tried)
     gradients = jax.tree.map(jnp.zeros_like, params) | {"actor": downhill}
-    changes, moments = optimizer.update(gradients, moments)
-    return optax.apply_updates(params, changes), moments
+    return _descend(optimizer, params, moments, gradients)

@@ -19,12 +19,12 @@ _FILLING = 4  # mean holding times, after which a network is all but in its stea
 def scaled(agent: str, given: Mapping[str, Any], scenarios: Sequence[Scenario]) -> Settings:
     """The agent's settings: those `given`, and for the rest the defaults that suit them."""
     usual, wide = AGENTS[agent], WIDE[agent]
-    count = changed(usual, given).environments
-    if given.get("algorithm", _following(agent, given).get("algorithm")) == "es":
-        own = changed(usual, {**EVOLUTION, **_following(agent, given)})
+    count, following = changed(usual, given).environments, _following(agent, given)
+    if given.get("algorithm", following.get("algorithm")) == "es":
+        own = changed(usual, {**EVOLUTION, **following})
         budget = own.decay_over * max(count // own.environments, 1)  # as many updates as ever
         return changed(replace(own, decay_over=budget), given)
-    given = {**_following(agent, given), **given}
+    given = {**following, **given}
     if count <= 2 * usual.environments:
         return changed(usual, given)
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import jaxeon
-from jaxeon.eval import Report, decision_latency, simulation, state_after
+from jaxeon.eval import Report, decision_latency, simulation, state_after, worker
 from tests.support.networks import graph, one_link
 
 # Blocking and its standard error, from an independent event-driven simulator of the same model.
@@ -120,6 +120,19 @@ def test_a_replica_in_one_call_equals_one_in_many(monkeypatch, warmup):
     assert found.replica_blocking == expected.replica_blocking
     assert found.utilization == pytest.approx(expected.utilization, rel=1e-5)
     assert found.blocking > 0
+
+
+def test_many_blocks_in_a_call_equal_one_in_each(monkeypatch):
+    def run(short_call):
+        monkeypatch.setattr(worker, "_SHORT_CALL", short_call)
+        calls, network = [], jaxeon.build_network(jaxeon.load_scenario())
+        policy = jaxeon.load_policy("ksp-ff", network)
+        made = simulation.Simulation(network, policy, 1, False, ["link_occupancy"])
+        return made.run(250, 60_000, 700, 0, calls.append), calls
+
+    (expected, single), (found, several) = run(0), run(math.inf)
+    np.testing.assert_equal(found, expected)
+    assert (max(single), max(several), sum(several)) == (256, 64 * 256, 60_700)
 
 
 def test_the_load_at_a_given_blocking_inverts_erlang_b():

@@ -1,10 +1,12 @@
 import jax
 import numpy as np
 import pytest
+from jax.extend.random import threefry_2x32
 from scipy import stats
 
 import jaxeon
 from jaxeon.simulator.env import upcoming
+from jaxeon.support.threefry import random_words
 from tests.support.networks import mesh
 
 COUNT = 200_000
@@ -67,3 +69,13 @@ def test_demands_come_as_often_as_their_weights_say():
     network = jaxeon.build_network(jaxeon.load_scenario("ptrnet80-nsfnet"))
     sizes = upcoming(network, jaxeon.reset(network, jax.random.key(0)).stream, 100_000).size
     np.testing.assert_allclose(np.bincount(sizes) / 100_000, [0, 0.7, 0.15, 0.1, 0.05], atol=0.005)
+
+
+def test_the_unrolled_random_words_are_jaxs_own():
+    rng = np.random.default_rng(0)
+    key, (low, *highs) = (
+        rng.integers(2**32, size=2, dtype="u4"),
+        rng.integers(2**32, size=(3, 300), dtype="u4"),
+    )
+    expected = [threefry_2x32(tuple(key), np.stack([low, high])) for high in highs]
+    np.testing.assert_array_equal(jax.jit(random_words)(key, low, highs), expected)

@@ -71,6 +71,15 @@ def test_a_model_with_its_products_as_loops_is_one_routine(shape):
     np.testing.assert_allclose(program(x, hidden, out), expected, atol=1e-5)
 
 
+@pytest.mark.parametrize("zeros", [0, 0.6, 1])
+def test_a_large_product_that_skips_rows_of_factor_zero_is_the_product(zeros):
+    rng = np.random.default_rng(0)
+    x, matrix = (rng.normal(size=shape).astype(np.float32) for shape in (75, (75, 60)))
+    x *= rng.random(75) >= zeros
+    found = jax.jit(native(lambda x, matrix: looped(lambda: x @ matrix)))(x, matrix)
+    np.testing.assert_allclose(found, x @ matrix, atol=1e-4)
+
+
 def test_a_routine_inside_a_function_that_cannot_be_one_is_kept():
     assert routines.is_one_routine(compiled(lambda numbers: jnp.sort(native(in_turn)(numbers))))
 
