@@ -1,4 +1,4 @@
-"""Requests a second, compile time and peak memory, each case in a fresh process with no cache."""
+"""Requests a second, compile time and peak memory, each command in a fresh process."""
 
 import csv
 import os
@@ -7,7 +7,9 @@ import sys
 import tempfile
 import time
 from collections.abc import Mapping
+from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import common
 import networkx as nx
@@ -69,7 +71,7 @@ def run(flags: str, cache: Path | None = None) -> float:
     return usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
-def simulate(name: str, case: Case, batched: bool, total: int, scratch: Path) -> list[str]:
+def simulate(case: Case, batched: bool, total: int, scratch: Path, name: str = "") -> list[str]:
     flags, share = (case, 1) if isinstance(case, str) else case
     total = round(total * share)
     for flag, default in (("--policy", "ksp-ff"), ("--load", "250"), ("--replicas", "16")):
@@ -99,11 +101,10 @@ def mesh(nodes: int, total: int, scratch: Path) -> list[str]:
     lengths = np.random.default_rng(0).integers(50, 500, len(graph.edges))
     lines = (f"{a},{b},{km}\n" for (a, b), km in zip(graph.edges, lengths, strict=True))
     (file := scratch / "mesh.csv").write_text("source,target,km\n" + "".join(lines), "utf-8")
+    rate, _, memory = simulate(f"--topology {file} --load {15 * nodes}", False, total, scratch)
     scenario, started = jaxeon.load_scenario(topology=file), time.perf_counter()
     jaxeon.build_network(scenario)
-    seconds, flags = time.perf_counter() - started, f"--topology {file} --load {15 * nodes}"
-    rate, _, memory = simulate("", flags, False, total, scratch)
-    return [f"{nodes} nodes", f"{seconds:.2f}", rate, memory]
+    return [f"{nodes} nodes", f"{time.perf_counter() - started:.2f}", rate, memory]
 
 
 def start(quick: bool, scratch: Path) -> list[list[str]]:
@@ -114,6 +115,21 @@ def start(quick: bool, scratch: Path) -> list[list[str]]:
         memory = run(f"eval {less} --plot {scratch / 'blocking.png'}", scratch / "cache")
         rows.append([name, f"{time.perf_counter() - started:.1f}", f"{memory:.0f}"])
     return rows
+
+
+def gym_rate(name: str, count: int, steps: int) -> str:
+    """Requests a second through Gymnasium, always with the first allowed action."""
+    import gymnasium
+
+    import jaxeon.gym  # noqa: F401  (it registers the environments)
+
+    env: Any = gymnasium.make_vec(name, count) if count > 1 else gymnasium.make(name)
+    info, seconds = env.reset(seed=0)[1], []
+    for _ in range(1 + steps):
+        started = time.perf_counter()
+        info = env.step(info["action_mask"].argmax(-1))[-1]
+        seconds.append(time.perf_counter() - started)
+    return f"{count * steps / sum(seconds[1:]) / 1e3:.1f} k"  # the first step compiles
 
 
 def train(requests: int, scratch: Path) -> list[str]:
@@ -133,27 +149,48 @@ def train(requests: int, scratch: Path) -> list[str]:
     ]
 
 
+def measure(part: str, quick: bool, scratch: Path) -> tuple[list[str], list[list[str]]]:
+    """A table's columns after the first, and its rows."""
+    total, most = (16_000, 1) if quick else (8_000_000, None)
+    if part == "training":
+        rows = [train(20_000 if quick else 1_000_000, scratch)]
+        return ["Requests/s", "Start, saves and exit, s", "Peak MB"], rows
+    if part == "tables":
+        rows = [mesh(nodes, total, scratch) for nodes in MESHES[:most]]
+        return ["Building, s", "Requests/s", "Peak MB"], rows
+    if part == "start":
+        return ["Seconds", "Peak MB"], start(quick, scratch)
+    if part == "gymnasium":
+        names, sizes = (
+            ["jaxeon/Path-v0", "jaxeon/PathSlot-v0"][:most],
+            [(1, 5000), (256, 300)][:most],
+        )
+        rows = [
+            [f"`{n}` × {count}", gym_rate(n, count, 10 if quick else steps)]
+            for n in names
+            for count, steps in sizes
+        ]
+        return ["Requests/s"], rows
+    cases = list(SIMULATED[part].items())[:most]
+    rows = [
+        [name, *simulate(case, part == "batched", total, scratch, name)] for name, case in cases
+    ]
+    return ["Requests/s", "Compile, s", "Peak MB"], rows
+
+
 def main() -> None:
     parser = common.parser(__doc__, "benchmark")
-    parts = [*SIMULATED, "tables", "start", "training"]
+    # The last two make this process grow, and a command's peak memory starts from its parent's.
+    parts = [*SIMULATED, "start", "training", "tables", "gymnasium"]
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     args = parser.parse_args()
-    total, most = (16_000, 1) if args.quick else (8_000_000, None)
+    if "gymnasium" in args.only and not find_spec("gymnasium"):
+        print("Gymnasium is not installed, so its part is left out", file=sys.stderr)
+        args.only = [part for part in args.only if part != "gymnasium"]
     with tempfile.TemporaryDirectory() as folder:
-        for part in args.only:
-            scratch = Path(folder)
-            if part == "training":
-                columns = ["Requests/s", "Start, saves and exit, s"]
-                rows = [train(20_000 if args.quick else 1_000_000, scratch)]
-            elif part == "tables":
-                columns = ["Building, s", "Requests/s"]
-                rows = [mesh(nodes, total, scratch) for nodes in MESHES[:most]]
-            elif part == "start":
-                columns, rows = ["Seconds"], start(args.quick, scratch)
-            else:
-                columns, cases = ["Requests/s", "Compile, s"], list(SIMULATED[part].items())[:most]
-                rows = [[n, *simulate(n, c, part == "batched", total, scratch)] for n, c in cases]
-            common.table(args.out / f"{part}.md", [part.capitalize(), *columns, "Peak MB"], rows)
+        for part in sorted(args.only, key=parts.index):
+            columns, rows = measure(part, args.quick, Path(folder))
+            common.table(args.out / f"{part}.md", [part.capitalize(), *columns], rows)
 
 
 if __name__ == "__main__":

@@ -59,7 +59,10 @@ def test_a_loop_of_ones_own(script, capsys):
         ("eval/physical.py", {"blocking.md", "blocking.png", "gsnr.png"}),
         ("eval/cala.py --failures", {"failures.md"}),
         ("eval/cala.py", {f"figure{n}-cala-german.png" for n in range(5, 10)}),
-        ("eval/benchmark.py", {"native.md", "batched.md", "tables.md", "start.md", "training.md"}),
+        (
+            "eval/benchmark.py",
+            {"native.md", "batched.md", "tables.md", "gymnasium.md", "training.md"},
+        ),
         (
             "eval/leaderboard.py --policy ksp-ff cut-set-estimate",
             {"from-empty.md", "steady.md", "moving.md", "blocking.md", "leaderboard.png"},
