@@ -3,7 +3,7 @@
 import heapq
 import itertools
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,9 @@ from jaxeon.topology import Topology
 
 Path = tuple[int, ...]
 """Node numbers from the source on. Nodes are numbered in name order, so paths compare by name."""
+
+Rows = np.ndarray
+"""Paths as int16[..., most nodes], each filled up with -1. One of no nodes stands for no path."""
 
 _MANY_PATHS = 40_000  # from here on, compiled code repays the second that it takes to load
 
@@ -86,18 +89,17 @@ class PathFinder:
                     if far != path[end] and far not in start:
                         heapq.heappush(queue, (cost + step + left[far], (*start, far), end + 1))
 
-    def best_to(self, target: int, k: int) -> list[list[Path] | None]:
-        """From each node, the first `k` of `in_order`, or None if this search gave up."""
+    def best_to(self, target: int, k: int) -> tuple[Rows, np.ndarray]:
+        """The first `k` of `in_order` from each node, and those at which this search gave up."""
         from jaxeon.network.bounded_search import GAVE_UP, paths_to
 
         nodes = len(self._costs)
         found, counts = np.empty((nodes, k, nodes + 1), np.int16), np.empty(nodes, np.int64)
         paths_to(*self._arcs, np.array(self._distances[target], np.int64), found, counts)
-        longest = found[..., 0][np.arange(k) < counts[:, None]].max(initial=0)
-        return [
-            None if count == GAVE_UP else [tuple(row[1 : row[0] + 1]) for row in rows[:count]]
-            for rows, count in zip(found[..., : longest + 1].tolist(), counts.tolist(), strict=True)
-        ]
+        sizes = np.where(np.arange(k) < counts[:, None], found[..., 0], 0)
+        places = np.arange(sizes.max())
+        rows = np.where(places < sizes[..., None], found[..., 1 : 1 + len(places)], np.int16(-1))
+        return rows, np.flatnonzero(counts == GAVE_UP)
 
     @cached_property
     def _arcs(self) -> tuple[np.ndarray, np.ndarray]:
@@ -115,15 +117,38 @@ def links_of(path: Path) -> list[tuple[int, int]]:
     return [link_of(a, b) for a, b in itertools.pairwise(path)]
 
 
-def k_shortest_paths(
-    topology: Topology, k: int, order: str = "km"
-) -> dict[tuple[int, int], list[Path]]:
-    """Up to `k` paths for each ordered pair of nodes, in order `km` or `hops`."""
-    finder, nodes = PathFinder(topology, order), range(len(topology.nodes))
-    many = k * len(nodes) ** 2 >= _MANY_PATHS
-    known = [finder.best_to(target, k) if many else [None] * len(nodes) for target in nodes]
+def as_rows(paths: Sequence[Path | None]) -> Rows:
+    """[paths, at least 2]"""
+    sizes = np.fromiter((len(path or ()) for path in paths), np.int32, len(paths))
+    rows = np.full((len(paths), sizes.max(initial=2)), -1, np.int16)
+    nodes = itertools.chain.from_iterable(filter(None, paths))
+    rows[np.arange(rows.shape[1]) < sizes[:, None]] = np.fromiter(nodes, np.int16)
+    return rows
+
+
+def by_pair(table: Rows) -> dict[tuple[int, int], list[Path]]:
+    """The paths of a table [source, target, k]."""
+    rows, sizes = table.tolist(), (table >= 0).sum(-1).tolist()
     return {
-        (source, target): known[target][source]
-        or list(itertools.islice(finder.in_order(source, target), k))
-        for source, target in itertools.permutations(nodes, 2)
+        (a, b): [tuple(row[:n]) for row, n in zip(rows[a][b], sizes[a][b], strict=True) if n]
+        for a, b in itertools.permutations(range(len(table)), 2)
     }
+
+
+def k_shortest_paths(topology: Topology, k: int, order: str = "km") -> Rows:
+    """A table [source, target, k] of the best paths, in order `km` or `hops`."""
+    finder, nodes = PathFinder(topology, order), len(topology.nodes)
+    found, pairs = [], list(itertools.permutations(range(nodes), 2))
+    if k * nodes**2 >= _MANY_PATHS:
+        found = [finder.best_to(target, k) for target in range(nodes)]
+        pairs = [(a, b) for b, (_, gave_up) in enumerate(found) for a in gave_up.tolist()]
+    endless = (itertools.chain(finder.in_order(*pair), itertools.repeat(None)) for pair in pairs)
+    rest = as_rows([path for paths in endless for path in itertools.islice(paths, k)])
+
+    most = max([rest.shape[-1], *(rows.shape[-1] for rows, _ in found)])
+    table = np.full((nodes, nodes, k, most), -1, np.int16)
+    for target, (rows, _) in enumerate(found):
+        table[:, target, :, : rows.shape[-1]] = rows
+    for pair, rows in zip(pairs, rest.reshape(-1, k, rest.shape[-1]), strict=True):
+        table[pair][:, : rows.shape[-1]] = rows
+    return table

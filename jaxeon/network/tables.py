@@ -14,7 +14,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxeon import spectrum
-from jaxeon.network.paths import Path, k_shortest_paths, metres
+from jaxeon.network.paths import Path, Rows, as_rows, by_pair, k_shortest_paths, metres
 from jaxeon.network.traffic import Request, Traffic, build_traffic, demand_sizes
 from jaxeon.physical import links
 from jaxeon.physical.optics import Optics, build_optics
@@ -88,31 +88,31 @@ class RouteBuilder:
         crossed = [self.fibre[hop] for hop in itertools.pairwise(path)]
         return bool(self.costs[crossed].sum(0).min() <= self.formats[:, 0].max())
 
-    def arrays(self, paths: Sequence[Path | None]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def arrays(self, paths: Rows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The paths' fibres, their hops, and their best rates [paths, bands], which may be 0."""
-        hops = np.fromiter((len(path or (0,)) - 1 for path in paths), np.int32, len(paths))
-        nodes = np.fromiter(itertools.chain.from_iterable(p or (0,) for p in paths), np.int32)
+        paths = paths.reshape(-1, paths.shape[-1])
+        hops = (paths[:, 1:] >= 0).sum(-1, dtype=np.int32)
         between = np.zeros((len(self._scenario.topology.nodes),) * 2, np.int16)
         between[*np.array(list(self.fibre)).T] = list(self.fibre.values())
-        crossed = between[nodes, np.roll(nodes, -1)]  # with one too many after each path
-        first, last = (hops + 1).cumsum() - hops - 1, np.maximum(hops - 1, 0)
         fibres = np.zeros((len(paths), hops.max(initial=1)), np.int16)
         costs = np.zeros((len(paths), self.costs.shape[1]), np.int64)
         for hop in range(fibres.shape[1]):
-            fibres[:, hop] = crossed[first + np.minimum(hop, last)]
-            costs += self.costs[fibres[:, hop]] * (hop < hops)[:, None]
+            on = np.flatnonzero(hop < hops)
+            fibres[:, hop] = fibres[:, max(hop - 1, 0)]
+            fibres[on, hop] = crossed = between[paths[on, hop], paths[on, hop + 1]]
+            costs[on] += self.costs[crossed]
         rates = np.where(costs[..., None] <= self.formats[:, 0], self.formats[:, 1], 0).max(-1)
         return fibres, hops, rates * (hops > 0)[:, None]
 
-    def resources(self, paths: Sequence[Path], size: float) -> np.ndarray:
+    def resources(self, paths: Rows, size: float) -> np.ndarray:
         """For each path, its hops × the slots that a demand of that size needs."""
         _, hops, rates = self.arrays(paths)
         slots = -(-size // np.maximum(rates.max(-1), 1)) + self._scenario.guard
-        return np.where(rates.any(-1), hops * slots, np.inf)
+        return np.where(rates.any(-1), hops * slots, np.inf).reshape(paths.shape[:-1])
 
-    def table(self, paths: Sequence[Path | None], *shape: int) -> FibreRoute:
-        """The paths as a table of that shape."""
-        fibres, hops, rates = self.arrays(paths)
+    def table(self, paths: Rows) -> FibreRoute:
+        """The paths as a table, with their leading axes."""
+        shape, (fibres, hops, rates) = paths.shape[:-1], self.arrays(paths)
         usable = rates.max(-1, keepdims=True) > 0
         # One that is too noisy keeps its fibres, which show whether it had room.
         kept = usable | ((hops > 0)[:, None] & bool(self._scenario.physical))
@@ -126,7 +126,7 @@ class RouteBuilder:
         """Up to `k` paths per pair as a table [source, target, k]."""
         rows = (paths.get((a, b), []) for a in range(nodes) for b in range(nodes))
         padded = [row[j] if j < len(row) else None for row in rows for j in range(k)]
-        return self.table(padded, nodes, nodes, k)
+        return self.table(as_rows(padded).reshape(nodes, nodes, k, -1))
 
 
 @jax.tree_util.register_dataclass
@@ -221,18 +221,19 @@ class Network:
         return replace(self, widest=widest, optics=optics)
 
 
-def candidate_paths(scenario: Scenario) -> dict[tuple[int, int], list[Path]]:
-    """The k paths of each pair of nodes, in the scenario's order."""
+def _candidates(scenario: Scenario) -> Rows:
     order = "km" if scenario.path_order == "km" else "hops"
     paths = k_shortest_paths(scenario.topology, scenario.k, order)
-    if scenario.path_order == "resources":
-        builder = RouteBuilder(scenario)
-        mean = statistics.fmean(demand_sizes(scenario), scenario.demand_weights or None)
-        every = [path for candidates in paths.values() for path in candidates]
-        needs = dict(zip(every, builder.resources(every, mean).tolist(), strict=True))
-        for candidates in paths.values():
-            candidates.sort(key=needs.__getitem__)
-    return paths
+    if scenario.path_order != "resources":
+        return paths
+    mean = statistics.fmean(demand_sizes(scenario), scenario.demand_weights or None)
+    places = RouteBuilder(scenario).resources(paths, mean).argsort(kind="stable")
+    return np.take_along_axis(paths, places[..., None], 2)
+
+
+def candidate_paths(scenario: Scenario) -> dict[tuple[int, int], list[Path]]:
+    """The k paths of each pair of nodes, in the scenario's order."""
+    return by_pair(_candidates(scenario))
 
 
 def widest_request(scenario: Scenario, size: int) -> int:
@@ -251,9 +252,7 @@ def build_network(scenario: Scenario) -> Network:
         return Network(
             scenario,
             widest_request(scenario, max(demand_sizes(scenario))),
-            RouteBuilder(scenario).pair_table(
-                candidate_paths(scenario), len(topology.nodes), scenario.k
-            ),
+            RouteBuilder(scenario).table(_candidates(scenario)),
             jax.device_put(failed.repeat(scenario.fibres // len(failed))),
             build_traffic(scenario),
             build_optics(scenario, demand_sizes(scenario)) if scenario.live else None,

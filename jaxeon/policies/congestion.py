@@ -16,7 +16,7 @@ from jax.tree_util import Partial
 from jaxeon import spectrum
 from jaxeon.errors import InputError, check_integer, check_number
 from jaxeon.network import FibreRoute, Network
-from jaxeon.network.paths import Path, PathFinder, links_of
+from jaxeon.network.paths import Path, PathFinder, as_rows, links_of
 from jaxeon.network.tables import RouteBuilder
 from jaxeon.policies.fit import first_fit, first_path, fit
 from jaxeon.policies.search import CLOSED, Graph, build_graph, shortest_route
@@ -143,7 +143,7 @@ def _build_cache(network: Network) -> _Cache:
 
     nodes = range(len(scenario.topology.nodes))
     roots = [[entry((a, b), 1, frozenset(), {}) if a != b else 0 for b in nodes] for a in nodes]
-    routes = builder.table(paths, len(paths))
+    routes = builder.table(as_rows(paths))
     padded = [row + [0] * (routes.fibres.shape[-1] - len(row)) for row in after]
     return _Cache(routes, *(jnp.asarray(np.array(x, np.int32)) for x in (roots, padded)))
 

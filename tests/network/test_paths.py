@@ -35,9 +35,12 @@ def test_paths_equal_a_sorted_list_of_all(seed, links, k, order):
 def test_the_compiled_search_finds_the_same(seed, links, k, order):
     topology = jaxeon.load_topology(mesh(seed, 12, links))
     finder = paths.PathFinder(topology, order)
-    found = [finder.best_to(target, k) for target in range(12)]
-    for (source, target), expected in k_shortest_paths(topology, k, order).items():
-        assert found[target][source] == expected
+    expected = k_shortest_paths(topology, k, order)
+    for target in range(12):
+        found, gave_up = finder.best_to(target, k)
+        width = found.shape[-1]
+        assert (found.tolist(), len(gave_up)) == (expected[:, target, :, :width].tolist(), 0)
+        assert (expected[:, target, :, width:] < 0).all()
 
 
 @pytest.mark.parametrize("many", [1, 10**9])
@@ -45,7 +48,9 @@ def test_a_leaf_on_a_large_mesh_does_not_send_the_search_through_every_path(many
     monkeypatch.setattr(paths, "_MANY_PATHS", many)
     links = [(a, b, 1) for a, b in itertools.combinations(range(16), 2)]
     topology = jaxeon.load_topology(graph(*links, (0, "leaf", 1)))
-    assert k_shortest_paths(topology, 3)[0, 16] == [(0, 16)]
+    found = paths.by_pair(k_shortest_paths(topology, 3))
+    assert found[0, 16] == [(0, 16)]
+    assert found[1, 16] == [(1, 0, 16), (1, 2, 0, 16), (1, 3, 0, 16)]
 
 
 @pytest.mark.parametrize(
