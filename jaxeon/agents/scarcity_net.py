@@ -118,11 +118,15 @@ def _as_it_stands(
     # 1024 // (4 + left), by a division that vector instructions have and that no rounding tips.
     dire = jnp.tile((1024.5 / (4 + stock.left)).astype(jnp.int32), market.weights.shape[1])
     prices = [stock.prices * first_route, stock.prices * ~first_route, (stock.prices >> 7) * dire]
+
+    def exposed(block: Block) -> Array:
+        return open_edges(network, state.used, block.route, block.core)(block.first, block.width)
+
     return [
         *_losses(market, network, state, stock, blocks, prices),
         *_loads(blocks, [fullness**power for power in (0, 1, 3, 8)]),
         route.hops / 2,
-        jax.vmap(partial(open_edges, network, state.used))(*blocks) / 4,
+        jax.vmap(exposed)(blocks) / 4,
         ((first == 0) | (first + width == scenario.slots)) * route.hops / 2,
         2 * (core * scenario.slots + first) / (scenario.cores * scenario.slots),
         *jax.vmap(partial(_gaps, network, state))(*blocks),

@@ -118,7 +118,7 @@ def links_of(path: Path) -> list[tuple[int, int]]:
 
 
 def as_rows(paths: Sequence[Path | None]) -> Rows:
-    """[paths, at least 2]"""
+    """A row for each path, or for None one of no nodes."""
     sizes = np.fromiter((len(path or ()) for path in paths), np.int32, len(paths))
     rows = np.full((len(paths), sizes.max(initial=2)), -1, np.int16)
     nodes = itertools.chain.from_iterable(filter(None, paths))

@@ -19,7 +19,7 @@ from jaxeon.network.traffic import Request, Traffic, build_traffic, demand_sizes
 from jaxeon.physical import links
 from jaxeon.physical.optics import Optics, build_optics
 from jaxeon.scenario import Scenario
-from jaxeon.support.loops import rows
+from jaxeon.support.loops import at_each
 
 
 class FibreRoute(NamedTuple):
@@ -35,7 +35,7 @@ class FibreRoute(NamedTuple):
 
     def of(self, request: Request, path: ArrayLike) -> "FibreRoute":
         """The request's route number `path` (int[...]) in a table [source, target, k]."""
-        return FibreRoute(*(rows(x, request.source, request.target, path) for x in self))
+        return FibreRoute(*(at_each(x, request.source, request.target, path) for x in self))
 
     @property
     def real(self) -> Array:
@@ -184,7 +184,7 @@ class Network:
 
     def free(self, used: Array, route: FibreRoute) -> Array:
         """The slots that are free on all of the route: uint32[..., cores, words]."""
-        free = self.vacant(spectrum.union(rows(used, route.fibres), -3))
+        free = self.vacant(spectrum.union(at_each(used, route.fibres), -3))
         return free & jnp.uint32(-route.hops >> 31)[..., None, None]  # none, if it has no hops
 
     def starts(self, used: Array, route: FibreRoute, size: ArrayLike) -> Array:

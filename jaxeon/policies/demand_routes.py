@@ -12,7 +12,7 @@ from jaxeon import spectrum
 from jaxeon.errors import InputError
 from jaxeon.network import FibreRoute, Network
 from jaxeon.network.traffic import pair_shares
-from jaxeon.support.loops import rows
+from jaxeon.support.loops import at_each
 
 MAX_POSITIONS = 200_000_000
 
@@ -34,7 +34,7 @@ class DemandRoutes(NamedTuple):
         """Each route's free slots, the routes along the last axis: uint32[cores, words, routes]."""
         free = network.vacant(used)
         if batched:
-            crossed = rows(jnp.moveaxis(free, 0, -1), slice(None), slice(None), self.by_hop)
+            crossed = at_each(jnp.moveaxis(free, 0, -1), slice(None), slice(None), self.by_hop)
             common = ~spectrum.union(~crossed, -2)
         else:
             common = self.common(free.reshape(len(used), -1)).T.reshape(*free.shape[1:], -1)

@@ -78,8 +78,7 @@ def first_path(network: Network, state: State, routes: FibreRoute, rule: Rule) -
     request, k = state.request, routes.hops.shape[-1]
 
     def attempt(path: Array) -> tuple[Array, Array]:
-        route = routes.of(request, path)
-        return path, feasible_starts(network, state, route)
+        return path, feasible_starts(network, state, routes.of(request, path))
 
     if state.batched:
         cores, slots = _chosen(jax.vmap(attempt)(jnp.arange(k))[1], state, rule)

@@ -83,11 +83,10 @@ def build_lifetime_market(network: Network) -> LifetimeMarket:
     # What a block takes from one pair costs under 40 + 2 × widest times its share.
     unit = pairs * (40 + 2 * network.widest) / 2**30
     weights = np.outer(_SIZE_WEIGHTS, shares * by_length)[:, None] / unit
+    alike = present.widths.shape[1] == 1
     priced = Market(
         first._replace(crossing=jnp.tile(first.crossing, MOMENTS)),
-        present.widths
-        if present.widths.shape[1] == 1
-        else jnp.tile(present.widths[:, :pairs], MOMENTS),
+        present.widths if alike else jnp.tile(present.widths[:, :pairs], MOMENTS),
         jnp.float32(weights),
         jnp.float32(unit),
     )

@@ -28,7 +28,7 @@ from jaxeon.policies.demand_routes import (
 )
 from jaxeon.policies.tally import Tally, recount
 from jaxeon.simulator import Placement, Policy, State, feasible_starts
-from jaxeon.support.loops import rows
+from jaxeon.support.loops import at_each
 
 ROUTE_WEIGHTS = (1.0, 0.1, 0.1)  # of a pair's first, second and third route
 SIZE_WEIGHTS = (3.4 / 20, 1 / 20)  # of the narrow and the wide demand
@@ -153,14 +153,18 @@ def occupancy(network: Network, used: Array) -> Array:
 
 
 def open_edges(
-    network: Network, used: Array, route: FibreRoute, core: Array, first: Array, width: Array
-) -> Array:
-    """How many edges of a block, over the route's links, touch a free slot."""
-    free = spectrum.complement(used[route.fibres, core], network.scenario.slots)
-    beside = spectrum.block(first - 1, width + 2, network.words) & ~spectrum.block(
-        first, width, network.words
-    )
-    return jnp.where(route.real, spectrum.count(free & beside), 0).sum()
+    network: Network, used: Array, route: FibreRoute, core: Array
+) -> Callable[[Array, Array], Array]:
+    """From a block's (first slot, width) to its edges, over the links, that touch a free slot."""
+    slots = network.scenario.slots
+    free = jnp.where(route.real, spectrum.complement(at_each(used, route.fibres, core), slots).T, 0)
+
+    def count(first: Array, width: Array) -> Array:
+        under = spectrum.column_has(free, first - 1) & (first > 0)
+        over = spectrum.column_has(free, first + width) & (first + width < slots)
+        return under.sum() + over.sum()
+
+    return count
 
 
 def beside(
@@ -169,7 +173,7 @@ def beside(
     """A table of slots just under and over a block on each hop, and which there are: [2, hops]."""
     slots = jnp.stack([first - 1, first + width])[:, None]
     inside = route.real & (slots >= 0) & (slots < table.shape[-1])
-    return rows(table, route.fibres, core, slots.clip(0, table.shape[-1] - 1)), inside
+    return at_each(table, route.fibres, core, slots.clip(0, table.shape[-1] - 1)), inside
 
 
 def cheapest(
@@ -245,24 +249,19 @@ def _price_in_turn(
 ) -> Offers:
     """Price one placement after another, and drop each as soon as it cannot be cheap enough."""
     request, cores, pairs = state.request, network.scenario.cores, stock.left.shape[1]
-    slots = network.scenario.slots
 
     def price_edges(
         path: Array, core: Array, route: FibreRoute, edges: Array, offers: Offers
     ) -> Offers:
         width = network.width(route, request.size)
         meeting = market.wanted.meeting(route, batched=False)
-
-        free = spectrum.complement(rows(state.used, route.fibres, core), slots)
-        free = jnp.where(route.real, free.T, 0)
+        exposed = open_edges(network, state.used, route, core)
 
         def touching(first: Array) -> Array:
-            if tariff.touching:
-                values, inside = beside(tariff.touching.table, route, core, first, width)
-                return jnp.where(inside, tariff.touching.cost(values), 0).sum()
-            under = spectrum.column_has(free, first - 1) & (first > 0)
-            over = spectrum.column_has(free, first + width) & (first + width < slots)
-            return under.sum() + over.sum()
+            if tariff.touching is None:
+                return exposed(first, width)
+            values, inside = beside(tariff.touching.table, route, core, first, width)
+            return jnp.where(inside, tariff.touching.cost(values), 0).sum()
 
         def price_next(offers: Offers, first: Array) -> Offers:
             price = bases[path] + tariff.edge * touching(first)

@@ -15,7 +15,7 @@ from jax import Array, lax
 from jaxeon.network import FibreRoute, Network
 from jaxeon.network.traffic import Request
 from jaxeon.simulator.heap import Heap
-from jaxeon.support.loops import at, put, rows
+from jaxeon.support.loops import at, at_each, put
 
 _LATE = np.uint32(2**31 - 1)  # ticks into a block from which nothing is listed
 _NEAR = 8  # steps round a guess in which the true one is looked for
@@ -92,7 +92,8 @@ def _due_steps(gaps: Array, durations: Array) -> Array:
     rate = (clocks[:steps] < _LATE).sum() / jnp.maximum(last, 1).astype(jnp.float32)
 
     def closer(_: Any, guess: Array) -> Array:
-        return jnp.clip(guess + ((ends - rows(clocks, guess)) * rate).astype(jnp.int32), 0, steps)
+        ahead = (ends - at_each(clocks, guess)) * rate
+        return jnp.clip(guess + ahead.astype(jnp.int32), 0, steps)
 
     def clocks_from(low: Array) -> Array:
         return lax.dynamic_slice_in_dim(clocks, low.astype(jnp.uint32), _NEAR)

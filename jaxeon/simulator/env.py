@@ -19,7 +19,7 @@ from jaxeon.simulator.expiry import Expiry
 from jaxeon.simulator.heap import Heap
 from jaxeon.simulator.light import Light, with_lightpath, within
 from jaxeon.simulator.roster import Roster
-from jaxeon.support.loops import rows
+from jaxeon.support.loops import at_each
 from jaxeon.support.modes import in_32_bits
 from jaxeon.support.user_code import check_array
 
@@ -179,7 +179,7 @@ def allocate(network: Network, state: State, placement: Placement) -> tuple[Stat
         chosen, allowed = verdict.format[core, first], verdict.allowed[core, first]
         route = FibreRoute(route.fibres, route.hops * allowed, optics.rates[chosen])
     width = network.width(route, request.size)
-    taken = spectrum.union(rows(state.used, route.fibres, core), 0)
+    taken = spectrum.union(at_each(state.used, route.fibres, core), 0)
     if len(network.scenario.bands) > 1:
         taken = ~network.vacant(taken)
     accepted = (

@@ -87,8 +87,8 @@ def at(array: Array, *index: ArrayLike) -> Array:
     return lax.dynamic_slice(array, starts, sizes, allow_negative_indices=False).reshape(rest)
 
 
-def rows(array: Array, *index: ArrayLike | slice) -> Array:
-    """`at` for arrays of indices."""
+def at_each(array: Array, *index: ArrayLike | slice) -> Array:
+    """`at` for arrays of indices. XLA clamps them too."""
     if isinstance(array, np.ndarray) and not any(isinstance(i, jax.core.Tracer) for i in index):
         return array[index]  # for a policy in Python, without copying the table to a device
     inside: Any = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
