@@ -15,7 +15,7 @@ import jax
 import numpy as np
 
 from jaxeon.errors import InputError
-from jaxeon.eval.worker import Job, ShortWorker, Totals, Worker, run_block
+from jaxeon.eval.worker import SHORT_GROUP, Job, ShortWorker, Totals, Worker, run_block
 from jaxeon.network import Network
 from jaxeon.simulator import Policy
 from jaxeon.support.hosts import sum_over_processes
@@ -101,7 +101,7 @@ class Simulation:
         if shared:
             self._threads = min(self._threads, room // need)
 
-        size = max(self._lanes, 1)
+        size = _even_share(len(own), self._threads, SHORT_GROUP) if short else max(self._lanes, 1)
         # A process with no replica still runs a group, to learn the shapes that the others send.
         self._groups = [own[i : i + size] for i in range(0, max(len(own), 1), size)]
         further = devices[1 : len(self._groups)]
@@ -120,7 +120,7 @@ class Simulation:
             def served(count: int) -> None:
                 if abandoned.is_set():
                     raise _Abandoned
-                advanced(count * len(group) * jax.process_count())
+                advanced(count * jax.process_count())
 
             return {name: x[: len(group)] for name, x in worker.run(job, group, served).items()}
 

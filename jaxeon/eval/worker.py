@@ -18,10 +18,11 @@ from jaxeon.network import Network
 from jaxeon.simulator import Outcome, Policy, State, time_left
 from jaxeon.simulator.env import upcoming
 from jaxeon.simulator.rollout import replica_key, serve_with
-from jaxeon.support.loops import native, put, total
+from jaxeon.support.loops import at, native, put, total
 from jaxeon.support.memory import needed_bytes
 from jaxeon.support.modes import in_32_bits
 
+SHORT_GROUP = 16  # the most replicas in one call of a `ShortWorker`
 _MOST_BLOCKS = 64  # in one call
 _SHORT_CALL = 0.05  # seconds; a call is doubled while it is under this, so Ctrl-C never waits long
 
@@ -169,7 +170,7 @@ class Worker:
         return max(map(needed_bytes, (self.start, self.block, self.backlog)))
 
     def run(self, job: Job, replicas: np.ndarray, served: Callable[[int], None]) -> Totals:
-        """The totals of each lane, with `replicas` repeated to fill them. Tells of each call."""
+        """The totals of each lane, with `replicas` repeated to fill them. Tells what it served."""
         network, lanes = self.constants[0], np.resize(replicas, self._lanes or ())
         state = self.start(*self.constants, np.uint32(job.seed), np.float32(job.load), lanes)
         totals: dict[str, Any] = {}
@@ -181,7 +182,7 @@ class Worker:
                 for name, rows in sums.items() if measured else ():
                     totals[name] = sum(np.asarray(rows, np.float64), totals.get(name, 0))
                 left -= count
-                served(count)
+                served(count * len(replicas))
         totals["slot_ticks"] -= np.asarray(self.backlog(network, state))
         return {name: values if self._lanes else values[None] for name, values in totals.items()}
 
@@ -218,8 +219,23 @@ def _whole_replica(
     return backlog, sums, _backlog(network, state)
 
 
+def _whole_replicas(
+    one: Callable[..., Any], network: Network, policy: Policy, settings: Array
+) -> Any:
+    """A row of `_whole_replica` for each replica. The last row of `settings` has their count."""
+    run = jax.jit(partial(one, network, policy))  # so that it is traced once
+
+    def next_replica(number: Array, found: Any) -> Any:
+        results = run(at(settings, number))
+        return jax.tree.map(lambda rows, row: put(rows, row, number), found, results)
+
+    shapes = run.eval_shape(settings[0])
+    rows = jax.tree.map(lambda x: jnp.zeros((SHORT_GROUP, *x.shape), x.dtype), shapes)
+    return lax.fori_loop(0, settings[-1, 0].astype(jnp.int32), next_replica, rows)
+
+
 class ShortWorker:
-    """For a CPU, and requests that fit in one block: a replica is a single call from Python."""
+    """For a CPU, and requests that fit in one block: a call from Python runs whole replicas."""
 
     def __init__(
         self,
@@ -230,20 +246,34 @@ class ShortWorker:
         identity: object = None,
     ) -> None:
         self._constants = jax.device_put((network, policy), jax.local_devices()[0])
-        whole = in_32_bits(partial(_whole_replica, block, length))
-        arguments = *self._constants, np.zeros(5, np.uint32)
+        self._at_once = 1
+        whole = in_32_bits(partial(_whole_replicas, partial(_whole_replica, block, length)))
+        arguments = *self._constants, np.zeros((SHORT_GROUP + 1, 5), np.uint32)
         self._whole = compiled(whole, arguments, identity and ("whole", identity))
 
     def bytes_needed(self) -> int:
-        """What it takes to run one replica."""
+        """What it takes to run one group of replicas."""
         return needed_bytes(self._whole)
 
     def run(self, job: Job, replicas: np.ndarray, served: Callable[[int], None]) -> Totals:
-        """One replica's totals."""
-        bits, replica = np.float32(job.load).view(np.uint32), np.resize(replicas, ())
-        settings = np.array([job.seed, bits, replica, job.warmup, job.requests], np.uint32)
-        before, sums, after = self._whole(*self._constants, settings)
-        totals = {name: np.asarray(value, np.float64)[None] for name, value in sums.items()}
-        totals["slot_ticks"] = np.asarray(before) + totals["slot_ticks"] - np.asarray(after)
-        served(job.warmup + job.requests)
-        return totals
+        """The totals of up to `SHORT_GROUP` replicas, or of one if there are none."""
+        left, parts = np.resize(replicas, max(len(replicas), 1)), []
+        while len(left):
+            some, left = np.split(left, [self._at_once])
+            started, settings = time.perf_counter(), np.empty((SHORT_GROUP + 1, 5), np.uint32)
+            settings[:] = (
+                job.seed,
+                np.float32(job.load).view(np.uint32),
+                0,
+                job.warmup,
+                job.requests,
+            )
+            settings[: len(some), 2], settings[-1] = some, len(some)
+            before, sums, after = self._whole(*self._constants, settings)
+            found = {name: np.asarray(rows, np.float64) for name, rows in sums.items()}
+            found["slot_ticks"] = np.asarray(before) + found["slot_ticks"] - np.asarray(after)
+            parts.append({name: rows[: len(some)] for name, rows in found.items()})
+            if len(left) and time.perf_counter() - started < _SHORT_CALL:
+                self._at_once = min(2 * len(some), SHORT_GROUP)
+            served((job.warmup + job.requests) * min(len(some), len(replicas)))
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

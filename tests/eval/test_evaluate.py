@@ -111,7 +111,7 @@ def test_batches_that_do_not_divide_the_replicas(monkeypatch):
 def test_a_replica_in_one_call_equals_one_in_many(monkeypatch, warmup):
     def run():
         scenario = jaxeon.load_scenario(slots=20)
-        return jaxeon.evaluate(scenario, "ksp-rf", [40], replicas=3, requests=200, warmup=warmup)
+        return jaxeon.evaluate(scenario, "ksp-rf", [40], replicas=7, requests=200, warmup=warmup)
 
     (expected,) = run().results
     monkeypatch.setattr(simulation, "_MANY_REPLICAS", 3)
