@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import jaxeon
-from jaxeon.eval.metrics import METRICS
+from jaxeon.eval.points.metrics import METRICS
 from jaxeon.training.checkpoint import Checkpoint
 from tests.support.networks import mesh, python
 

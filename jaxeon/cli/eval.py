@@ -74,9 +74,9 @@ def run(args: Namespace) -> None:
     join_hosts(args)
     from jaxeon.cli.console import progress_bar
     from jaxeon.eval import evaluate
-    from jaxeon.eval.estimates import is_estimate
-    from jaxeon.eval.running import Interrupted
-    from jaxeon.eval.sweep import DEFAULT_POLICIES
+    from jaxeon.eval.estimates.estimation import is_estimate
+    from jaxeon.eval.studies.running import Interrupted
+    from jaxeon.eval.studies.sweep import DEFAULT_POLICIES
     from jaxeon.support.hosts import is_main_process
 
     check_plot_files(args, "plot", "map", "picture")
@@ -139,7 +139,7 @@ def _command(args: Namespace) -> str:
 def _time_decisions(report: "Report", sources: dict[str, "WithCode"], out: str | None) -> None:
     from jaxeon.eval import decision_latency
     from jaxeon.eval.results import LATENCY
-    from jaxeon.eval.running import Interrupted
+    from jaxeon.eval.studies.running import Interrupted
 
     try:
         for r in report.results:

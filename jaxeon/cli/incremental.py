@@ -21,7 +21,7 @@ def run(args: Namespace) -> None:
             raise InputError(f"--{name.replace('_', '-')} does not go with --incremental")
     from jaxeon.cli.console import print_table
     from jaxeon.eval import Fill, fill
-    from jaxeon.eval.sweep import DEFAULT_POLICIES
+    from jaxeon.eval.studies.sweep import DEFAULT_POLICIES
     from jaxeon.files.output import write_csv
     from jaxeon.reports.tables import in_percent, rounded, with_interval
 

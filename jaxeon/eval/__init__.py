@@ -1,11 +1,11 @@
 """Measuring policies: blocking and utilization curves, replayed traces and single decisions."""
 
-from jaxeon.eval.incremental import Fill, fill
-from jaxeon.eval.latency import decision_latency
-from jaxeon.eval.replaying import Decision, Replay, decide, replay, state_after
+from jaxeon.eval.points.incremental import Fill, fill
+from jaxeon.eval.points.latency import decision_latency
+from jaxeon.eval.replaying.replay import Decision, Replay, decide, replay, state_after
+from jaxeon.eval.replaying.traces import Trace
 from jaxeon.eval.results import CarriedLoad, Comparison, Report, Result
-from jaxeon.eval.sweep import cut_set_estimate, evaluate, repacking_estimate
-from jaxeon.eval.traces import Trace
+from jaxeon.eval.studies.sweep import cut_set_estimate, evaluate, repacking_estimate
 
 __all__ = [
     "CarriedLoad",

@@ -14,9 +14,9 @@ import numpy as np
 
 from jaxeon.agents.settings import FIRST_RELEASE
 from jaxeon.errors import InputError
-from jaxeon.eval import signals
+from jaxeon.eval.points import signals
+from jaxeon.eval.points.worker import Totals
 from jaxeon.eval.variants import Variant, Varied, describe_value, describe_varied, key_of
-from jaxeon.eval.worker import Totals
 from jaxeon.files.output import write_csv, write_json
 from jaxeon.files.text import MEGABYTE, read_text
 from jaxeon.network import Network

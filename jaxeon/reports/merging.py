@@ -7,8 +7,8 @@ from itertools import combinations
 from pathlib import Path
 
 from jaxeon.errors import InputError, InputWarning, check_choice
-from jaxeon.eval.comparable import differences, unlike
 from jaxeon.eval.results import Point, Report, Result, joined_notes
+from jaxeon.eval.studies.comparable import differences, unlike
 from jaxeon.eval.variants import describe_varied, key_of
 from jaxeon.reports.repeating import commands
 from jaxeon.simulator.rollout import default_warmup

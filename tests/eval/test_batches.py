@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 import jaxeon
-from jaxeon.eval import simulation, sweep
-from jaxeon.eval.metrics import METRICS
-from jaxeon.eval.worker import run_block
+from jaxeon.eval.points import simulation
+from jaxeon.eval.points.metrics import METRICS
+from jaxeon.eval.points.worker import run_block
+from jaxeon.eval.studies import sweep
 from jaxeon.support import memory
 from tests.support.jaxprs import primitives
 from tests.support.networks import one_link, python

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import jaxeon
-from jaxeon.eval import Report, decision_latency, simulation, state_after, worker
+from jaxeon.eval import Report, decision_latency, state_after
+from jaxeon.eval.points import simulation, worker
 from tests.support.networks import graph, one_link
 
 # Blocking and its standard error, from an independent event-driven simulator of the same model.

@@ -14,8 +14,10 @@ import pytest
 
 import jaxeon
 from jaxeon.cli.vary_flag import varied_values
-from jaxeon.eval import Report, simulation, sweep
-from jaxeon.eval.fingerprints import fingerprint
+from jaxeon.eval import Report
+from jaxeon.eval.points import simulation
+from jaxeon.eval.studies import sweep
+from jaxeon.eval.studies.fingerprints import fingerprint
 from jaxeon.reports.repeating import commands
 from tests.cli.test_hosts import endings, free_port, running
 from tests.support.networks import python

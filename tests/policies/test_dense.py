@@ -12,7 +12,7 @@ from jaxeon.agents import actions, observations
 from jaxeon.agents.designs import build_agent
 from jaxeon.agents.rewards import REWARDS
 from jaxeon.agents.settings import AGENTS
-from jaxeon.eval.metrics import METRICS
+from jaxeon.eval.points.metrics import METRICS
 from jaxeon.policies import HEURISTICS, search
 from jaxeon.simulator.env import Layout, allocate
 from jaxeon.simulator.rollout import rollout

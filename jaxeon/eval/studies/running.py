@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from jaxeon.errors import InputError
-from jaxeon.eval.carried import carried_load
-from jaxeon.eval.estimates import Estimation, is_estimate
-from jaxeon.eval.plan import Curve, Plan
+from jaxeon.eval.estimates.estimation import Estimation, is_estimate
+from jaxeon.eval.points.simulation import Simulation
 from jaxeon.eval.results import Point, Report, Result, summarise
-from jaxeon.eval.simulation import Simulation
+from jaxeon.eval.studies.carried import carried_load
+from jaxeon.eval.studies.plan import Curve, Plan
 from jaxeon.eval.variants import describe_varied, failed_with, key_of
 from jaxeon.network import Network, build_network
 from jaxeon.registry import PolicySource, heuristic_named, load_policy

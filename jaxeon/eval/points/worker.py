@@ -11,9 +11,9 @@ import numpy as np
 from jax import Array, lax
 from jax.sharding import SingleDeviceSharding
 
-from jaxeon.eval import signals
-from jaxeon.eval.metrics import METRICS
-from jaxeon.eval.programs import compiled
+from jaxeon.eval.points import signals
+from jaxeon.eval.points.metrics import METRICS
+from jaxeon.eval.points.programs import compiled
 from jaxeon.network import Network
 from jaxeon.simulator import Outcome, Policy, State, time_left
 from jaxeon.simulator.env import upcoming

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from jaxeon.errors import InputError, InputWarning
-from jaxeon.eval.comparable import differences, unlike
-from jaxeon.eval.plan import Plan
 from jaxeon.eval.results import LATENCY, Report
+from jaxeon.eval.studies.comparable import differences, unlike
+from jaxeon.eval.studies.plan import Plan
 from jaxeon.eval.variants import describe_varied
 from jaxeon.support.hosts import from_each_process, is_main_process
 

@@ -13,7 +13,7 @@ from jax import Array
 
 from jaxeon import spectrum
 from jaxeon.errors import check_integer, check_number, check_seed
-from jaxeon.eval.sweep import DEFAULT_POLICIES, MAX_REPLICAS, labelled
+from jaxeon.eval.studies.sweep import DEFAULT_POLICIES, MAX_REPLICAS, labelled
 from jaxeon.network import Network, build_network
 from jaxeon.network.traffic import Request, size_unit
 from jaxeon.registry import PolicySource, load_policy

@@ -15,7 +15,7 @@ import jax
 import numpy as np
 
 from jaxeon.errors import InputError
-from jaxeon.eval.worker import SHORT_GROUP, Job, ShortWorker, Totals, Worker, run_block
+from jaxeon.eval.points.worker import SHORT_GROUP, Job, ShortWorker, Totals, Worker, run_block
 from jaxeon.network import Network
 from jaxeon.simulator import Policy
 from jaxeon.support.hosts import sum_over_processes

@@ -9,13 +9,13 @@ from typing import Any
 import jax
 
 from jaxeon.errors import InputError, check_choice, check_integer, check_number, check_seed
-from jaxeon.eval.carried import check_resolvable
-from jaxeon.eval.fingerprints import fingerprint
-from jaxeon.eval.metrics import METRICS
-from jaxeon.eval.plan import Plan
+from jaxeon.eval.points.metrics import METRICS
 from jaxeon.eval.results import Report, environment, joined_notes
-from jaxeon.eval.resuming import check_resumable, stored_report
-from jaxeon.eval.running import Progress, Sweep
+from jaxeon.eval.studies.carried import check_resolvable
+from jaxeon.eval.studies.fingerprints import fingerprint
+from jaxeon.eval.studies.plan import Plan
+from jaxeon.eval.studies.resuming import check_resumable, stored_report
+from jaxeon.eval.studies.running import Progress, Sweep
 from jaxeon.eval.variants import combinations
 from jaxeon.files.output import check_writable
 from jaxeon.registry import PolicySource, WithCode, policy_label

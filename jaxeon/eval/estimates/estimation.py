@@ -7,8 +7,8 @@ import jax
 import numpy as np
 
 from jaxeon.errors import InputError
-from jaxeon.eval.cuts import tightest_cuts
-from jaxeon.eval.worker import Totals
+from jaxeon.eval.estimates.cuts import tightest_cuts
+from jaxeon.eval.points.worker import Totals
 from jaxeon.network import Network
 from jaxeon.network.traffic import Stream, demand_shares, pair_shares
 from jaxeon.registry import ESTIMATES
@@ -33,7 +33,7 @@ class Estimation:
         scenario = network.scenario
         if scenario.physical:
             raise InputError(f"policy: {name} knows only reaches, not a physical layer")
-        from jaxeon.eval import relaxations  # Numba takes a second to import
+        from jaxeon.eval.estimates import relaxations  # Numba takes a second to import
         from jaxeon.multidomain.layers import empty_band
 
         self._network, self._replicas = network, replicas

@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 
 from jaxeon import spectrum
 from jaxeon.errors import InputError, check_integer, check_seed
-from jaxeon.eval.signals import gsnr_of
-from jaxeon.eval.traces import Trace, load_requests
+from jaxeon.eval.points.signals import gsnr_of
+from jaxeon.eval.replaying.traces import Trace, load_requests
 from jaxeon.files.output import write_csv
 from jaxeon.network import FibreRoute, Network, build_network
 from jaxeon.network.tables import RouteBuilder

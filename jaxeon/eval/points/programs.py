@@ -28,7 +28,7 @@ _SHORTEST_CACHED = "jax_persistent_cache_min_compile_time_secs"
 @functools.cache
 def _surroundings() -> list[Any]:
     """The code, the libraries and the processor."""
-    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
+    sources = sorted(Path(__file__).parents[2].rglob("*.py"))
     code = hashlib.sha256(b"\0".join(path.read_bytes() for path in sources)).hexdigest()
     processor = [platform.node()]
     with suppress(OSError):

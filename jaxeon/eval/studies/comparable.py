@@ -4,8 +4,8 @@ import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from jaxeon.eval.fingerprints import is_built_in
 from jaxeon.eval.results import Report
+from jaxeon.eval.studies.fingerprints import is_built_in
 from jaxeon.eval.variants import NOT_SIMULATED, Variant, describe_value
 
 _LONGEST_SHOWN = 40

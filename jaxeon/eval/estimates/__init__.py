@@ -1,0 +1,1 @@
+"""Estimates of the blocking that any policy could reach."""

@@ -1,0 +1,1 @@
+"""Running one policy at one load, and the figures that come of it."""

@@ -1,0 +1,1 @@
+"""Studies: scenarios × policies × loads, saved after each point and resumed."""
