@@ -2,7 +2,9 @@
 
 from jaxeon.eval.points.incremental import Fill, fill
 from jaxeon.eval.points.latency import decision_latency
-from jaxeon.eval.replaying.replay import Decision, Replay, decide, replay, state_after
+from jaxeon.eval.replaying.decisions import Decision, Replay
+from jaxeon.eval.replaying.replay import replay
+from jaxeon.eval.replaying.serving import decide, state_after
 from jaxeon.eval.replaying.traces import Trace
 from jaxeon.eval.results import CarriedLoad, Comparison, Report, Result
 from jaxeon.eval.studies.sweep import cut_set_estimate, evaluate, repacking_estimate

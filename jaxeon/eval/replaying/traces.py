@@ -1,15 +1,15 @@
-"""Recorded requests: reading them, and turning their times into the simulator's ticks."""
+"""Recorded requests: reading and checking them."""
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxeon.errors import InputError, unknown_name
 from jaxeon.files.names import respell
 from jaxeon.files.table import read_table
-from jaxeon.network.traffic import Request, size_unit
+from jaxeon.network.traffic import size_unit
 from jaxeon.scenario import Scenario
 from jaxeon.scenario.model import MAX_DEMAND
 
@@ -28,6 +28,17 @@ class Trace:
     demand: np.ndarray
 
 
+class Timeline(NamedTuple):
+    """A checked trace in order of arrival. Each field has an entry for each request."""
+
+    arrival: np.ndarray  # float64
+    holding: np.ndarray  # float64, in the same unit
+    due: np.ndarray  # the number of the first later request that arrives once this one has ended
+    source: np.ndarray  # int32: node number
+    target: np.ndarray  # int32: node number
+    size: np.ndarray  # int32: as `Request.size`
+
+
 class _Fault(InputError):
     """Something wrong with one request."""
 
@@ -36,10 +47,10 @@ class _Fault(InputError):
         self.row, self.cause = row, str(cause)
 
 
-def load_requests(trace: str | Path | Trace, scenario: Scenario, seed: int) -> Request:
-    """A trace or its file as requests, every field a NumPy array. `seed` makes their noise."""
+def load_trace(trace: str | Path | Trace, scenario: Scenario) -> Timeline:
+    """A trace or its file, once it is checked against the scenario."""
     if isinstance(trace, Trace):
-        return _requests(trace, scenario, seed)
+        return _timeline(trace, scenario)
     demand = "gbps" if scenario.in_gbps else "slots"
     table = read_table(trace, ["arrival", "holding", "source", "target", demand])
     times = table.numbers("arrival"), table.numbers("holding")
@@ -47,7 +58,7 @@ def load_requests(trace: str | Path | Trace, scenario: Scenario, seed: int) -> R
         read = Trace(
             *times, list(table.text("source")), list(table.text("target")), table.numbers(demand)
         )
-        return _requests(read, scenario, seed)
+        return _timeline(read, scenario)
     except _Fault as fault:
         raise table.error(fault.row, fault.cause) from None
 
@@ -66,7 +77,7 @@ def _node_numbers(names: list[str], scenario: Scenario) -> np.ndarray:
     return numbers
 
 
-def _requests(trace: Trace, scenario: Scenario, seed: int) -> Request:
+def _timeline(trace: Trace, scenario: Scenario) -> Timeline:
     arrival, holding, demand = (
         np.asarray(column, np.float64) for column in (trace.arrival, trace.holding, trace.demand)
     )
@@ -86,18 +97,6 @@ def _requests(trace: Trace, scenario: Scenario, seed: int) -> Request:
     if not scenario.in_gbps:
         _refuse(demand % 1 != 0, "slots must be a whole number")
 
-    # Only the order of events matters, so it is worked out here in float64. Arrivals are then
-    # spaced evenly, and a departure falls just before the arrival that it must precede.
-    index, gap = np.arange(count), max(min(1024, 2**30 // count), 1)
-    due = np.maximum(np.searchsorted(arrival, arrival + holding), index + 1)
-    mean = holding.mean() / scenario.true_load_factor
-    columns: dict[str, Any] = {
-        "source": source,
-        "target": target,
-        "size": np.ceil(np.round(demand * size_unit(scenario), 6)).astype(np.int32),
-        "holding": (holding / (mean or 1)).astype(np.float32),
-        "gap": np.full(count, gap, np.int32),
-        "duration": ((due - index) * gap - index % gap).astype(np.int32),  # distinct, for pictures
-        "noise": np.random.default_rng(seed).integers(2**32, size=count, dtype=np.uint32),
-    }
-    return Request(**columns)
+    due = np.maximum(np.searchsorted(arrival, arrival + holding), np.arange(count) + 1)
+    size = np.ceil(np.round(demand * size_unit(scenario), 6)).astype(np.int32)
+    return Timeline(arrival, holding, due, source, target, size)

@@ -1,0 +1,61 @@
+"""What a replay gives, and its files."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from jaxeon.files.output import write_csv
+from jaxeon.network import Network
+from jaxeon.simulator import State
+
+
+class Decision(NamedTuple):
+    """What became of a request. If it was blocked, the path is empty and the rest None."""
+
+    accepted: bool
+    path: tuple[str, ...] = ()
+    core: int | None = None
+    first_slot: int | None = None
+    slots: int | None = None
+
+
+class Signal(NamedTuple):
+    """A lightpath's format, and its GSNR just after it was lit. None if it was blocked."""
+
+    gbps_per_slot: float | None = None
+    gsnr_db: float | None = None
+
+
+class Moved(NamedTuple):
+    """For `request`, the lightpath of the request `moved` went to this place."""
+
+    request: int
+    moved: int
+    path: tuple[str, ...]
+    core: int
+    first_slot: int
+    slots: int
+
+
+@dataclass(frozen=True)
+class Replay:
+    """A decision per request, and the network just after the last was served."""
+
+    decisions: list[Decision]
+    network: Network
+    state: State
+    signals: list[Signal] = field(default_factory=list)  # with a physical layer, one per request
+    moves: list[Moved] = field(default_factory=list)  # in the order in which they were made
+
+    def write_csv(self, path: str | Path) -> None:
+        """Write a row per request, counted from 0."""
+        signals: list[Any] = self.signals or [()] * len(self.decisions)
+        rows = (
+            (number, int(accepted), ">".join(nodes), *rest, *signals[number])
+            for number, (accepted, nodes, *rest) in enumerate(self.decisions)
+        )
+        write_csv(path, ["request", *Decision._fields, *Signal._fields * bool(self.signals)], rows)
+
+    def write_moves(self, path: str | Path) -> None:
+        """Write a row per move."""
+        write_csv(path, Moved._fields, (m._replace(path=">".join(m.path)) for m in self.moves))  # type: ignore[arg-type]
