@@ -4,20 +4,24 @@
 the arrays' files. Nothing in a checkpoint is code, and reading one runs none.
 """
 
+import errno
 import hashlib
 import json
+import os
 import shutil
+import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
-import orbax.checkpoint as ocp
 from jax.experimental import multihost_utils
 
-from jaxeon.errors import InputError
+from jaxeon.errors import InputError, InputWarning
+from jaxeon.training.array_files import read_arrays, write_arrays
 
 CHECKPOINT_FORMAT = 1
 _PATTERN = "checkpoint-" + "[0-9]" * 12
@@ -38,12 +42,8 @@ def named_arrays(tree: Any) -> dict[str, np.ndarray]:
     return {_name(path): whole(leaf) for path, leaf in jax.tree.leaves_with_path(tree)}
 
 
-def _orbax() -> ocp.Checkpointer:
-    alone = ocp.options.MultiprocessingOptions(
-        primary_host=jax.process_index(), active_processes={jax.process_index()}
-    )
-    handler = ocp.PyTreeCheckpointHandler(multiprocessing_options=alone)
-    return ocp.Checkpointer(handler, multiprocessing_options=alone)
+class _Damaged(InputError):
+    """A checkpoint cannot be read, though an earlier one might be."""
 
 
 def _digest(folder: Path, run: dict[str, Any]) -> str:
@@ -64,46 +64,74 @@ class Checkpoint:
     origin: str = "checkpoint"
 
     def write(self, folder: Path) -> None:
-        """Write to a new folder, which appears whole or not at all."""
+        """Write to a new folder, which appears whole and readable or not at all."""
+        self._staged(folder).rename(folder)
+
+    def write_latest(self, run_folder: Path, step: int) -> None:
+        """Add to a run's folder. The others are removed once this one has been read back."""
+        folder = run_folder / f"checkpoint-{step:012d}"
+        staged = self._staged(folder)
+        if folder.exists():  # a damaged one, which the run has caught up with
+            shutil.rmtree(folder)
+        staged.rename(folder)
+        _flush(run_folder)
+        for other in {*run_folder.glob(_PATTERN), *run_folder.glob(f".{_PATTERN}.partial")}:
+            if other != folder:
+                shutil.rmtree(other, ignore_errors=True)  # the next save tries again
+
+    def _staged(self, folder: Path) -> Path:
+        """A hidden folder beside `folder`, from which this checkpoint has been read back."""
         scratch = folder.resolve().with_name(f".{folder.name}.partial")
         shutil.rmtree(scratch, ignore_errors=True)
         scratch.mkdir(parents=True)
-        _orbax().save(scratch / "arrays", self.arrays)
-        for marker in scratch.glob("arrays/commit_success.txt"):
-            marker.write_text("")  # Orbax puts the absolute path there, and checkpoints are shared
-        digest = _digest(scratch, self.run)
-        content = {"format_version": CHECKPOINT_FORMAT, "sha256": digest, "run": self.run}
-        (scratch / "run.json").write_text(json.dumps(content), encoding="utf-8")
-        scratch.rename(folder)
-
-    def write_latest(self, run_folder: Path, step: int) -> None:
-        """Add to a run's folder, then remove the checkpoints before it."""
-        earlier = list(run_folder.glob(_PATTERN))
-        self.write(run_folder / f"checkpoint-{step:012d}")
-        for folder in earlier:
-            shutil.rmtree(folder)
+        try:
+            write_arrays(scratch / "arrays", self.arrays)
+            digest = _digest(scratch, self.run)
+            content = {"format_version": CHECKPOINT_FORMAT, "sha256": digest, "run": self.run}
+            (scratch / "run.json").write_text(json.dumps(content), encoding="utf-8")
+            for path in (*scratch.rglob("*"), scratch):
+                _flush(path)
+            if not _same_arrays(self._read_one(scratch, "its copy").arrays, self.arrays):
+                raise ValueError("other values were read back")
+        except Exception as error:  # Orbax and TensorStore raise many kinds
+            shutil.rmtree(scratch, ignore_errors=True)
+            cause = _first_line(error.__cause__ if isinstance(error, _Damaged) else error)
+            raise InputError(
+                f"cannot write the checkpoint {folder} ({cause}); any earlier one is kept"
+            ) from error
+        return scratch
 
     @classmethod
     def read(cls, folder: str | Path) -> "Checkpoint":
-        """Read a checkpoint, or the latest in a run's folder."""
-        found = latest(Path(folder))
-        if found is None:
-            raise InputError(f"{folder} holds no checkpoint")
+        """Read a checkpoint, or the latest in a run's folder that is not damaged."""
+        faults: dict[str, InputError] = {}
+        for found in _newest_first(Path(folder)):
+            try:
+                checkpoint = cls._read_one(found, str(folder))
+            except _Damaged as fault:
+                faults[found.name] = fault
+                continue
+            if faults:
+                message = f"{folder}: {', '.join(faults)} is damaged, so {found.name} is used"
+                warnings.warn(message, InputWarning, stacklevel=2)
+            return checkpoint
+        raise next(iter(faults.values()), InputError(f"{folder} holds no checkpoint"))
+
+    @classmethod
+    def _read_one(cls, folder: Path, origin: str) -> "Checkpoint":
         try:
-            content = json.loads((found / "run.json").read_text(encoding="utf-8"))
+            content = json.loads((folder / "run.json").read_text(encoding="utf-8"))
             if content["format_version"] > CHECKPOINT_FORMAT:
                 raise InputError(
-                    f"{folder}: checkpoint format {content['format_version']} needs a newer jaxeon"
+                    f"{origin}: checkpoint format {content['format_version']} needs a newer jaxeon"
                 )
-            if _digest(found, content["run"]) != content["sha256"]:
+            if _digest(folder, content["run"]) != content["sha256"]:
                 raise ValueError("its checksum does not match")
-            arrays = _orbax().restore(found.resolve() / "arrays")
+            return cls(content["run"], read_arrays(folder / "arrays"), origin)
         except InputError:
             raise
         except Exception as error:  # Orbax and TensorStore raise many kinds
-            cause = (str(error).splitlines() or [""])[0][:120]
-            raise InputError(f"{folder}: the checkpoint is damaged ({cause})") from error
-        return cls(content["run"], jax.tree.map(np.asarray, arrays), str(folder))
+            raise _Damaged(f"{origin}: the checkpoint is damaged ({_first_line(error)})") from error
 
     def fill(self, template: Any) -> Any:
         """The pytree `template` with the stored values, each on the devices of its template."""
@@ -126,9 +154,37 @@ class Checkpoint:
 
 def latest(folder: Path) -> Path | None:
     """The folder itself if it is a checkpoint, else the latest one in it, if any."""
+    return next(iter(_newest_first(folder)), None)
+
+
+def _newest_first(folder: Path) -> list[Path]:
     if (folder / "run.json").exists() or (folder / "arrays").exists():
-        return folder
-    return max(folder.glob(_PATTERN), default=None)
+        return [folder]
+    return sorted(folder.glob(_PATTERN), reverse=True)
+
+
+def _same_arrays(first: Mapping[str, np.ndarray], second: Mapping[str, np.ndarray]) -> bool:
+    return first.keys() == second.keys() and all(
+        (array.shape, array.tobytes()) == (np.shape(second[name]), second[name].tobytes())
+        for name, array in first.items()
+    )
+
+
+def _flush(path: Path) -> None:
+    """Or a power cut could keep the removal of the old checkpoint, and lose the new one."""
+    with suppress(PermissionError):  # Windows opens no folder
+        descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
+        try:
+            os.fsync(descriptor)
+        except OSError as error:
+            if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS):  # it has no fsync
+                raise
+        finally:
+            os.close(descriptor)
+
+
+def _first_line(error: BaseException | None) -> str:
+    return (str(error).splitlines() or [""])[0][:120]
 
 
 def differences(stored: Mapping[str, Any], given: Mapping[str, Any]) -> list[str]:

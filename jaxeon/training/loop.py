@@ -102,7 +102,7 @@ def run_training(
             history.add(done, time.perf_counter() - started, values)
             if progress:
                 headline = history.rows[-1][learner.headline]
-                progress(done, total, f"{learner.headline} {headline:.3%}")
+                progress(done, total, f"{learner.headline} {headline:z.3%}")
             # The processes' clocks and signals differ, but they must save and stop together.
             is_due, stopping = on_any_process(time.perf_counter() > due, signalled())
             if done >= total or is_due or stopping:
@@ -125,7 +125,9 @@ def _alone_in(out: Path, done: int) -> Iterator[None]:
         try:
             if is_main_process():
                 held.enter_context(claimed(out))
-                if (found := latest(out)) and found.name != f"checkpoint-{done:012d}":
+                found = latest(out)
+                newer = found and found.name != f"checkpoint-{done:012d}"
+                if newer and Checkpoint.read(out).run["requests"] != done:  # it may be damaged
                     refusal = f"out: another run wrote to {out} while this one was starting"
         except (InputError, OSError) as error:
             refusal = str(error)

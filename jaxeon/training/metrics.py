@@ -32,7 +32,8 @@ class History:
     def write(self, folder: Path) -> None:
         """Bring `metrics.csv` and the events up to date, but for a row that is still filling."""
         write_csv(folder / "metrics.csv", list(self.rows[0]), (list(r.values()) for r in self.rows))
-        self._events = self._events or SummaryWriter(str(folder / "tensorboard"))
+        # tensorboardX would take a relative path such as `s3:a` for a bucket.
+        self._events = self._events or SummaryWriter(str(folder.absolute() / "tensorboard"))
         self._log(len(self.rows) - 1)
 
     def _log(self, stop: int) -> None:
