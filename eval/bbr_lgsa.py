@@ -29,6 +29,7 @@ from jaxeon.multidomain import (
     serve,
 )
 from jaxeon.plots.figure import MARKERS, figure
+from jaxeon.support.rounding import plus_minus
 from jaxeon.support.statistics import mean_interval
 
 SLOTS = 320
@@ -119,8 +120,7 @@ def plot(rows: list[Row], path: Path) -> None:
 
 def interval(samples: Sequence[float], digits: int = 3) -> str:
     """A mean with the half-width of its 95 % interval."""
-    mean, spread = mean_interval(samples)
-    return f"{mean:,.{digits}f}" + ("" if spread is None else f" ± {spread:,.{digits}f}")
+    return plus_minus(*mean_interval(samples), digits)
 
 
 def print_last_points(rows: list[Row]) -> None:

@@ -23,7 +23,7 @@ def by_load(report: Report, path: Path) -> None:
         unbeaten = [f"`{c.policy}`" for c in compared if c.within_noise or c.difference < 0]
         cells = [f"{100 * r.blocking:.2f} / {100 * r.bandwidth_blocking:.2f}" for r in results]
         widest = max(r.bandwidth_blocking_ci or 0 for r in results)
-        rows.append([f"{results[0].load:,g}", *cells, f"{100 * widest:.2f}", ", ".join(unbeaten)])
+        rows.append([f"{results[0].load:,g}", *cells, f"{100 * widest:.2g}", ", ".join(unbeaten)])
     header = [f"`{report.scenario.name}`, Erlang", *(f"`{policy}`" for policy in curves)]
     common.table(path, [*header, "± at most", "Not beaten"], rows)
 

@@ -15,6 +15,7 @@ from jaxeon import Network, Outcome, Policy, State, spectrum
 from jaxeon.policies.search import CLOSED, Graph, build_graph, shortest_route
 from jaxeon.simulator.env import upcoming
 from jaxeon.simulator.rollout import replica_key, serve_with
+from jaxeon.support.rounding import plus_minus
 from jaxeon.support.statistics import mean_interval
 
 
@@ -58,7 +59,7 @@ def failures(names: list[str], out: Path, quick: bool) -> None:
                 blocked, cut, last = np.concatenate(runs).T
                 samples.append([blocked.mean(), blocked[cut].mean(), last[cut].mean()])
             means = [mean_interval(100 * column, 0.99) for column in np.array(samples).T]
-            cells = [f"{mean:.2f} ± {spread:.2f}" for mean, spread in means]
+            cells = [plus_minus(mean, spread, 2) for mean, spread in means]
             rows.append([f"`{name}`", f"`{label}`", *cells[:2], cells[2] * (label == "cala")])
     header = [
         "Network",

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from jaxeon.eval import Result
+from jaxeon.support.rounding import plus_minus
 
 
 def parser(description: str | None, name: str) -> argparse.ArgumentParser:
@@ -29,8 +30,7 @@ def percent(result: Result, quantity: str = "blocking") -> str:
     if result.blocking_upper_limit:
         return f"< {100 * result.blocking_upper_limit:.2g}"
     value, spread = (100 * (getattr(result, name) or 0) for name in (quantity, f"{quantity}_ci"))
-    digits = 2 if value >= 0.2 else 3
-    return f"{value:.{digits}f} ± {spread:.{digits}f}"
+    return plus_minus(value, spread, 2 if value >= 0.2 else 3)
 
 
 def reduction(

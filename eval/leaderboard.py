@@ -16,6 +16,7 @@ from jaxeon.eval import Report
 from jaxeon.eval.results import CarriedLoad
 from jaxeon.plots.curves import draw_curves
 from jaxeon.plots.figure import figure
+from jaxeon.support.rounding import plus_minus
 
 BEST = "scarcity-net"
 ELSEWHERE = {"mfdrl-nsfnet": 350, "mfdrl-cost239": 700, "mask-jpn25": 200, "mask-jpn48": 200}
@@ -80,7 +81,7 @@ def carried(args: argparse.Namespace, name: str, entry: Entry, steady: bool) -> 
 def loads_table(args: argparse.Namespace, entries: list[Entry], steady: bool) -> list[list[str]]:
     found = ([carried(args, name, e, steady) for e in entries] for name in args.scenarios)
     return [
-        [f"`{name}`", *(f"{c.load:.0f} ± {c.load_ci:.0f}" for c in row)]
+        [f"`{name}`", *(plus_minus(c.load, c.load_ci, 0) for c in row)]
         for name, row in zip(args.scenarios, found, strict=True)
     ]
 
@@ -97,7 +98,7 @@ def from_empty(args: argparse.Namespace) -> None:
     for name, row in zip(args.scenarios, rows, strict=True):
         theirs, last = published.CARRIED[name], carried(args, name, entries[-1], steady=False)
         gain, spread = (100 * (x or 0) / theirs.transformer for x in (last.load, last.load_ci))
-        row[1:] = [*map(str, theirs[:2]), *row[1:], f"{gain - 100:+.1f} ± {spread:.1f}"]
+        row[1:] = [*map(str, theirs[:2]), *row[1:], plus_minus(gain - 100, spread, 1, "+")]
         gains.append(gain - 100)
     rows.append(["Mean", *[""] * (len(header) - 1), f"{statistics.fmean(gains):+.1f}"])
     common.table(args.out / "from-empty.md", [*header, "Over the Transformer, %"], rows)

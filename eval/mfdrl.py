@@ -11,6 +11,7 @@ import jaxeon
 from jaxeon.eval import Report
 from jaxeon.plots.curves import plot_curves
 from jaxeon.plots.learning import plot_learning
+from jaxeon.support.rounding import plus_minus
 from jaxeon.support.statistics import mean_interval
 from jaxeon.training.checkpoint import latest
 
@@ -31,8 +32,7 @@ def history(run: Path) -> list[dict[str, float]]:
 
 
 def over_seeds(values: list[float]) -> str:
-    mean, spread = mean_interval(values)
-    return f"{mean:.1f}" + ("" if spread is None else f" ± {spread:.1f}")
+    return plus_minus(*mean_interval(values), 1)
 
 
 def figures(report: Report, runs: dict[str, Path], out: Path) -> None:

@@ -8,6 +8,7 @@ import common
 import jaxeon
 from jaxeon.plots.figure import COLOURS, MARKERS, figure
 from jaxeon.plots.quality import plot_gsnr
+from jaxeon.support.rounding import plus_minus
 from jaxeon.support.statistics import mean_interval
 
 SCENARIOS = ("gn-nsfnet", "gn-nsfnet-cl", "gn-nsfnet-7core")
@@ -42,7 +43,7 @@ def main() -> None:
                 rows.append(
                     [
                         *(f"`{name}`", f"{one.load:g}", common.percent(one), common.percent(other)),
-                        f"{change:+.2f} ± {spread:.2f}",
+                        plus_minus(change, spread, 2, "+"),
                         f"{100 * other.physical.quality_blocking:.2f}",
                         f"{other.physical.carried_tbps:.0f}",
                     ]

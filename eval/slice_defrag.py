@@ -15,6 +15,7 @@ from jaxeon.files.output import write_json
 from jaxeon.plots.figure import figure
 from jaxeon.plots.slices import plot_bars
 from jaxeon.slices import Snapshot, defragment, generate_snapshot, slice_model
+from jaxeon.support.rounding import plus_minus
 from jaxeon.support.statistics import mean_interval
 
 Snapshots = Mapping[float, Sequence[Snapshot]]
@@ -62,7 +63,7 @@ def measure(snapshots: Snapshots, variants: Variants, limits: Mapping[str, Any])
         (
             [
                 *(row["variant"], row["utilization"]),
-                f"{100 * row['rmsf_reduction']:.1f} ± {100 * row['rmsf_reduction_ci95']:.1f}",
+                plus_minus(100 * row["rmsf_reduction"], 100 * row["rmsf_reduction_ci95"], 1),
                 f"{100 * min(plan['rmsf_reduction'] for plan in row['plans']):.1f}",
                 f"{row['slot_ratio']:.3f}",
                 f"{max(plan['slot_ratio'] for plan in row['plans']):.3f}",

@@ -16,6 +16,7 @@ from jax import Array
 import jaxeon
 from jaxeon import Network, State, spectrum
 from jaxeon.agents.actions import path_action
+from jaxeon.support.rounding import plus_minus
 from jaxeon.topology import link_betweenness
 
 OWN, PER_PATH, WIDTH = 3, 5, 16
@@ -114,7 +115,8 @@ def main() -> None:
         policies = {"graph network": trained, "ksp-ff": "ksp-ff", "ff-ksp": "ff-ksp"}
         report = jaxeon.evaluate(scenario, policies, [scenario.training_load], seed=1, **size)
         for r in report.results:
-            print(f"{name}, {r.load:g} Erlang, {r.policy}: {r.blocking:.2%} ± {r.blocking_ci:.2%}")
+            blocking = plus_minus(100 * r.blocking, 100 * r.blocking_ci, 2)
+            print(f"{name}, {r.load:g} Erlang, {r.policy}: {blocking} %")
 
 
 if __name__ == "__main__":

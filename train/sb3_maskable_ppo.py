@@ -11,6 +11,7 @@ import numpy as np
 
 from jaxeon.files.output import write_json
 from jaxeon.gym import Env, VectorEnv
+from jaxeon.support.rounding import plus_minus
 from jaxeon.support.statistics import mean_interval
 
 Choose = Callable[[np.ndarray, np.ndarray], np.ndarray]  # (observations, masks) → actions
@@ -63,7 +64,7 @@ def main() -> None:
     results = []
     for name, choose in (("maskable-ppo", learned), ("ksp-ff", ksp_ff)):
         mean, half_width = blocking(testing, choose, args.seed)
-        print(f"{name}: {100 * mean:.2f} ± {100 * half_width:.2f} % blocking")
+        print(f"{name}: {plus_minus(100 * mean, 100 * half_width, 2)} % blocking")
         results.append({"policy": name, "blocking": mean, "blocking_ci95": half_width})
     write_json(args.out / "blocking.json", {"format_version": 1, "results": results})
 

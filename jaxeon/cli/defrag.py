@@ -48,7 +48,7 @@ def _report(plan: "Plan") -> str:
     kinds = ", ".join(f"{kind} {count:,}" for kind, count in figures["actions_by_kind"].items())
     return (
         "snapshot    {vlink_count:,} virtual links on {splits:,} splits, {utilization:.1%} full\n"
-        "RMSF        {rmsf_before:.2f} to {rmsf_after:.2f}, a reduction of {rmsf_reduction:.1%}\n"
+        "RMSF        {rmsf_before:.2f} to {rmsf_after:.2f}, a reduction of {rmsf_reduction:z.1%}\n"
         "slot ratio  {slot_ratio:.3f}\n"
         "actions     {action_count:,}: {kinds}\n"
         "            {actions_per_vlink:.1f} per virtual link, {most_actions_on_a_vlink:,} at most"

@@ -23,7 +23,8 @@ def run(args: Namespace) -> None:
     from jaxeon.eval import Fill, fill
     from jaxeon.eval.studies.sweep import DEFAULT_POLICIES
     from jaxeon.files.output import write_csv
-    from jaxeon.reports.tables import in_percent, rounded, with_interval
+    from jaxeon.reports.tables import in_percent, with_interval
+    from jaxeon.support.rounding import rounded
 
     given = {name: getattr(args, name) for name in _PASSED_ON if getattr(args, name) is not None}
     scenario, policies = scenario_from(args), with_code(args, args.policy or list(DEFAULT_POLICIES))

@@ -8,6 +8,7 @@ from jaxeon.cli.setting_flags import add_flags
 from jaxeon.cli.slice_flags import add_batched_flag, add_model_flags, flag_values, model_changes
 from jaxeon.files.output import write_json
 from jaxeon.slices.settings import ALGORITHMS, TIMERS, TRIGGERS, Search, Timing
+from jaxeon.support.rounding import plus_minus
 
 _FORMAT = 1
 
@@ -31,7 +32,7 @@ def _percent(row: dict[str, Any], name: str, digits: int) -> str:
     if name not in row:
         return "-"
     interval = row[f"{name}_ci95"]
-    return f"{100 * row[name]:.{digits}f}" + (f" ± {100 * interval:.{digits}f}" if interval else "")
+    return plus_minus(100 * row[name], 100 * interval if interval else None, digits)
 
 
 def print_results(rows: list[dict[str, Any]]) -> None:

@@ -69,6 +69,6 @@ def run(args: Namespace) -> None:
         blocking = sum(row["blocking"] for row in tail) / len(tail)
         print(describe(scenario))
         print(f"{args.agent}: {last['requests']:,} requests in {last['seconds']:.0f} s")
-        print(f"blocking while exploring, at the end: {100 * blocking:.3f} %")
+        print(f"blocking while exploring, at the end: {100 * blocking:z.3f} %")
         code = "".join(f" --{n} {getattr(args, n)}" for n in _PASSED_ON[:2] if getattr(args, n))
         print(f"to use it, pass --policy {args.out}{code} with the same scenario")

@@ -47,6 +47,6 @@ def run(args: Namespace) -> None:
     print(f"{made['agent']}: {last['requests']:,} requests in {last['seconds']:.0f} s")
     print(
         f"at the end: acceptance {last['acceptance']:.1%}, {last['operations']:.1f} operations "
-        f"an episode, penalty {last['penalty']:.4f}"
+        f"an episode, penalty {last['penalty']:z.4f}"
     )
     print(f"evaluate it with: jaxeon slices --trigger never {made['agent']} --agent {args.out}")

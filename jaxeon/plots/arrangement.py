@@ -73,4 +73,6 @@ def _load_label(report: Report) -> str:
     factor, *others = {variant.scenario.true_load_factor for variant in report.all_variants()}
     if others:
         return "Nominal load (Erlang)"
-    return "Load (Erlang)" if factor == 1 else f"Nominal load (Erlang; true × {factor:.3f})"
+    if factor == 1:
+        return "Load (Erlang)"
+    return f"Nominal load (Erlang; true = {factor:.3f} × nominal)"

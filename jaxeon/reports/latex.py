@@ -9,7 +9,8 @@ from typing import NamedTuple, TypeVar
 from jaxeon.eval.results import Point, Report
 from jaxeon.eval.variants import describe_value, key_of
 from jaxeon.files.output import atomic
-from jaxeon.reports.tables import in_percent, rounded, upper_limit
+from jaxeon.reports.tables import in_percent, upper_limit
+from jaxeon.support.rounding import rounded
 
 # More would run off an article's page, so they go on in another table.
 _MOST_COLUMNS, _MOST_ROWS = 4, 36

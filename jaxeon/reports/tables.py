@@ -1,11 +1,11 @@
 """A report as rows of text, for the console and the page alike."""
 
-import math
 from typing import NamedTuple
 
 from jaxeon.eval.results import Comparison, Report, Result
 from jaxeon.eval.variants import describe_value, describe_varied
 from jaxeon.registry import ESTIMATES
+from jaxeon.support.rounding import plus_minus, rounded
 
 PHYSICAL_METHOD = "Blocking by its cause, and lightpaths by their format's rate in a slot:"
 
@@ -15,22 +15,6 @@ class Table(NamedTuple):
 
     header: list[str]
     rows: list[list[str]]
-
-
-def rounded(value: float, spread: float | None) -> tuple[str, str | None]:
-    """The half-width to two significant digits, and the value to the same place.
-
-    With no half-width, or one of 0, the value has three significant digits.
-    """
-    if spread and spread < 1e-9 * abs(value):  # the replicas agree but for rounding
-        spread = 0
-    scale, digits = (spread, 2) if spread else (abs(value), 3)
-    places = digits - 1 - math.floor(math.log10(float(f"{scale:.{digits}g}"))) if scale else 0
-
-    def shown(number: float) -> str:
-        return f"{round(number, places):z.{max(places, 0)}f}"
-
-    return shown(value), None if spread is None else shown(spread)
 
 
 def in_percent(value: float, spread: float | None) -> tuple[str, str | None]:
@@ -137,15 +121,14 @@ def carried_lines(report: Report) -> list[str]:
     """A sentence for each carried load, and one on any estimates."""
     estimated = any(name in ESTIMATES for name in report.fingerprints.values())
     return ["An estimate is not a bound: a policy may block less."] * estimated + [
-        f"{describe_varied(c.varied, c.policy)} carries {c.load:.1f}"
-        + ("" if c.load_ci is None else f" ± {c.load_ci:.1f}")
-        + f" Erlang at {c.blocking * 100:g} % blocking"
+        f"{describe_varied(c.varied, c.policy)} carries {plus_minus(c.load, c.load_ci, 1)}"
+        f" Erlang at {c.blocking * 100:g} % blocking"
         for c in report.carried
     ]
 
 
 def _percent(value: float, spread: float | None, places: int) -> str:
-    return f"{100 * value:.{places}f}" + ("" if spread is None else f" ± {100 * spread:.{places}f}")
+    return plus_minus(100 * value, None if spread is None else 100 * spread, places)
 
 
 def _blocking_cells(result: Result) -> list[str]:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from jaxeon.support.rounding import plus_minus
 from tests.slices.checker import check_plan
 from tests.support.networks import ROOT
 
@@ -47,7 +48,7 @@ def test_slices_reports_every_trigger_at_every_rate(command):
     assert len({(row["trigger"], row["rate"]) for row in rows}) == 12
     assert [row["operations"] for row in rows if row["trigger"] == "always"] == [4, 14]
     assert all(
-        f"{100 * row['acceptance']:.2f} ± {100 * row['acceptance_ci95']:.2f}" in out for row in rows
+        plus_minus(100 * row["acceptance"], 100 * row["acceptance_ci95"], 2) in out for row in rows
     )
 
 

@@ -1,0 +1,35 @@
+from dataclasses import replace
+
+import pytest
+
+from jaxeon.eval.results import CarriedLoad
+from jaxeon.plots.arrangement import arrange
+from tests.support.results import made_up, with_results
+
+
+def printed(command, report):
+    report.write_json("r.json")
+    return command("report r.json")[1]
+
+
+@pytest.mark.parametrize(
+    ("figures", "shown"),
+    [
+        ({"utilization": 0.351234, "utilization_ci": 0.00004}, "35.1234 ± 0.0040"),
+        ({"blocking": 0.000123, "blocking_ci": 0.0000041}, "0.01230 ± 0.00041"),
+        ({"utilization": 0.35, "utilization_ci": 1e-17}, "35.00 ± 0.00"),
+        ({"utilization": -1e-9, "utilization_ci": None}, " 0.00 "),
+    ],
+)
+def test_no_interval_is_rounded_away(command, figures, shown):
+    assert shown in printed(command, with_results(made_up(), **figures))
+
+
+def test_a_small_carried_load_keeps_its_interval(command):
+    report = replace(made_up(), carried=[CarriedLoad("ksp-ff", 0.01, 4.494, 0.04)])
+    assert "carries 4.494 ± 0.040 Erlang" in printed(command, report)
+
+
+def test_the_load_axis_says_which_load_is_the_smaller():
+    [panel] = arrange(made_up(scenario="deeprmsa-nsfnet"))
+    assert "true = 0.687 × nominal" in panel.x_label
