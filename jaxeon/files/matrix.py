@@ -13,6 +13,7 @@ from jaxeon.files.grid import Grid, Row
 from jaxeon.files.header_row import HEADER_LINES
 from jaxeon.files.names import name_key, natural_order, respell
 from jaxeon.files.numbers import is_number
+from jaxeon.files.workbook import NO_RESULT, UNCALCULATED
 
 MAX_MATRIX_NODES = 1000
 
@@ -52,6 +53,8 @@ class Matrix:
         size = len(self)
         if size > MAX_MATRIX_NODES:
             raise _too_large(self.grid, self.rows[0])
+        if UNCALCULATED in (*(self.side or ()), *(self.top or ())):
+            raise InputError(f"{self.grid.origin}: a label of the matrix is {NO_RESULT}")
         for row in self.rows:
             if len(row.cells) > size or (self.grid.delimiter == " " and not self._aligned(row)):
                 raise InputError(
@@ -201,7 +204,7 @@ def _without_labels(rows: list[Row]) -> list[Row]:
 
 
 def _is_value(cell: str) -> bool:
-    return is_number(cell) or cell.lower() in _NOTHING
+    return is_number(cell) or cell.lower() in _NOTHING or cell == UNCALCULATED
 
 
 def _is_zero(cell: str) -> bool:

@@ -47,7 +47,7 @@ def parse_numbers(
             mixed = _OTHER[mark] in cell and _holding(cells, mark).any()
             hint = f" (the column's decimal mark is {mark!r})" if mixed else ""
             if cell.startswith("="):
-                hint = ", but a formula with no saved result"
+                hint = ", but a formula"
             raise error(row, f"{cell[:40]!r} is not a number{hint}") from None
     return numbers
 

@@ -18,6 +18,7 @@ from jaxeon.files.numbers import parse_numbers, usual_mark
 from jaxeon.files.output import FORMULA
 from jaxeon.files.sheets import Sheet, from_one_sheet, read_sheets
 from jaxeon.files.text import MEGABYTE
+from jaxeon.files.workbook import NO_RESULT, UNCALCULATED
 
 MAX_TABLE_BYTES = 512 * MEGABYTE
 _BLOCK_ROWS = 512  # rows held as Python objects at a time
@@ -42,6 +43,10 @@ class Table:
     decimal_mark: str = "."
     headers: dict[str, str] = field(default_factory=dict)
     unused: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for column, cells in self.cells.items():
+            self.refuse(cells == UNCALCULATED, f"{column} is {NO_RESULT}")
 
     @staticmethod
     def of(path: str, lines: ArrayLike, decimal_mark: str, **columns: Sequence[str]) -> "Table":

@@ -206,7 +206,7 @@ def test_damaged_and_oversized_workbooks_are_refused(tmp_path, monkeypatch):
     for row in range(1, 11):
         sparse.active.cell(row, 16_000, 1)
     sparse.save(path)
-    monkeypatch.setattr("jaxeon.files.sheets.MAX_WORKBOOK_BYTES", 100_000)
+    monkeypatch.setattr("jaxeon.files.workbook.MAX_WORKBOOK_BYTES", 100_000)
     with pytest.raises(InputError, match="unpacked"):
         load_topology(path)
 
