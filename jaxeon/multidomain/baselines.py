@@ -1,13 +1,13 @@
 """The searches that BBR-LGSA is compared with. Each gives a path's links, or none."""
 
 import numpy as np
-from numba import njit
 
 from jaxeon.multidomain.graph import FAR, Graph, dijkstra
 from jaxeon.multidomain.layers import keep_starts
+from jaxeon.support.kernels import kernel
 
 
-@njit(cache=True)
+@kernel()
 def shortest_path(
     graph: Graph, length: np.ndarray, ends: np.ndarray, source: int, target: int
 ) -> np.ndarray:
@@ -21,7 +21,7 @@ def shortest_path(
     return np.array(links)
 
 
-@njit(cache=True)
+@kernel()
 def _leads_on(graph: Graph, closed: np.ndarray, start: int, target: int, stack: np.ndarray) -> bool:
     """Whether a path from `start` to `target` avoids the `closed` nodes, which it adds to."""
     first, neighbour, _ = graph
@@ -36,7 +36,7 @@ def _leads_on(graph: Graph, closed: np.ndarray, start: int, target: int, stack: 
     return closed[target]
 
 
-@njit(cache=True)
+@kernel()
 def depth_first(
     graph: Graph,
     length: np.ndarray,

@@ -8,7 +8,6 @@ If they meet their bounds, no route is shorter. If not, the bounds rise and the 
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from jaxeon.multidomain.graph import FAR, dijkstra
 from jaxeon.multidomain.layers import is_empty, keep_starts
@@ -31,6 +30,7 @@ from jaxeon.multidomain.search import (
     search,
     trace,
 )
+from jaxeon.support.kernels import kernel
 
 # Numba compiles a function anew for each literal argument, but only once for these.
 _int64: Any = np.int64
@@ -40,7 +40,7 @@ _KEEP, _DISCARD = _bool(True), _bool(False)
 _FIRST_PROBE = _int64(16)
 
 
-@njit(cache=True)
+@kernel()
 def _attach(overlay: Overlay, node: int, terminal: int, legs: np.ndarray) -> int:
     """The vertex for one end of a request: its own, or `terminal` with its `legs` opened."""
     domains, vertices, tables = overlay.domains, overlay.vertices, overlay.tables
@@ -60,7 +60,7 @@ def _attach(overlay: Overlay, node: int, terminal: int, legs: np.ndarray) -> int
     return terminal
 
 
-@njit(cache=True)
+@kernel()
 def _leg(overlay: Overlay, leg: int) -> tuple[int, int, np.ndarray, int]:
     """A leg's start and goal, the distances to that goal, and the node at which they begin."""
     goal, start = overlay.vertices[overlay.legs[leg, 0]], overlay.vertices[overlay.legs[leg, 1]]
@@ -68,7 +68,7 @@ def _leg(overlay: Overlay, leg: int) -> tuple[int, int, np.ndarray, int]:
     return start[VERTEX_NODE], goal[VERTEX_NODE], table, goal[BASE]
 
 
-@njit(cache=True)
+@kernel()
 def _open_request(overlay: Overlay, source: int, target: int) -> tuple[int, int]:
     """Join a request's ends to the overlay, and return their vertices."""
     length, relays = overlay.length, len(overlay.vertices) - 2
@@ -84,7 +84,7 @@ def _open_request(overlay: Overlay, source: int, target: int) -> tuple[int, int]
     return start, goal
 
 
-@njit(cache=True)
+@kernel()
 def _raise_bound(work: Workspace, edge: int, layers: np.ndarray, length: int, proof: int) -> None:
     """Record that in `layers` an opened leg is at least `length` long; with a `proof`, exactly."""
     counters, _, _, pieces, piece_layers, heads, _, _ = work
@@ -111,7 +111,7 @@ def _raise_bound(work: Workspace, edge: int, layers: np.ndarray, length: int, pr
         pieces[raised, NEXT], heads[edge, 1] = heads[edge, 1], raised
 
 
-@njit(cache=True)
+@kernel()
 def _cut_off(
     overlay: Overlay,
     free: np.ndarray,
@@ -154,7 +154,7 @@ def _cut_off(
                 _raise_bound(work, edge, cut, _FAR, _UNPROVEN)
 
 
-@njit(cache=True)
+@kernel()
 def _tighten(
     overlay: Overlay,
     free: np.ndarray,
@@ -203,7 +203,7 @@ def _tighten(
     return met
 
 
-@njit(cache=True)
+@kernel()
 def _unfold(
     overlay: Overlay,
     free: np.ndarray,
@@ -231,7 +231,7 @@ def _unfold(
     return np.array(links)
 
 
-@njit(cache=True)
+@kernel()
 def shortest_feasible(
     overlay: Overlay,
     free: np.ndarray,
@@ -256,7 +256,7 @@ def shortest_feasible(
     return links
 
 
-@njit(cache=True)
+@kernel()
 def _branch_and_bound(
     overlay: Overlay,
     free: np.ndarray,

@@ -4,7 +4,8 @@ import heapq
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
+
+from jaxeon.support.kernels import kernel
 
 # Lengths are whole millimetres, so that sums do not depend on their order and ties are exact.
 MM_PER_KM = 1_000_000
@@ -27,7 +28,7 @@ def build_graph(nodes: int, ends: np.ndarray, edges: np.ndarray) -> Graph:
     return Graph(first, tails[order ^ 1].astype(np.int32), edges[order // 2].astype(np.int32))
 
 
-@njit(cache=True)
+@kernel()
 def dijkstra(
     graph: Graph, length: np.ndarray, start: int, stop: int, base: int, distance: np.ndarray
 ) -> np.ndarray:
@@ -54,7 +55,7 @@ def dijkstra(
     return via
 
 
-@njit(cache=True)
+@kernel()
 def walk(ends: np.ndarray, source: int, links: np.ndarray) -> np.ndarray:
     """The nodes passed on following `links` from `source`, both ends included."""
     nodes = np.full(len(links) + 1, source)

@@ -5,7 +5,8 @@ layers is a set of first slots. `free` is uint64[links, words], with zeros beyon
 """
 
 import numpy as np
-from numba import njit
+
+from jaxeon.support.kernels import kernel
 
 _ONE = np.uint64(1)
 
@@ -15,7 +16,7 @@ def empty_band(slots: int) -> np.ndarray:
     return np.frombuffer((2**slots - 1).to_bytes(8 * -(-slots // 64), "little"), "<u8").copy()
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def keep_starts(sets: np.ndarray, row: int, width: int) -> None:
     """Reduce the free slots `sets[row]`, in place, to those that start `width` adjacent ones."""
     last, run = sets.shape[1] - 1, 1
@@ -28,7 +29,7 @@ def keep_starts(sets: np.ndarray, row: int, width: int) -> None:
         run += step
 
 
-@njit(cache=True)
+@kernel()
 def starts_on(free: np.ndarray, links: np.ndarray, width: int) -> np.ndarray:
     """The first slots of the windows of `width` that are free on all `links`."""
     starts = np.full((1, free.shape[1]), ~np.uint64(0))
@@ -39,7 +40,7 @@ def starts_on(free: np.ndarray, links: np.ndarray, width: int) -> np.ndarray:
     return starts[0]
 
 
-@njit(cache=True)
+@kernel()
 def members(slots: np.ndarray) -> np.ndarray:
     """The slots of a set, in rising order."""
     found, count = np.empty(64 * len(slots), np.int64), 0
@@ -49,7 +50,7 @@ def members(slots: np.ndarray) -> np.ndarray:
     return found[:count]
 
 
-@njit(cache=True)
+@kernel()
 def is_empty(slots: np.ndarray) -> bool:
     """Whether a set has no member."""
     union = np.uint64(0)
@@ -58,7 +59,7 @@ def is_empty(slots: np.ndarray) -> bool:
     return bool(union == 0)
 
 
-@njit(cache=True)
+@kernel()
 def flip(free: np.ndarray, links: np.ndarray, first_slot: int, width: int) -> None:
     """Take a free window on all `links`, or give back a taken one."""
     for link in links:

@@ -7,10 +7,10 @@ is lost only in their domains and in the layers that overlap them.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from jaxeon.multidomain.overlay import BASE, Overlay
 from jaxeon.multidomain.search import LENGTH, NEXT, PIECES, PROOF, REQUEST, OutOfRoom, Workspace
+from jaxeon.support.kernels import kernel
 
 _WIDTHS, _PIECES, _MOST_BYTES = 32, 12, 2**28
 
@@ -34,7 +34,7 @@ def no_lessons(overlay: Overlay, words: int) -> Lessons:
     )
 
 
-@njit(cache=True)
+@kernel()
 def recall(lessons: Lessons, work: Workspace, links: int, width: int) -> None:
     """Open each leg of which something is known. What holds for a width holds for greater ones."""
     counters, _, _, pieces, piece_layers, heads, _, _ = work
@@ -55,7 +55,7 @@ def recall(lessons: Lessons, work: Workspace, links: int, width: int) -> None:
                 piece_layers[piece, word] = lessons.layers[row, leg, known, word]
 
 
-@njit(cache=True)
+@kernel()
 def note(lessons: Lessons, work: Workspace, empty: np.ndarray, links: int, width: int) -> None:
     """Keep the pieces that the latest request left. Any past the room join the last that fits."""
     counters, _, _, pieces, piece_layers, heads, _, _ = work
@@ -80,7 +80,7 @@ def note(lessons: Lessons, work: Workspace, empty: np.ndarray, links: int, width
         lessons.pieces[width - 1, leg] = last + 1
 
 
-@njit(cache=True)
+@kernel()
 def forget(lessons: Lessons, overlay: Overlay, bases: np.ndarray, first: int, slots: int) -> None:
     """Slots were given back in the domains whose first nodes are `bases`, in rising order."""
     for leg in range(lessons.pieces.shape[1]):

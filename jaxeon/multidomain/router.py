@@ -7,13 +7,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from jaxeon.errors import InputError, check_choice, check_integer, check_seed
 from jaxeon.multidomain.algorithms import ALGORITHMS
 from jaxeon.multidomain.graph import walk
 from jaxeon.multidomain.layers import empty_band, flip, members, starts_on
 from jaxeon.multidomain.network import MultiDomainNetwork
+from jaxeon.support.kernels import kernel
 
 MAX_SPECTRUM_BITS = 2**35  # 4 GB
 
@@ -37,7 +37,7 @@ class _Held(NamedTuple):
     since: int  # the requests before it was lit
 
 
-@njit(cache=True)
+@kernel()
 def _describe(
     ends: np.ndarray, km: np.ndarray, free: np.ndarray, source: int, links: np.ndarray, width: int
 ) -> tuple[np.ndarray, np.ndarray, float]:

@@ -11,10 +11,10 @@ import heapq
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from jaxeon.multidomain.graph import FAR, Graph
 from jaxeon.multidomain.layers import keep_starts
+from jaxeon.support.kernels import kernel
 
 NODE, DISTANCE, PARENT, EDGE, PIECE, UNDER = range(6)  # the columns of a label
 LENGTH, PROOF, NEXT = range(3)  # of a piece; PROOF is the label of a path that short, or -1
@@ -52,7 +52,7 @@ def workspace(nodes: int, edges: int, words: int, rows: int) -> Workspace:
     )
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def open_edge(
     counters: np.ndarray,
     pieces: np.ndarray,
@@ -72,7 +72,7 @@ def open_edge(
     keep_starts(piece_layers, piece, counters[WIDTH] if is_link else 1)
 
 
-@njit(cache=True)
+@kernel()
 def search(
     graph: Graph,
     length: np.ndarray,
@@ -184,7 +184,7 @@ def search(
     return arrivals, undecided, heap[0][0] if heap else FAR
 
 
-@njit(cache=True)
+@kernel()
 def flood(
     graph: Graph,
     length: np.ndarray,
@@ -240,7 +240,7 @@ def flood(
     return spreading
 
 
-@njit(cache=True)
+@kernel()
 def trace(labels: np.ndarray, label: int) -> list[tuple[int, int, int]]:
     """The (edge, piece, node it leads to) of each hop of a label's path, from the last back."""
     hops = []

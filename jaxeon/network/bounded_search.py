@@ -4,13 +4,14 @@ It meets paths in the order of their nodes, so of those that cost the same it ke
 """
 
 import numpy as np
-from numba import njit
+
+from jaxeon.support.kernels import kernel
 
 GAVE_UP = -1
 _STEPS = 4000  # for each path wanted. Behind a bridge the search could wander through every path
 
 
-@njit(cache=True)
+@kernel()
 def _keep(found: np.ndarray, costs: np.ndarray, count: int, path: np.ndarray, cost: int) -> None:
     place = min(count, len(costs) - 1)
     while place and costs[place - 1] > cost:
@@ -23,7 +24,7 @@ def _keep(found: np.ndarray, costs: np.ndarray, count: int, path: np.ndarray, co
         found[place, column + 1] = node
 
 
-@njit(cache=True)
+@kernel()
 def _pair(
     arcs: np.ndarray, first: np.ndarray, left: np.ndarray, source: int, found: np.ndarray
 ) -> int:
@@ -66,7 +67,7 @@ def _pair(
         bound = max(beyond, bound + (bound - left[source]) // 2)
 
 
-@njit(cache=True)
+@kernel()
 def paths_to(
     arcs: np.ndarray, first: np.ndarray, left: np.ndarray, found: np.ndarray, counts: np.ndarray
 ) -> None:

@@ -8,9 +8,9 @@ import heapq
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from jaxeon.multidomain.layers import flip, keep_starts
+from jaxeon.support.kernels import kernel
 
 PAIR, SIZE, END, PATH, CORE, FIRST = range(6)  # the columns of a lit lightpath
 NOW, LIT, IN_USE = range(3)
@@ -32,12 +32,12 @@ class Held(NamedTuple):
     spare: np.ndarray  # the slots left in each cut, or the free ones: uint64[cores, fibres, words]
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _area(tables: Tables, one: np.ndarray) -> int:
     return tables.hops[one[PAIR], one[PATH]] * tables.widths[one[PAIR], one[PATH], one[SIZE]]
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _enter(tables: Tables, held: Held, outcome: np.ndarray) -> None:
     one = held.lit[held.counters[LIT]]
     held.counters[LIT] += 1
@@ -46,7 +46,7 @@ def _enter(tables: Tables, held: Held, outcome: np.ndarray) -> None:
     held.counters[IN_USE] += _area(tables, one)
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _arrive(tables: Tables, held: Held, request: np.ndarray) -> tuple[int, float]:
     """Move the clock on. Returns how many ended, which then follow the lit, and the use so far."""
     counters, lit = held.counters, held.lit
@@ -67,7 +67,7 @@ def _arrive(tables: Tables, held: Held, request: np.ndarray) -> tuple[int, float
     return before - counters[LIT], use
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _waiting(held: Held, request: np.ndarray) -> np.ndarray:
     one = held.lit[held.counters[LIT]]
     one[PAIR], one[SIZE], one[END], one[PATH] = (
@@ -79,7 +79,7 @@ def _waiting(held: Held, request: np.ndarray) -> np.ndarray:
     return one
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _take(spare: np.ndarray, crossed: np.ndarray, width: int) -> bool:
     """Returns whether every cut had that much."""
     least = 0
@@ -89,7 +89,7 @@ def _take(spare: np.ndarray, crossed: np.ndarray, width: int) -> bool:
     return least == 0
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def through_cuts(
     tables: Tables, held: Held, requests: np.ndarray, outcomes: np.ndarray, crossing: np.ndarray
 ) -> float:
@@ -109,14 +109,14 @@ def through_cuts(
     return total
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _flip(tables: Tables, free: np.ndarray, one: np.ndarray) -> None:
     pair, path = one[PAIR], one[PATH]
     fibres = tables.fibres[pair, path, : tables.hops[pair, path]]
     flip(free[one[CORE]], fibres, one[FIRST], tables.widths[pair, path, one[SIZE]])
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _light(tables: Tables, free: np.ndarray, one: np.ndarray, starts: np.ndarray) -> bool:
     """KSP-FF. `starts` is scratch: uint64[1, words]."""
     pair = one[PAIR]
@@ -140,13 +140,13 @@ def _light(tables: Tables, free: np.ndarray, one: np.ndarray, starts: np.ndarray
     return False
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _copy(values: np.ndarray, into: np.ndarray) -> None:
     for number, value in enumerate(values):  # Numba takes many seconds to compile `into[:] =`
         into[number] = value
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _repack(tables: Tables, held: Held, empty: np.ndarray, starts: np.ndarray) -> bool:
     """Place the lit and the waiting one anew, by falling hops × slots and then by end."""
     every, free = held.lit[: held.counters[LIT] + 1].copy(), empty.copy()
@@ -165,7 +165,7 @@ def _repack(tables: Tables, held: Held, empty: np.ndarray, starts: np.ndarray) -
     return True
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def with_repacking(
     tables: Tables, held: Held, requests: np.ndarray, outcomes: np.ndarray, empty: np.ndarray
 ) -> float:
