@@ -1,8 +1,6 @@
 """Users' functions: loading them from files, and checking them before they are compiled."""
 
-import importlib.util
 import re
-import sys
 import traceback
 import warnings
 from collections.abc import Callable, Iterator
@@ -16,6 +14,7 @@ import numpy as np
 
 from jaxeon.errors import InputError, InputWarning, unknown_name
 from jaxeon.support.python_state import python_state
+from jaxeon.support.user_modules import run_file
 
 FunctionSource = str | Callable[..., Any]
 """A function, or `file.py:function`."""
@@ -49,17 +48,12 @@ def load_function(role: str, source: FunctionSource | None) -> Any:
     if not name:
         raise InputError(f"{role}: name the function too, as in {file}:my_{role}")
     path = Path(file).resolve()
-    spec = importlib.util.spec_from_file_location(f"_jaxeon_{role}_{path.stem}", path)
-    if not (path.is_file() and spec and spec.loader):
+    if not path.is_file():
         raise InputError(f"{role}: there is no file {file}")
-    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    sys.path.insert(0, str(path.parent))  # it may import its neighbours, as a script can
     try:
-        spec.loader.exec_module(module)
+        module = run_file(f"_jaxeon_{role}_{path.stem}", path)
     except Exception as error:
         raise _located(error, str(path), "") from error
-    finally:
-        sys.path.remove(str(path.parent))
     functions = {key: value for key, value in vars(module).items() if callable(value)}
     if name not in functions:
         raise unknown_name(f"function in {file}", name, functions)
