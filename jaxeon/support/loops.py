@@ -67,8 +67,9 @@ def native(function: Callable[..., Result]) -> Callable[..., Result]:
     """Inside `jit` on a CPU, compile `function` whole into one native routine with real branches.
 
     Otherwise XLA dispatches each operation of a loop on its own, which for small arrays is many
-    times slower. A function that needs XLA's runtime (a scatter, a sort, a matrix product, a
-    callback) is left as it is, and so is one under `vmap` or `jax.disable_jit`.
+    times slower. A function that may need XLA's runtime (a scatter, a sort, a matrix product, a
+    callback, or whatever else `native_primitives` does not list) is left as it is, and so is one
+    under `vmap` or `jax.disable_jit`.
     """
 
     @functools.wraps(function)

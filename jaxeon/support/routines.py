@@ -14,7 +14,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.core import Tracer, eval_jaxpr
 from jax.custom_batching import custom_vmap
-from jax.extend.core import Jaxpr, JaxprEqn, subjaxprs
+
+from jaxeon.support.native_primitives import compiles_natively
 
 try:
     from jax.experimental.xla_metadata import xla_metadata_call  # type: ignore[attr-defined,unused-ignore]
@@ -25,30 +26,6 @@ Result = TypeVar("Result")
 
 MARKS = {"xla_cpu_small_call": "true", "inlineable": "false"}
 _inner_calls: ContextVar[list[Any] | None] = ContextVar("inner calls", default=None)
-_NOT_NATIVE = (
-    *("scatter", "sort", "top_k", "approx_top_k", "dot_general", "conv_general", "fft"),
-    *("debug_", "pure_callback", "io_callback", "ffi_call", "axis_index", "psum", "all_gather"),
-    *("cholesky", "eig", "lu", "qr", "svd", "triangular_solve"),
-)
-
-
-def _needs_runtime(equation: JaxprEqn) -> bool:
-    name = equation.primitive.name
-    if name in ("reduce_sum", "reduce_max", "reduce_min"):  # XLA hands large ones to a library
-        operand: Any = equation.invars[0].aval
-        return operand.size >= 4096 and operand.dtype.name not in ("int32", "uint32")
-    return name.startswith(_NOT_NATIVE)
-
-
-def _compiles_natively(jaxpr: Jaxpr) -> bool:
-    waiting, seen = [jaxpr], set()
-    while waiting:  # a jitted function has one jaxpr, however often it is called
-        if id(inner := waiting.pop()) not in seen:
-            if any(map(_needs_runtime, inner.eqns)):
-                return False
-            seen.add(id(inner))
-            waiting += subjaxprs(inner)
-    return True
 
 
 def _traced(function: Callable[[], Any], calls: list[Any] | None) -> tuple[Any, Any]:
@@ -69,7 +46,7 @@ def as_routine(function: Callable[[], Result]) -> Result:
         calls.append(function)
         return function()
     traced, shapes = _traced(function, calls := [])
-    whole = _compiles_natively(traced.jaxpr)
+    whole = compiles_natively(traced.jaxpr)
     if calls and not whole:
         traced, shapes = _traced(function, None)
     moving = {i: value for i, value in enumerate(traced.consts) if isinstance(value, Tracer)}
