@@ -1,5 +1,6 @@
 """The run loop: updates, metrics and checkpoints in a run's folder, from the start or resumed."""
 
+import json
 import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
@@ -78,7 +79,7 @@ def run_training(
     done, total = stored.run["requests"] if stored else 0, -(-requests // size) * size
     # Past this, too, every process has looked at the folder before one writes to it.
     check_agreed({**description, "requests": requests, "the checkpoint to resume from": done})
-    if stored and (wrong := differences(stored.run, _without_unused(description, stored.run))):
+    if stored and (wrong := _changes(stored.run, description)):
         raise InputError(f"cannot resume {out}: it was started with another {', '.join(wrong)}")
     history = History(stored.run["history"] if stored else [], size)
     facts = {"planned": requests, "devices": devices_used(getattr(learner, "devices", None))}
@@ -154,6 +155,13 @@ def _stop(out: Path, done: int, total: int) -> None:
         True
     )  # a scheduler may kill every task once one has exited, so wait for the save
     raise SystemExit(TERMINATED)
+
+
+def _changes(stored: Mapping[str, Any], description: Mapping[str, Any]) -> list[str]:
+    """Looked for both ways, since a scenario leaves out what it lacks, such as a physical layer."""
+    given = json.loads(json.dumps(_without_unused(description, stored)))
+    before = {key: stored[key] for key in given if key in stored}
+    return list(dict.fromkeys(differences(stored, given) + differences(given, before)))
 
 
 def _without_unused(description: Mapping[str, Any], stored: Mapping[str, Any]) -> dict[str, Any]:

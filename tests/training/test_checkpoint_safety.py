@@ -7,6 +7,7 @@ import numpy as np
 import orbax.checkpoint as ocp
 import pytest
 
+import jaxeon
 from jaxeon.errors import InputError, InputWarning
 from jaxeon.training import checkpoint
 from jaxeon.training.checkpoint import Checkpoint, latest
@@ -73,3 +74,11 @@ def test_a_run_resumes_from_the_checkpoint_before_a_damaged_one(tmp_path, step):
     with pytest.warns(InputWarning, match=f"{step} is damaged, so checkpoint-0+10 is used"):
         assert count(tmp_path, 20) == 2
     assert [path.name for path in tmp_path.glob("checkpoint*")] == ["checkpoint-000000000020"]
+
+
+def test_a_run_is_not_resumed_without_a_part_of_its_scenario(tmp_path):
+    weighted = jaxeon.load_scenario(demand=[1, 2], demand_weights=[3, 1], formats=[]).to_dict()
+    even = jaxeon.load_scenario(demand=[1, 2], formats=[]).to_dict()
+    run_training(Counter(), {"scenario": weighted}, tmp_path, 10, None)
+    with pytest.raises(InputError, match=r"another scenario\.demand_weights$"):
+        run_training(Counter(), {"scenario": even}, tmp_path, 20, stored_run(tmp_path, True))
