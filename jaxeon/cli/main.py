@@ -17,8 +17,9 @@ from importlib.metadata import version
 from importlib.util import find_spec
 from typing import Any, NoReturn
 
+from jaxeon.cli.compilation_cache import keep_compiled_code, mend_cache
 from jaxeon.cli.guard import guard_files
-from jaxeon.cli.runtime import keep_compiled_code, take_process
+from jaxeon.cli.runtime import take_process
 from jaxeon.errors import InputError, check_choice, unknown_name
 
 COMMANDS = {
@@ -77,9 +78,10 @@ def _dispatch(name: str, flags: Sequence[str]) -> None:
 
 
 def _show_warning(shown: set[str], message: Warning | str, *_: object, **__: object) -> None:
-    if str(message) not in shown:  # a run may load one file or scenario several times
-        shown.add(str(message))
-        print(f"jaxeon: warning: {message}", file=sys.stderr)
+    text = mend_cache(str(message))
+    if text not in shown:  # a run may load one file or scenario several times
+        shown.add(text)
+        print(f"jaxeon: warning: {text}", file=sys.stderr)
 
 
 def main(argv: Sequence[str] | None = None) -> None:

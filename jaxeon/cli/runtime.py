@@ -4,26 +4,21 @@ import atexit
 import gc
 import os
 import re
+import sys
+import threading
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 from typing import Any
 
 from jaxeon.errors import InputError, check_integer
 from jaxeon.support.parallel import core_count
+from jaxeon.support.slurm import task_count
 
 _VISIBLE = "CUDA_VISIBLE_DEVICES"
-
-
-def keep_compiled_code() -> None:
-    """Keep compiled code on disk, so a second run compiles nothing. Call before importing JAX."""
-    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(home / "jaxeon"))
-    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+_QUIET_SECONDS = 2.0  # processes that were started together find each other sooner
 
 
 def take_process() -> None:
-    """For a process that is the command and no more, where nobody has patched jaxeon's code."""
-    os.environ.setdefault("JAXEON_KEEP_PROGRAMS", "1")
+    """For a process that is the command and no more."""
     # Importing and tracing make many lasting objects, which the collector would go over and over.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
@@ -48,7 +43,7 @@ def add_host_flags(parser: ArgumentParser) -> None:
 
 def join_hosts(args: Namespace) -> None:
     """Connect to the other processes, if the flags or Slurm say that there are any."""
-    tasks = int(os.environ.get("SLURM_STEP_NUM_TASKS", "1"))
+    tasks = task_count()
     # JAX is always told where to look: left to itself it tries every kind of cluster in turn.
     if any(value is not None for value in (args.coordinator, args.processes, args.process_id)):
         _check_host_flags(args)
@@ -100,5 +95,18 @@ def _join(args: Namespace, **how: Any) -> None:
     from jaxeon.support.hosts import check_agreed
 
     jax.config.update("jax_enable_preemption_service", False)  # it would swallow SIGTERM
-    jax.distributed.initialize(**how)
+    notice = threading.Timer(_QUIET_SECONDS, _say_waiting, [args, how["num_processes"]])
+    notice.start()
+    try:
+        jax.distributed.initialize(**how)
+    finally:
+        notice.cancel()
     check_agreed(vars(args) | {"coordinator": None, "process_id": None})
+
+
+def _say_waiting(args: Namespace, processes: int) -> None:
+    whom = f"processes to join at {args.coordinator}"
+    if not args.coordinator:
+        whom = "tasks of this Slurm step to run this command (--independent runs one by itself)"
+    message = f"jaxeon: waiting up to five minutes for all {processes} {whom}"
+    print(message, file=sys.stderr, flush=True)
