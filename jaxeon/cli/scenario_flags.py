@@ -36,6 +36,7 @@ _OVERRIDES: dict[str, dict[str, Any]] = {
         "metavar": "25..100|25,50,75|1:0.7,2:0.3",
         "help": "in Gb/s, or slots if there are no formats",
     },
+    "formats": {"metavar": "FILE", "help": "a table of reach_km and gbps_per_slot"},
     "holding": {"choices": ["exponential", "truncated", "gamma"]},
     "loading": {"choices": ["full", "live"], "help": "what a physical layer takes as lit"},
     "traffic": {

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxeon.errors import InputError
@@ -15,6 +16,7 @@ from jaxeon.files.sheets import NoHeader, Sheet
 from jaxeon.files.table import Table
 
 _DELIMITERS = ";\t|, "  # a comma may be a decimal mark, and a space may be part of a name
+_COMMENT = re.compile(r"#(?!N/A|NAME\?|[A-Z/0]+!)")  # not a spreadsheet's error, such as #REF!
 _FILLED = re.compile(r"[^\s,;|\"]")
 
 
@@ -39,7 +41,7 @@ class Grid:
         rows = [
             cells for line in sample if sum(map(bool, cells := _split(line, self.delimiter))) > 1
         ]
-        self._margin = min((_indent(cells) for cells in rows), default=0)
+        self.margin = min((_indent(cells) for cells in rows), default=0)
 
     def _lines(self) -> Iterator[tuple[int, str]]:
         lines = (found[0] for found in re.finditer("^.*$", self.sheet.text, re.MULTILINE))
@@ -49,12 +51,12 @@ class Grid:
         """The rows that are not empty."""
         for number, line in self._lines():
             cells = _split(line, self.delimiter)
-            cells = cells[min(self._margin, _indent(cells)) :]
+            cells = cells[min(self.margin, _indent(cells)) :]
             width = len(cells)
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
-                yield Row(number, cells, width, cells[0].startswith("#"))
+                yield Row(number, cells, width, bool(_COMMENT.match(cells[0])))
 
     def quote(self, row: Row) -> str:
         """A row as a message shows it."""
@@ -94,6 +96,23 @@ def _delimiter(lines: list[str]) -> str:
         if 4 * (most := max(counts.values())) > len(lines) or (most and least == 2):
             return next(delimiter for delimiter, count in counts.items() if 2 * count > most)
     return " "
+
+
+def read_pairs(grid: Grid) -> tuple[Table, list[Row]] | None:
+    """As `read_bare_list`, if each row is two nodes. A first row may count the nodes and rows."""
+    # Between spaces, a title has any number of cells.
+    if grid.delimiter != " " and any(len(row.cells) > 2 for row in grid if not row.comment):
+        return None
+    try:
+        table, above = read_bare_list(grid, {"source": 0, "target": 1})
+    except InputError:
+        return None
+    source, target = (table.cells[end].tolist() for end in ("source", "target"))
+    first, nodes, rows = [source[0], target[0]], {*source[1:], *target[1:]}, len(table) - 1
+    counts = ([str(len(nodes)), f"{count:.10g}"] for count in (rows, rows / 2, 2 * rows))
+    if first in counts and not set(first) <= nodes:
+        return table.only(np.arange(1, len(table))), [*above, Row(table.lines[0], first, 2, False)]
+    return table, above
 
 
 def read_bare_list(

@@ -11,7 +11,8 @@ from jaxeon.files.sheets import NoHeader, Sheet
 
 HEADER_LINES = 100  # how far down the header is looked for
 
-_DELIMITERS = ",;\t| "
+_CALLED = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
+_DELIMITERS = "".join(_CALLED)
 _STRUCTURED = re.compile(r'\s*(?:(?P<XML><[?!])|(?P<JSON>\{\s*"|\[\s*[\[{]))')
 
 Finder = Callable[[str, list[str]], list[int]]
@@ -29,6 +30,7 @@ class Header(NamedTuple):
     delimiter: str
     names: list[str]
     in_workbook: bool
+    remark: str = ""  # that `delimiter` is that of the rows, and not the header's own
 
 
 def find_header(lines: list[str], sheet: Sheet, columns: Sequence[str], find: Finder) -> Header:
@@ -37,6 +39,7 @@ def find_header(lines: list[str], sheet: Sheet, columns: Sequence[str], find: Fi
     for header in _possible_headers(lines, bool(sheet.title), len(columns)):
         absent = [column for column in columns if not find(column, header.names)]
         if not absent:
+            _check_first_row(header, lines, sheet.origin)
             return header
         missed.append((header, absent))
     if not any(line.strip() for line in lines):
@@ -46,6 +49,21 @@ def find_header(lines: list[str], sheet: Sheet, columns: Sequence[str], find: Fi
     else:
         line, cause = _fault(lines, missed, len(columns))
     raise NoHeader(f"{sheet.origin}, line {line}: {cause}; it should have {','.join(columns)}")
+
+
+def _check_first_row(header: Header, lines: list[str], origin: str) -> None:
+    """Refuse values that are split another way than their header, and do not match it."""
+    for number, row in enumerate(lines[header.line :], header.line + 1):
+        if row.strip(_DELIMITERS + "\n") and not _is_comment(row):
+            split = {other: _split(row, other) for other in _DELIMITERS}
+            other = max(split, key=lambda delimiter: len(split[delimiter]))
+            if len(split[header.delimiter]) == 1 and any(map(is_number, split[other][2:])):
+                raise NoHeader(
+                    f"{origin}, line {number}: the header has {len(header.names)} names split by "
+                    f"{_CALLED[header.delimiter]}, but this row has {len(split[other])} values "
+                    f"split by {_CALLED[other]}"
+                )
+            return
 
 
 def find_places(
@@ -87,6 +105,9 @@ def _possible_headers(lines: list[str], in_workbook: bool, least: int) -> Iterat
             names, below = _split(line, delimiter), len(_split(following, delimiter))
             if delimiter == " " and re.search("[,;]", line):
                 continue
+            if not in_workbook and (mixed := _over_other_rows(number, line, delimiter, following)):
+                yield mixed
+                continue
             if delimiter == " " and comment:
                 names = names[1:] if len(names) > below and names[0] in ("#", "%") else names
                 if len(names) != below:
@@ -95,6 +116,19 @@ def _possible_headers(lines: list[str], in_workbook: bool, least: int) -> Iterat
                 continue
             if len(names) > 1:
                 yield Header(number, delimiter, names, in_workbook)
+
+
+def _over_other_rows(number: int, line: str, own: str, row: str) -> Header | None:
+    """The header in a line, if the row below has a cell for each name, split another way."""
+    names, below = _split(line.lstrip("#% ") if own == " " else line, own), _split(row, own)
+    if len(below) >= len(names) or any(map(is_number, names)):
+        return None
+    for other in _DELIMITERS if len(below) == 1 else _DELIMITERS.strip(" "):
+        cells = _split(row, other)
+        if len(cells) == len(names) and any(map(is_number, cells)):
+            remark = f"the header is split by {_CALLED[own]}, but the rows by {_CALLED[other]}"
+            return Header(number, other, names, False, remark)
+    return None
 
 
 def _holds_values(header: Header) -> bool:

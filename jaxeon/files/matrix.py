@@ -1,6 +1,7 @@
 """Square matrices of distances or traffic, with labels on both sides, on one, or on none."""
 
 import itertools
+import math
 import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -157,6 +158,35 @@ def other_matrices(grid: Grid, nodes: Sequence[str] = ()) -> Iterator[Matrix]:
             return
 
 
+def size_per_line(grid: Grid, stamps: int = 0) -> int:
+    """N, if rows have N × N numbers after their first `stamps`, and make no square. Else 0."""
+    rows = (row for row in grid if not row.comment and _holds_values(row) and len(row.cells) > 2)
+    top = list(itertools.islice(rows, 2))
+    width = len(top[0].cells) if top else 0
+    size = math.isqrt(max(width - stamps, 0))
+    if size < 3 or size**2 + stamps != width or any(len(row.cells) != width for row in top):
+        return 0
+    if not all(map(is_number, top[0].cells[stamps:])):
+        return 0
+    square = len(top) + sum(1 for _ in itertools.islice(rows, width)) in (width, width + 1)
+    return 0 if square and Matrix(grid, top).hollow else size
+
+
+def matrix_per_line(grid: Grid) -> InputError | None:
+    """The refusal of a grid with a whole matrix, whose diagonal is empty, on each line."""
+    for stamps in (0, 1):  # a time may come first
+        if not (size := size_per_line(grid, stamps)):
+            continue
+        row = next(row for row in grid if len(row.cells) == size**2 + stamps and _holds_values(row))
+        if all(map(_is_zero, row.cells[stamps :: size + 1])):
+            return InputError(
+                f"{grid.origin}, line {row.line}: each line seems to be a whole {size} × {size} "
+                f"matrix{' after its first value' * stamps}; give one matrix, with a line for "
+                "each node of the network"
+            )
+    return None
+
+
 def misshapen(grid: Grid) -> InputError | None:
     """Why a block of numbers that starts like a matrix is not one."""
     every = [row for row in _rows(grid) if not row.comment]
@@ -188,7 +218,7 @@ def _rows(grid: Grid) -> list[Row]:
         if len(rows) > width + 2 * HEADER_LINES:
             return []
         if len(row.cells) > MAX_MATRIX_NODES + 1 and _holds_values(row):
-            raise _too_large(grid, row)
+            raise matrix_per_line(grid) or _too_large(grid, row)
     return rows
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
@@ -27,29 +28,30 @@ def usual_mark(delimiter: str) -> str:
 
 def parse_numbers(
     cells: np.ndarray, usual: str, error: Callable[[int, str], Exception]
-) -> np.ndarray:
-    """Strings as float64. `error(row, cause)` makes what is raised for a cell that is no number.
+) -> tuple[np.ndarray, np.ndarray]:
+    """Strings as float64, and as Python would spell them, with every digit.
 
-    The cells show which decimal mark they use. If all that have a mark look like `1,050`, it must
-    be `usual`, since the other one may as well separate thousands.
+    `error(row, cause)` makes what is raised for a cell that is no number. The cells show which
+    decimal mark they use. If all that have a mark look like `1,050`, it must be `usual`, since the
+    other one may as well separate thousands.
     """
     mark = _decimal_mark(cells, usual, error)
     if not (_holding(cells, _OTHER[mark]).any() or _holding(cells, "_").any()):
-        try:
-            return (cells if mark == "." else np.strings.replace(cells, ",", ".")).astype(float)
-        except ValueError:
-            pass
-    numbers = np.empty(len(cells))
+        texts = cells if mark == "." else np.strings.replace(cells, ",", ".")
+        with suppress(ValueError):
+            return texts.astype(float), texts
+    numbers, texts = np.empty(len(cells)), cells.copy()
     for row, cell in enumerate(cells):
         try:
-            numbers[row] = _parse(cell, mark)
+            texts[row] = text = _respelt(cell, mark)
+            numbers[row] = float(text)
         except ValueError:
             mixed = _OTHER[mark] in cell and _holding(cells, mark).any()
             hint = f" (the column's decimal mark is {mark!r})" if mixed else ""
             if cell.startswith("="):
                 hint = ", but a formula"
             raise error(row, f"{cell[:40]!r} is not a number{hint}") from None
-    return numbers
+    return numbers, texts
 
 
 def _holding(cells: np.ndarray, character: str) -> np.ndarray:
@@ -76,7 +78,7 @@ def _decimal_mark(cells: np.ndarray, usual: str, error: Callable[[int, str], Exc
     )
 
 
-def _parse(cell: str, mark: str) -> float:
+def _respelt(cell: str, mark: str) -> str:
     cell = cell.replace("−", "-")
     if _GROUPED[_OTHER[mark]].fullmatch(cell):
         cell = cell.replace(_OTHER[mark], "")
@@ -84,4 +86,4 @@ def _parse(cell: str, mark: str) -> float:
         cell = re.sub(r"[^\d.,+-]", "", cell)
     if _OTHER[mark] in cell or "_" in cell:
         raise ValueError(cell)
-    return float(cell.replace(",", "."))
+    return cell.replace(",", ".")

@@ -1,4 +1,4 @@
-"""Excel workbooks, whose sheets become CSV text so that one reader serves both."""
+"""Text files, workbooks and arrays as sheets of CSV text, so that one reader serves them all."""
 
 import csv
 import io
@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from jaxeon.errors import InputError, InputWarning
+from jaxeon.files.arrays import array_format, array_pages
+from jaxeon.files.assumptions import warn
 from jaxeon.files.text import decode_text, read_bytes
 from jaxeon.files.workbook import NO_RESULT, UNCALCULATED, Page, workbook_pages
 
@@ -20,7 +22,7 @@ class NoHeader(InputError):
 
 
 class Sheet(NamedTuple):
-    """A text file, or a sheet of a workbook as CSV with a line for each row.
+    """A text file, or an array or a workbook's sheet as CSV with a line for each row.
 
     Attributes:
         origin: The file and the sheet, for messages.
@@ -33,21 +35,27 @@ class Sheet(NamedTuple):
 
 
 def read_sheets(path: str | Path, max_bytes: int) -> list[Sheet]:
-    """A text file as one sheet, or a workbook's sheets that are not empty. At least one."""
+    """A text file as one sheet, a workbook's sheets, or a file's arrays. At least one."""
     data = read_bytes(Path(path), max_bytes)
-    if not data.startswith(b"PK\x03\x04"):
+    arrays = array_format(data, path)
+    if not (arrays or data.startswith(b"PK\x03\x04")):
         return [Sheet(decode_text(data, path), str(path))]
     try:
         with warnings.catch_warnings(action="ignore"):  # of styles and such, which are not used
-            pages = list(workbook_pages(io.BytesIO(data), path))
+            if arrays:
+                pages = array_pages(data, path, arrays)
+            else:
+                pages = list(workbook_pages(io.BytesIO(data), path))
     except InputError:
         raise
-    except Exception as error:  # openpyxl lets through whatever a damaged part raises
+    except Exception as error:  # the libraries let through whatever a damaged part raises
+        what = f"{arrays} file" if arrays else "workbook or zip archive"
         cause = f"{type(error).__name__}: {error}"
-        raise InputError(f"{path}: a damaged workbook or zip archive ({cause:.200})") from None
+        raise InputError(f"{path}: a damaged {what} ({cause:.200})") from None
     if not pages:
         raise InputError(f"{path}: the workbook is empty")
-    return [_sheet(page, f"{path}, sheet {page.title!r}") for page in pages]
+    part = f"{arrays} matrix" if arrays else "sheet"
+    return [_sheet(page, f"{path}, {part} {page.title!r}") for page in pages]
 
 
 def from_one_sheet(
@@ -69,15 +77,14 @@ def from_one_sheet(
         for cause in filter(None, map(_uncalculated, candidates[: len(faults)])):
             warnings.warn(f"{cause}; that sheet is passed over", InputWarning, stacklevel=2)
         if rest := ", ".join(repr(other.title) for other in candidates[len(faults) + 1 :]):
-            message = f"{sheet.origin}: this sheet is taken, and not {rest:.200}"
-            warnings.warn(message, InputWarning, stacklevel=2)
+            warn(sheet.origin, f"this one is taken, and not {rest:.200}")
         return content
     raise NoHeader("\n".join(faults[:5]))
 
 
 def _sheet(page: Page, origin: str) -> Sheet:
     if page.doubt:
-        warnings.warn(f"{origin}, {page.doubt}", InputWarning, stacklevel=2)
+        warn(origin, page.doubt)
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(page.rows)
     return Sheet(text.getvalue(), origin, page.title)

@@ -3,8 +3,8 @@
 import csv
 import io
 import itertools
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +12,10 @@ from numpy.dtypes import StringDType
 from numpy.typing import ArrayLike
 
 from jaxeon.errors import InputError
+from jaxeon.files.assumptions import warn
+from jaxeon.files.exact import Exact, as_written
 from jaxeon.files.header_row import HEADER_LINES, Finder, Header, find_header, find_places
-from jaxeon.files.headers import find_column
+from jaxeon.files.headers import find_column, unit_column_for
 from jaxeon.files.numbers import parse_numbers, usual_mark
 from jaxeon.files.output import FORMULA
 from jaxeon.files.sheets import Sheet, from_one_sheet, read_sheets
@@ -35,6 +37,7 @@ class Table:
         decimal_mark: What `1,050` or `1.050` is taken to hold if its column does not tell.
         headers: What the file calls each column.
         unused: The file's other headers.
+        others: The header and the cells of those other columns that were kept.
     """
 
     path: str | Path
@@ -43,6 +46,7 @@ class Table:
     decimal_mark: str = "."
     headers: dict[str, str] = field(default_factory=dict)
     unused: tuple[str, ...] = ()
+    others: tuple[tuple[str, np.ndarray], ...] = ()
 
     def __post_init__(self) -> None:
         for column, cells in self.cells.items():
@@ -64,6 +68,24 @@ class Table:
         """An error that names the file and the line of `row`, for the caller to raise."""
         return InputError(f"{self.path}, line {self.lines[row]}: {cause}")
 
+    def cell_error(self, column: str, row: int, cause: str) -> InputError:
+        """As `error`, with the cell quoted before the cause."""
+        return self.error(row, f"{column} {self.cells[column][row][:40]!r} {cause}")
+
+    def line_names(self, rows: np.ndarray) -> list[str]:
+        """The lines of some rows, as a warning lists them."""
+        return [f"line {line}" for line in self.lines[rows].tolist()]
+
+    def with_cells(self, column: str, cells: np.ndarray) -> "Table":
+        """The same table with other cells in one column."""
+        return replace(self, cells=self.cells | {column: cells})
+
+    def only(self, rows: np.ndarray) -> "Table":
+        """The same table with just some of its rows."""
+        cells = {column: cells[rows] for column, cells in self.cells.items()}
+        others = tuple((header, cells[rows]) for header, cells in self.others)
+        return replace(self, cells=cells, lines=self.lines[rows], others=others)
+
     def refuse(self, wrong: np.ndarray, cause: str) -> None:
         """Raise an error at the first row for which `wrong` is true, if there is one."""
         if wrong.any():
@@ -82,11 +104,18 @@ class Table:
 
     def numbers(self, column: str, blank: float | None = None) -> np.ndarray:
         """A column as float64. An empty cell gives `blank`, or an error if that is None."""
+        return self._parsed(column, blank)[0]
+
+    def exact(self, column: str) -> Exact:
+        """A column of numbers with every digit that is written."""
+        return as_written(*self._parsed(column, None))
+
+    def _parsed(self, column: str, blank: float | None) -> tuple[np.ndarray, np.ndarray]:
         cells = self.cells[column]
         empty = cells == ""
         if blank is None:
             self.refuse(empty, f"{column} is empty")
-        values = parse_numbers(
+        values, texts = parse_numbers(
             np.where(empty, "0", cells) if empty.any() else cells,
             self.decimal_mark,
             lambda row, cause: self.error(row, f"{column} {cause}"),
@@ -94,7 +123,7 @@ class Table:
         self.refuse(np.isnan(values), f"{column} is not a number")
         self.refuse(np.isinf(values), f"{column} must be finite")
         values[empty] = blank
-        return values
+        return values, texts
 
     def integers(self, column: str) -> np.ndarray:
         """A column as int64. `4.0` is a whole number; `4.5` is an error."""
@@ -102,6 +131,13 @@ class Table:
         self.refuse(values % 1 != 0, f"{column} must be a whole number")
         self.refuse(np.abs(values) >= 2**53, f"{column} is too large")
         return values.astype(np.int64)
+
+
+def distinct(cells: np.ndarray | list[str]) -> tuple[list[str], np.ndarray]:
+    """The different cells in the order in which they first come, and each cell's place in that."""
+    texts = cells if isinstance(cells, list) else cells.tolist()
+    places = {text: place for place, text in enumerate(dict.fromkeys(texts))}
+    return list(places), np.fromiter(map(places.__getitem__, texts), np.intp, len(texts))
 
 
 def read_table(path: str | Path, columns: Sequence[str], optional: Sequence[str] = ()) -> Table:
@@ -114,37 +150,58 @@ def read_table(path: str | Path, columns: Sequence[str], optional: Sequence[str]
     return from_one_sheet(sheets, lambda sheet: sheet_table(sheet, columns, optional), "")
 
 
+def _states_units(header: str) -> bool:
+    return unit_column_for(header) is not None
+
+
 def sheet_table(
-    sheet: Sheet, columns: Sequence[str], optional: Sequence[str] = (), find: Finder = find_column
+    sheet: Sheet,
+    columns: Sequence[str],
+    optional: Sequence[str] = (),
+    find: Finder = find_column,
+    keep: Callable[[str], bool] = _states_units,
 ) -> Table:
-    """As `read_table`, for a sheet that has been read already."""
-    # This takes a quarter of StringIO's memory.
-    stream = io.TextIOWrapper(io.BytesIO(sheet.text.encode()), "utf-8")
-    header = find_header(list(itertools.islice(stream, HEADER_LINES)), sheet, columns, find)
-    stream.seek(0)
+    """As `read_table`, for a sheet that has been read already. `keep` chooses `Table.others`."""
+    top = list(itertools.islice(_lines(sheet), HEADER_LINES))
+    header = find_header(top, sheet, columns, find)
     places = find_places(header, sheet.origin, [*columns, *optional], find)
-    return _collect(stream, header, places, sheet.origin)
+    if header.remark:
+        warn(f"{sheet.origin}, line {header.line}", header.remark)
+    return table_below(sheet, header, places, keep)
 
 
-def _collect(
-    text: Iterator[str], header: Header, places: dict[str, int], path: str | Path
+def _lines(sheet: Sheet) -> Iterator[str]:
+    # This takes a quarter of StringIO's memory.
+    return io.TextIOWrapper(io.BytesIO(sheet.text.encode()), "utf-8")
+
+
+def table_below(
+    sheet: Sheet, header: Header, places: dict[str, int], keep: Callable[[str], bool]
 ) -> Table:
-    blocks: dict[str, list[np.ndarray]] = {n: [np.array([], StringDType())] for n in places}
-    lines = [np.array([], int)]
-    for cells, numbers in _blocks(itertools.islice(text, header.line, None), header, path):
+    """The columns at `places` of the rows below a header, and the others that `keep` chooses."""
+    spare = [p for p, name in enumerate(header.names) if p not in places.values() and keep(name)]
+    blocks = {place: [np.array([], StringDType())] for place in (*places.values(), *spare)}
+    lines, text = [np.array([], int)], itertools.islice(_lines(sheet), header.line, None)
+    for cells, numbers in _blocks(text, header, sheet.origin):
         lines.append(numbers)
-        for name, place in places.items():
-            blocks[name].append(np.array(list(map(str.strip, cells[place])), StringDType()))
-    joined = {name: np.concatenate(blocks.pop(name)) for name in places}
-    starts = np.concatenate(lines)
-    if header.in_workbook:
-        filled = np.any([cells != "" for cells in joined.values()], axis=0)
-        joined, starts = {name: cells[filled] for name, cells in joined.items()}, starts[filled]
-    if not len(starts):
-        raise InputError(f"{path}, line {header.line}: no rows below the header")
+        for place, column in blocks.items():
+            column.append(np.array(list(map(str.strip, cells[place])), StringDType()))
+    joined = {place: np.concatenate(blocks.pop(place)) for place in list(blocks)}
     headers = {name: header.names[place] for name, place in places.items()}
-    unused = tuple(name for name in header.names if name and name not in headers.values())
-    return Table(path, joined, starts, usual_mark(header.delimiter), headers, unused)
+    table = Table(
+        sheet.origin,
+        {name: joined[place] for name, place in places.items()},
+        np.concatenate(lines),
+        usual_mark(header.delimiter),
+        headers,
+        tuple(name for name in header.names if name and name not in headers.values()),
+        tuple((header.names[place], joined[place]) for place in spare),
+    )
+    if header.in_workbook:
+        table = table.only(np.any([cells != "" for cells in table.cells.values()], axis=0))
+    if not len(table):
+        raise InputError(f"{sheet.origin}, line {header.line}: no rows below the header")
+    return table
 
 
 def _blocks(

@@ -20,6 +20,11 @@ _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or a zip archive; save it as CSV, or unpack it",
     b"\xd0\xcf\x11\xe0": "an .xls workbook, or one with a password; save it as .xlsx or CSV",
     b"\x1f\x8b": "compressed; unpack it",
+    b"\x89HDF": "HDF5; save the table as CSV",
+    **{
+        bytes([0x80, protocol]): "a pickle, which is not opened as it can run code; save it as CSV"
+        for protocol in range(2, 6)
+    },
 }
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""")
 
@@ -37,8 +42,8 @@ def decode_text(data: bytearray, path: str | Path) -> str:
     for start, what in _NOT_TEXT.items():
         if data.startswith(start):
             raise InputError(f"{path}: not text, but {what}")
-    text = _decode(data, path)
-    if "\0" in text:
+    binary = b"\0" in data and not _marked_encoding(data)
+    if binary or "\0" in (text := _decode(data, path)):
         raise InputError(f"{path}: not a text file")
     # Files joined end to end carry marks in the middle, and DOS tools end theirs with Ctrl-Z.
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

@@ -124,8 +124,8 @@ def _mark_placeholders(rows: list[list[str]], formulas: list[_Formula], stale: b
     # A spreadsheet program may save the zeros again without calculating, and drop the request.
     if zeros and (stale or (nothing_else and len(zeros) > 1)):
         return (
-            f"line {zeros[0].row + 1}: a formula's saved result is 0 ({len(zeros):,} in all), as "
-            f"it is for one that was never calculated; if that is wrong, {RECALCULATE}"
+            f"a formula in line {zeros[0].row + 1} has the result 0 ({len(zeros):,} in all), as "
+            f"has one that was never calculated; if that is wrong, {RECALCULATE}"
         )
     return ""
 

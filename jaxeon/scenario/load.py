@@ -12,6 +12,7 @@ from jaxeon.errors import InputError, check_choice, check_integer, unknown_name
 from jaxeon.files.names import respell
 from jaxeon.files.text import read_text
 from jaxeon.scenario.builtin import DEFAULT_SCENARIO, SCENARIOS
+from jaxeon.scenario.formats_file import read_formats
 from jaxeon.scenario.model import SCENARIO_FORMAT, Format, Scenario
 from jaxeon.scenario.physical import Band, Physical, SnrFormat
 from jaxeon.scenario.reach import warn_of_pairs_beyond_reach
@@ -70,10 +71,12 @@ def _read(path: Path) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
     settings = _respelt(written, f"{path}: ")
-    for key in ("topology", "traffic"):  # a file's paths start from its own folder
-        value = settings.get(key)
-        if isinstance(value, str) and ((path.parent / value).is_file() or Path(value).suffix):
-            settings[key] = path.parent / value
+    physical = settings.get("physical")
+    for table in (settings, physical if isinstance(physical, dict) else {}):
+        for key in ("topology", "traffic", "formats"):  # a file's paths start from its own folder
+            value = table.get(key)
+            if isinstance(value, str) and ((path.parent / value).is_file() or Path(value).suffix):
+                table[key] = path.parent / value
     return {"name": path.stem} | settings
 
 
@@ -112,6 +115,8 @@ def _physical(value: Any) -> Physical:
         check_choice("key in physical", key, [*PHYSICAL_KEYS, "formats"])
     if isinstance(table.get("loading"), str):
         table["loading"] = table["loading"].lower()
+    if isinstance(table.get("formats"), str | Path):
+        table["formats"] = read_formats(table["formats"], "snr_db")
     for key, kind in (("formats", SnrFormat), ("bands", Band)):
         if key in table:
             what = f"physical: {key}"
@@ -165,6 +170,8 @@ def _build(settings: dict[str, Any]) -> Scenario:
     if isinstance(settings["topology"], Mapping):
         settings["topology"] = Topology.from_dict(settings["topology"])
     topology = load_topology(settings["topology"], **reading)
+    if isinstance(settings["formats"], str | Path):
+        settings["formats"] = read_formats(settings["formats"], "reach_km")
     demand, weights = _weighted(settings["demand"])
     if weights and settings.get("demand_weights"):
         raise InputError("demand has weights of its own; leave demand_weights out")

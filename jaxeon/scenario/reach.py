@@ -1,4 +1,4 @@
-"""Pairs of nodes that no modulation format can join."""
+"""What no modulation format can carry: pairs of nodes too far apart, and demands too large."""
 
 import warnings
 
@@ -6,6 +6,13 @@ import numpy as np
 
 from jaxeon.errors import InputWarning
 from jaxeon.scenario.model import Scenario
+
+
+def largest_demand(scenario: Scenario) -> float:
+    """What fills the widest band in the best format, in the unit of the scenario's demands."""
+    formats = scenario.physical.formats if scenario.physical else scenario.formats
+    best = max((rate for _, rate in formats), default=1)
+    return (max(map(len, scenario.bands)) - scenario.guard) * best
 
 
 def warn_of_pairs_beyond_reach(scenario: Scenario) -> None:

@@ -1,5 +1,6 @@
 """Traffic files: lists of pairs, square matrices, and the demands in a network's file."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
@@ -8,17 +9,30 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxeon.errors import InputError, unknown_name
-from jaxeon.files.grid import Grid, read_bare_list
+from jaxeon.errors import InputError
+from jaxeon.files.assumptions import warn, warn_about
+from jaxeon.files.grid import Grid, read_bare_list, read_pairs
+from jaxeon.files.header_row import TwoHeaders
 from jaxeon.files.headers import is_last_resort
-from jaxeon.files.matrix import Matrix, labelled_matrix, misshapen, other_matrices
-from jaxeon.files.names import natural_order, respell
+from jaxeon.files.matrix import (
+    Matrix,
+    labelled_matrix,
+    matrix_per_line,
+    misshapen,
+    other_matrices,
+    size_per_line,
+)
+from jaxeon.files.names import natural_order, respell, unknown_node
+from jaxeon.files.numbers import is_number
+from jaxeon.files.rates import read_weights
 from jaxeon.files.sheets import NoHeader, Sheet, from_one_sheet, read_sheets
 from jaxeon.files.table import MAX_TABLE_BYTES, Table, sheet_table
+from jaxeon.files.text import MEGABYTE
 from jaxeon.topology.formats import read_network_demands
-from jaxeon.topology.links import warn_about
 
 _COLUMNS = ("source", "target", "weight")
+
+MAX_SERIES_BYTES = 32 * MEGABYTE  # of a file with a matrix on each line
 
 Weights = dict[tuple[str, str], float]
 
@@ -55,6 +69,8 @@ def _entries(sheet: Sheet, nodes: Sequence[str]) -> _Entries:
     if demands := read_network_demands(sheet):
         return _listed(*demands)
     grid = Grid(sheet)
+    if size_per_line(grid) == len(nodes):
+        return _summed(grid, nodes)
     if matrix := labelled_matrix(grid, nodes):
         return _cells(matrix, nodes)
     try:
@@ -70,7 +86,7 @@ def _entries(sheet: Sheet, nodes: Sequence[str]) -> _Entries:
 
 
 def _listed(table: Table, directed: bool = True) -> _Entries:
-    ends, weights = map(table.text, _COLUMNS[:2]), table.numbers("weight").tolist()
+    ends, weights = map(table.text, _COLUMNS[:2]), read_weights(table, "weight").tolist()
     return _Entries(
         str(table.path), next(ends), next(ends), weights, table.lines.tolist(), directed
     )
@@ -84,6 +100,12 @@ def _without_header(grid: Grid, nodes: Sequence[str]) -> _Entries | None:
 
     readings = list(other_matrices(grid, nodes))
     fitting = [m for m in readings if len(m) == len(nodes) and (not m.side or known(m.side) > 0.5)]
+    # Rows of two values are a matrix only if they could not be this network's pairs.
+    if not (fitting and len(nodes) == 2) and (pairs := _pairs(grid, nodes)):
+        rivals = fitting or [matrix for matrix in readings if matrix.hollow]
+        if known(pairs.source + pairs.target) == 1 or not rivals:
+            warn(grid.origin, "the pairs have no weights, so each row counts 1")
+            return pairs
     # Three rows of three numbers may as well be a list, unless their diagonal is empty.
     if fitting and (fitting[0].hollow or max(len(row.cells) for row in grid) > 3):
         return _cells(fitting[0], nodes)
@@ -107,19 +129,81 @@ def _without_header(grid: Grid, nodes: Sequence[str]) -> _Entries | None:
             f"{grid.origin}, line {bare[0].rows[0].line}: a matrix of {len(bare[0])} rows with no "
             f"labels, but the network has {len(nodes)} nodes; name its rows and columns"
         )
-    if wrong := misshapen(grid):
+    if wrong := matrix_per_line(grid) or misshapen(grid):
         raise wrong
     return None
 
 
+def _pairs(grid: Grid, nodes: Sequence[str]) -> _Entries | None:
+    """A list of a source and a target in each row, with nothing that might be a weight."""
+    with suppress(NoHeader, TwoHeaders):
+        table = sheet_table(grid.sheet, _COLUMNS[:2], keep=lambda header: True)
+        if not set(respell(table.headers.values(), nodes)) <= set(nodes):  # as A and B may be
+            figures = (re.match(r"[-+.]?\d", cell) for _, cells in table.others for cell in cells)
+            return None if any(figures) else _counted(table)
+    if not (found := read_pairs(grid)):
+        return None
+    table, above = found
+    counts = [row for row in above if len(row.cells) == 1 and row.cells[0].isdecimal()]
+    for row in counts:
+        if row.cells[0] not in (str(len(table)), str(len(nodes))):
+            cause = f"it announces {row.cells[0]} pairs, but lists {len(table)}"
+            raise InputError(f"{grid.origin}, line {row.line}: {cause}")
+    titles = [grid.quote(row) for row in above if row not in counts]
+    warn_about(grid.origin, "taken for a title, and skipped", titles)
+    return _counted(table)
+
+
+def _counted(table: Table) -> _Entries:
+    pairs = list(zip(table.text("source"), table.text("target"), strict=True))
+    counts = Counter(pairs)
+    first_line = dict(zip(pairs[::-1], table.lines[::-1].tolist(), strict=True))
+    source, target = ([pair[end] for pair in counts] for end in (0, 1))
+    weights, lines = list(map(float, counts.values())), [first_line[pair] for pair in counts]
+    return _Entries(str(table.path), source, target, weights, lines)
+
+
+def _summed(grid: Grid, nodes: Sequence[str]) -> _Entries:
+    """A series of matrices, each on one line and row after row."""
+    if len(grid.sheet.text) > MAX_SERIES_BYTES:
+        limit = f"{MAX_SERIES_BYTES // MEGABYTE} MB"
+        raise InputError(f"{grid.origin}: larger than the limit of {limit} for a matrix a line")
+    size, rows = len(nodes), [row for row in grid if not row.comment]
+    start = next(
+        place
+        for place, row in enumerate(rows)
+        if len(row.cells) == size**2 and is_number(row.cells[0])
+    )
+    warn_about(grid.origin, "taken for a title, and skipped", list(map(grid.quote, rows[:start])))
+    rows = rows[start:]
+    if odd := next((row for row in rows if len(row.cells) != size**2), None):
+        cause = f"{len(odd.cells)} values, where the other lines hold a {size} × {size} matrix"
+        raise InputError(f"{grid.origin}, line {odd.line}: {cause}")
+    lines = np.repeat([row.line for row in rows], size**2)
+    table = grid.table(lines, weight=[cell for row in rows for cell in row.cells])
+    weights = table.numbers("weight")
+    table.refuse(weights < 0, "a weight is negative")
+    what = (
+        f"each line is taken for a whole {size} × {size} matrix, and the {len(rows):,} are added up"
+    )
+    warn(grid.origin, what)
+    order, total = _assumed_order(nodes, grid.origin), weights.reshape(len(rows), -1).sum(0)
+    sources = [name for name in order for _ in order]
+    return _Entries(grid.origin, sources, order * size, total.tolist(), lines[: size**2].tolist())
+
+
+def _assumed_order(nodes: Sequence[str], origin: str) -> list[str]:
+    order = natural_order(nodes)
+    listed = ", ".join(order if len(order) <= 50 else [*order[:20], "…", *order[-5:]])
+    warn_about(origin, "with no labels, the rows and columns are taken in the order", [listed])
+    return order
+
+
 def _cells(matrix: Matrix, nodes: Sequence[str]) -> _Entries:
     origin, size, weights = matrix.grid.origin, len(matrix), matrix.values("weight")
-    order = natural_order(nodes)
+    order = natural_order(nodes) if matrix.side else _assumed_order(nodes, origin)
     side, top = matrix.side or order, matrix.top or order
-    if not matrix.side:
-        listed = ", ".join(order if size <= 50 else [*order[:20], "…", *order[-5:]])
-        warn_about(origin, "with no labels, the rows and columns are taken in the order", [listed])
-    elif matrix.assumed:
+    if matrix.assumed:
         warn_about(origin, "read as a matrix", [matrix.assumed])
     if set(named := respell(side, nodes)) < set(nodes):
         absent = [node for node in order if node not in named]
@@ -144,9 +228,8 @@ def _add_up(entries: _Entries, nodes: Sequence[str], largest_part: bool) -> Weig
             raise InputError(f"{origin}, line {line}: the weight from {a} to {b} is negative")
         if unknown := {a, b} - known:
             if not largest_part:
-                raise InputError(
-                    f"{origin}, line {line}: {unknown_name('node', min(unknown), nodes)}"
-                )
+                cause = unknown_node(min(unknown), [*entries.source, *entries.target], nodes)
+                raise InputError(f"{origin}, line {line}: {cause}")
             strangers |= unknown
             continue
         if a == b and weight:

@@ -1,7 +1,8 @@
 """Coordinates: distances on the globe, and a place for nodes that have none."""
 
+import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import networkx as nx
 import numpy as np
@@ -24,6 +25,11 @@ def great_circle_km(a: Point, b: Point) -> float:
         + math.cos(lat_a) * math.cos(lat_b) * math.sin((lon_b - lon_a) / 2) ** 2
     )
     return 2 * EARTH_RADIUS_KM * math.asin(min(1.0, math.sqrt(max(0.0, haversine))))
+
+
+def line_km(points: Iterable[Point]) -> float:
+    """The length of the great circles from each point to the next."""
+    return sum(itertools.starmap(great_circle_km, itertools.pairwise(points)))
 
 
 def place_among_neighbours(graph: nx.Graph, known: Mapping[str, Point]) -> dict[str, Point]:

@@ -2,20 +2,23 @@
 
 import itertools
 import operator
-import warnings
 from collections.abc import Callable, Collection, Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxeon.errors import InputError, InputWarning
+from jaxeon.errors import InputError
+from jaxeon.files.assumptions import NAMED, warn_about
+from jaxeon.files.lengths import read_lengths, warn_of_conversions
 from jaxeon.files.names import name_key
 from jaxeon.files.table import read_table
 
 LINK_COLUMNS = ("source", "target", "length_km")
 MAX_KM = 1e6
+ABSURD_KM = 20_000  # half the equator
 LOOP_DROPPED = "a self loop, which joins a node to itself, is dropped"
+_IF_METRES = "if the lengths are in metres, call them length_m"
 
 RowError = Callable[[int, str], InputError]
 
@@ -37,7 +40,9 @@ class LinkList(NamedTuple):
 def read_link_list(path: str | Path) -> LinkList:
     """Read a table of `source,target,length_km`."""
     table = read_table(path, LINK_COLUMNS)
-    source, target, km = table.text("source"), table.text("target"), table.numbers("length_km")
+    source, target = table.text("source"), table.text("target")
+    km, keys = read_lengths(table, "length_km")
+    warn_of_conversions(path, keys)
     if spelt := one_spelling({*source, *target}, str(path)):
         source, target = ([spelt.get(name, name) for name in end] for end in (source, target))
     proper = np.fromiter(map(operator.ne, source, target), bool)
@@ -89,7 +94,8 @@ def merge_links(
     for wrong, cause in (
         (unfit[a] | unfit[b], "a node's name cannot be blank or hold '>', which joins a path"),
         (a == b, "it joins a node to itself"),
-        (~((lengths >= 0) & (lengths <= MAX_KM)), "the length must be 0 to {1:,.0f} km, not {0:g}"),
+        (lengths > MAX_KM, "the length must be 0 to {1:,.0f} km, not {0:g}; " + _IF_METRES),
+        (~(lengths >= 0), "the length must be 0 to {1:,.0f} km, not {0:g}"),
     ):
         if wrong.any():
             row = int(wrong.argmax())
@@ -113,22 +119,11 @@ def merge_links(
         (parallel, "parallel links were merged into one"),
         (differing, "of two lengths for one link, the longer counts"),
         (links.km == 0, "the length is 0 km"),
+        (links.km > ABSURD_KM, f"a link is longer than half the equator; {_IF_METRES}"),
     ):
-        named = (f"{names[i]}–{names[j]}" for i, j in links.ends[chosen][:_NAMED])
+        named = (f"{names[i]}–{names[j]}" for i, j in links.ends[chosen][:NAMED])
         warn_about(origin, what, list(named), int(chosen.sum()))
     return links
-
-
-_NAMED = 5
-
-
-def warn_about(origin: str, what: str, names: Sequence[str], count: int | None = None) -> None:
-    """One warning for all the nodes or links that a repair touched, naming the first few."""
-    count = len(names) if count is None else count
-    if count:
-        more = f" and {count - _NAMED:,} more" if count > _NAMED else ""
-        message = f"{origin}: {what}: {', '.join(names[:_NAMED])}{more}"
-        warnings.warn(message, InputWarning, stacklevel=2)
 
 
 def check_connected(nodes: Sequence[str], ends: np.ndarray, origin: str) -> None:

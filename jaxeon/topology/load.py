@@ -7,11 +7,14 @@ from pathlib import Path
 import networkx as nx
 
 from jaxeon.errors import InputError, check_number, unknown_name
-from jaxeon.topology.draft import Columns, Draft, parse_columns
+from jaxeon.files.columns import Columns, parse_columns
+from jaxeon.topology.draft import Draft
 from jaxeon.topology.formats import read_draft
 from jaxeon.topology.formats.attributes import from_attributes
 from jaxeon.topology.formats.hub import is_topohub_name, read_topohub
 from jaxeon.topology.graph import Topology
+from jaxeon.topology.links import LINK_COLUMNS
+from jaxeon.topology.measure import stated_unit
 from jaxeon.topology.repairs import finish
 
 ROUTE_FACTORS = (1, 100)  # no fibre is shorter than the great circle
@@ -49,7 +52,8 @@ def load_topology(
         raise InputError(f"largest_part must be true or false, not {largest_part!r}")
     if isinstance(source, Topology):
         return source
-    named = parse_columns(columns)
+    forms = "FROM,TO,LENGTH or length_km=NAME"
+    named = parse_columns(columns, "columns", forms, [LINK_COLUMNS[:2], LINK_COLUMNS])
     draft, name = _draft(source, named, largest_part)
     return finish(draft, name, route_factor, largest_part, named)
 
@@ -62,6 +66,7 @@ def _draft(
         name = str(source.name or "graph")
         draft = from_attributes(source.nodes(data=True), source.edges(data=True), name)
         draft.distinct = False  # a graph makes a node of every spelling that it is given
+        draft.unit = stated_unit(source.graph)
         return draft, name
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a topology is a name, a file or a NetworkX graph, not {source!r:.60}")

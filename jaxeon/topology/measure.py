@@ -1,22 +1,33 @@
 """The lengths of a draft's links: found among their attributes, checked, or derived."""
 
+import itertools
 import math
+import re
 from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
 from jaxeon.errors import InputError
+from jaxeon.files.assumptions import warn_about
 from jaxeon.files.headers import find_column, plain
-from jaxeon.files.lengths import find_length, km_per_unit, unit_of
+from jaxeon.files.lengths import (
+    find_length,
+    is_length_unit,
+    km_per_unit,
+    names_length_unit,
+    unit_of,
+    warn_of_conversions,
+    warn_of_unheeded,
+    with_unit,
+)
 from jaxeon.topology.draft import Draft, Link
 from jaxeon.topology.geography import Point, great_circle_km
-from jaxeon.topology.links import warn_about
 
 WEIGHTS = ("weight", "weights", "edgeweight", "linkweight", "w")
 """Where NetworkX keeps a length. Other tools put costs and capacities there."""
 
 _NEVER_LENGTHS = ("id", "key", "edgeid", "linkid")
-_UNIT_KEYS = ("unit", "units", "lengthunit", "lengthunits", "distanceunit", "distanceunits")
+_WITH_UNIT = re.compile(r"\s*([\d.]+) ?([A-Za-z]+)\s*")
 _NAME_IT = "if one is the length, name it with --columns length_km=NAME"
 
 
@@ -60,20 +71,28 @@ def take_lengths(draft: Draft, chosen: str | None) -> None:
         if len(keys) > 1 and data[keys[0]] != data[keys[1]]:
             both = f"both {keys[0]!r} and {keys[1]!r} may be the length"
             raise draft.error(link, f"{link}: {both}; name one with --columns length_km=NAME")
-        if (length := as_number(data[keys[0]])) is None:
+        value, key = data[keys[0]], keys[0]
+        unit = stated_unit(data) or ("" if unit_of(key) else draft.unit)
+        if (
+            isinstance(value, str)
+            and (own := _WITH_UNIT.fullmatch(value))
+            and is_length_unit(own[2])
+        ):
+            value, key, unit = own[1], "length", own[2]
+        if (length := as_number(value)) is None:
             wrong = f"{keys[0]} must be a finite number, not {data[keys[0]]!r:.40}"
             raise draft.error(link, f"{link}: {wrong}")
-        key = keys[0] if unit_of(keys[0]) else keys[0] + _stated_unit(data)
-        draft.links[row] = link._replace(km=length * km_per_unit(key))
-        used.add(key)
-    draft.length_keys, draft.other_keys = sorted(used), sorted(others)
+        draft.links[row] = link._replace(km=length * km_per_unit(with_unit(key, unit)))
+        used.add((key, unit))
+    warn_of_unheeded(draft.origin, used)
+    draft.length_keys = sorted(set(itertools.starmap(with_unit, used)))
+    draft.other_keys = sorted(others)
 
 
-def _stated_unit(data: Mapping[str, Any]) -> str:
-    stated = (
-        str(value) for key, value in data.items() if key.lower().replace("_", "") in _UNIT_KEYS
-    )
-    return next((f" ({unit})" for unit in stated if unit_of(unit)), "")
+def stated_unit(data: Mapping[Any, Any]) -> str:
+    """The unit of length that the attributes of a link or a network state, or else ""."""
+    stated = [str(value) for key, value in data.items() if names_length_unit(str(key))]
+    return next(filter(is_length_unit, stated), stated[0] if stated else "")
 
 
 def check_stated(draft: Draft, places: Mapping[str, Point], chosen: bool) -> None:
@@ -88,12 +107,30 @@ def check_stated(draft: Draft, places: Mapping[str, Point], chosen: bool) -> Non
     if weights and places and not chosen and not _may_be_km(stated, places):
         draft.links = [link._replace(km=math.nan) for link in draft.links]
         draft.length_keys, draft.other_keys = [], [*draft.length_keys, *draft.other_keys]
+    warn_of_conversions(draft.origin, draft.length_keys)
     for key in draft.length_keys:
-        unit = unit_of(key)
-        if unit and unit != "km":
-            warn_about(draft.origin, f"lengths are taken to be in {unit}, and converted", [key])
-        elif not (unit or chosen or find_column("length_km", [key])):
+        if not (unit_of(key) or chosen or find_column("length_km", [key])):
             warn_about(draft.origin, "this is taken for the length in km", [key])
+    _warn_of_absurd(draft, places)
+
+
+def _warn_of_absurd(draft: Draft, places: Mapping[str, Point]) -> None:
+    """Fibre winds, and a benchmark may scale its lengths, so only a gross misfit is named."""
+    measured = [
+        (link, km, great_circle_km(places[link.source], places[link.target]))
+        for link in draft.links
+        if link.source in places and link.target in places
+        if not math.isnan(km := link.route_km if math.isnan(link.km) else link.km)
+    ]
+    # A short link may well be far longer than the way between its ends, but not all of them.
+    scaled = sum(km for _, km, _ in measured) > 100 * sum(direct for *_, direct in measured) > 0
+    misfits = {
+        frozenset(link[:2]): f"{link.source}–{link.target} ({km:,g} km, against {direct:,.1f})"
+        for link, km, direct in measured
+        if km > 10 * direct + 200 * (not scaled) or 0 < km < direct / 10 - 5
+    }
+    what = "a length is far from the distance between its ends; check its unit and the coordinates"
+    warn_about(draft.origin, what, list(misfits.values()))
 
 
 def _are_arcs_between_pixels(links: list[Link], positions: Mapping[str, Point | None]) -> bool:
@@ -114,8 +151,11 @@ def _may_be_km(links: list[Link], places: Mapping[str, Point]) -> bool:
 
 
 def derive_lengths(draft: Draft, places: Mapping[str, Point], route_factor: float) -> list[float]:
-    """Each link's km: as stated, or else from `places`, which holds every node or none."""
-    missing = [link for link in draft.links if math.isnan(link.km)]
+    """Each link's km: as stated, along its route, or from `places`, which has all nodes or none."""
+    unstated = [link for link in draft.links if math.isnan(link.km)]
+    missing = [link for link in unstated if math.isnan(link.route_km)]
+    routed = [f"{a}–{b}" for a, b, *_, route_km in unstated if not math.isnan(route_km)]
+    warn_about(draft.origin, "no length is given, so it is measured along the link's route", routed)
     others = [key for key in draft.other_keys if plain(key) not in _NEVER_LENGTHS]
     if missing and not places:
         cause = "there are no coordinates to derive it from"
@@ -127,14 +167,18 @@ def derive_lengths(draft: Draft, places: Mapping[str, Point], route_factor: floa
         if others:
             advice = f"it has {', '.join(others):.200}: {_NAME_IT}"
         raise draft.error(missing[0], f"{missing[0]} has no length, and {cause}; {advice}")
-    if missing:
+    if unstated:
         warn_about(draft.origin, f"great circles are used, passing over these ({_NAME_IT})", others)
     if len(missing) < len(draft.links):
         derived = [f"{link.source}–{link.target}" for link in missing]
         warn_about(draft.origin, "no length is given, so it comes from the coordinates", derived)
     if route_factor != 1 and not missing:
         warn_about(draft.origin, "every link has a length, so this is unused", ["the route factor"])
-    return [
-        route_factor * great_circle_km(places[a], places[b]) if math.isnan(km) else km
-        for a, b, km, _ in draft.links
-    ]
+
+    def km(link: Link) -> float:
+        given = link.route_km if math.isnan(link.km) else link.km
+        if math.isnan(given):
+            return route_factor * great_circle_km(places[link.source], places[link.target])
+        return given
+
+    return list(map(km, draft.links))

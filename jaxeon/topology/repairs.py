@@ -6,10 +6,12 @@ from collections import defaultdict
 import networkx as nx
 
 from jaxeon.errors import InputError
-from jaxeon.topology.draft import Columns, Draft
+from jaxeon.files.assumptions import warn_about
+from jaxeon.files.columns import Columns
+from jaxeon.topology.draft import Draft
 from jaxeon.topology.geography import Point, is_degrees, place_among_neighbours
 from jaxeon.topology.graph import Topology, assemble
-from jaxeon.topology.links import LOOP_DROPPED, merge_links, one_spelling, warn_about
+from jaxeon.topology.links import LOOP_DROPPED, merge_links, one_spelling
 from jaxeon.topology.measure import check_stated, derive_lengths, take_lengths
 
 

@@ -1,7 +1,9 @@
 """A small file of each kind that users bring."""
 
 import csv
+import itertools
 import re
+import shutil
 from pathlib import Path
 
 import networkx as nx
@@ -34,6 +36,12 @@ def size(topology):
         ("self-loop.gml", (3, 2, 222.4), "self loop.*: R$"),
         ("nfd-name.csv", (3, 2, 87), "^$"),
         ("sndlib-demands.txt", (3, 2, 222.4), "^$"),
+        ("unit-column.csv", (3, 3, 214.5), "in metres, and converted"),
+        ("metres-unstated.csv", (3, 2, 280500), "half the equator.*in metres"),
+        ("route-points.gml", (2, 1, 333.6), "along the link's route"),
+        ("tab-header-space-rows.txt", (3, 2, 215), "by tabs, but the rows by spaces"),
+        ("spans.geojson", (3, 2, 160), "^$"),
+        ("distances.npy", (3, 3, 450), "named 1 to 3"),
     ],
 )
 def test_topologies(name, expected, warning):
@@ -66,6 +74,30 @@ def test_sheets_in_workbooks(tmp_path, name, sheet, nodes):
     assert topology.coordinates == (((7, 50), (7, 51), (7, 52)) if "Nodes_X" in nodes else None)
 
 
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("lemon.lgf", "line 8: this LEMON file's links have labels at most, and no lengths"),
+        ("links-without-lengths.net", "the links have no lengths; add a third column"),
+        ("matrix-per-line.txt", "line 1: each line seems to be a whole 3 × 3 matrix"),
+    ],
+)
+def test_what_is_no_topology_is_refused_for_its_true_cause(name, message):
+    with pytest.raises(InputError, match=message):
+        load_topology(SAMPLES / name)
+
+
+def test_formats_from_a_table_beside_the_scenario(tmp_path):
+    shutil.copy(SAMPLES / "modulations.csv", tmp_path)
+    (tmp_path / "s.toml").write_text('base = "cala-german"\nformats = "modulations.csv"\n')
+    scenario, said = with_warnings(load_scenario, tmp_path / "s.toml")
+    assert scenario.formats == ((3000, 25), (700, 50))
+    assert "12.5 GHz" in said
+
+
+SUMMED = dict(zip(itertools.permutations("012", 2), [5, 2, 6, 6, 9, 14], strict=True))
+
+
 def both_ways(names, *values):
     a, b, c = names
     one_way = dict(zip([(a, b), (a, c), (b, c)], values, strict=False))
@@ -83,6 +115,8 @@ def both_ways(names, *values):
         ("repeated-pairs.csv", "net3.csv", {("A", "B"): 140, ("B", "C"): 10}, "added up: A to B$"),
         ("gbps-column.csv", "net3.csv", {("A", "B"): 100, ("B", "C"): 200}, "share.*: gbps$"),
         ("sndlib-demands.txt", "sndlib-demands.txt", both_ways("PQR", 4, 6), "both directions"),
+        ("pairs-only.trf", "zero3.csv", {("0", "1"): 3, ("0", "2"): 1, ("2", "1"): 1}, "counts 1$"),
+        ("matrix-per-line.txt", "zero3.csv", SUMMED, "whole 3 × 3 matrix, and the 2 are added"),
     ],
 )
 def test_traffic(name, topology, expected, warning):

@@ -149,7 +149,7 @@ def test_a_length_of_zero_gets_a_warning(listed):
 
 
 def test_the_route_factor_scales_only_derived_lengths():
-    graph = located([("x", "y"), ("y", "z", {"km": 5})], x=(179.5, 0), y=(-179.5, 0), z=(0, 0))
+    graph = located([("x", "y"), ("y", "z", {"km": 5})], x=(179.5, 0), y=(-179.5, 0), z=(-179.5, 0))
     with pytest.warns(InputWarning, match="from the coordinates: x–y"):
         assert load_topology(graph, route_factor=1.5).km == pytest.approx((1.5 * DEGREE_KM, 5))
     with pytest.warns(InputWarning, match="route factor"):

@@ -11,13 +11,16 @@ import networkx as nx
 from defusedxml import DefusedXmlException
 
 from jaxeon.errors import InputError
+from jaxeon.files.columns import Columns
 from jaxeon.files.sheets import Sheet, read_sheets
 from jaxeon.files.table import Table
 from jaxeon.files.text import MEGABYTE
-from jaxeon.topology.draft import Columns, Draft
-from jaxeon.topology.formats import gnpy, net2plan, node_link, sndlib, tables, zoo
+from jaxeon.topology.draft import Draft
+from jaxeon.topology.formats import geojson, gnpy, lemon, net2plan, node_link, sndlib, tables, zoo
+from jaxeon.topology.formats.attributes import flatten
 from jaxeon.topology.formats.json_tree import parse_json
 from jaxeon.topology.formats.xml_tree import parse_xml
+from jaxeon.topology.measure import stated_unit
 
 MAX_TOPOLOGY_BYTES = 32 * MEGABYTE
 
@@ -27,7 +30,12 @@ _STARTS = {
     "JSON": re.compile(r"""\A\s*(//.*\n\s*)*(\{\s*["'}/]|\[\s*[\[{\]])"""),
     "GML": zoo.GML_START,
     "SNDlib": sndlib.NATIVE_START,
+    "LEMON file": lemon.START,
     "edge list": node_link.EDGE_LIST_START,
+}
+_UNREAD = {
+    "Pajek": re.compile(r"\A(\s*(%|\*network)[^\n]*\n)*\s*\*vertices\s", re.IGNORECASE),
+    "Graphviz": re.compile(r"\A\s*(strict\s+)?(di)?graph\b[^\n,;\[]*\{", re.IGNORECASE),
 }
 _LATE_START = re.compile(r'^[ \t]*(<\?xml|<graphml|<network|\{\s*")', re.MULTILINE)
 # What a parser, or a walk over its result, raises for a file with the wrong structure.
@@ -43,7 +51,12 @@ def read_draft(path: Path, columns: Columns, largest_part: bool) -> Draft:
     with _reading(kind, "a topology", origin):
         if kind == "JSON":
             return _read_json(parse_json(text), origin, columns)
-        readers = {"XML": _read_xml, "GML": zoo.read_gml, "SNDlib": sndlib.read_native}
+        readers = {
+            "XML": _read_xml,
+            "GML": zoo.read_gml,
+            "SNDlib": sndlib.read_native,
+            "LEMON file": lemon.read,
+        }
         return readers.get(kind, node_link.read_edge_list)(text, origin)
 
 
@@ -77,6 +90,11 @@ def _kind(sheet: Sheet) -> str | None:
     if sheet.title:
         return None
     kind = next((kind for kind, start in _STARTS.items() if start.search(sheet.text)), None)
+    for name, start in _UNREAD.items():
+        if start.match(sheet.text, 0, 1000):
+            raise InputError(
+                f"{sheet.origin}: {name} files are not read; save it as GraphML or CSV"
+            )
     if not kind and (late := _LATE_START.search(sheet.text, 0, 1000)):
         line, kind = (
             sheet.text.count("\n", 0, late.start()) + 1,
@@ -113,6 +131,18 @@ def _read_xml(text: str, origin: str) -> Draft:
 
 
 def _read_json(data: Any, origin: str, columns: Columns) -> Draft:
+    draft = _read_json_kind(data, origin, columns)
+    if isinstance(data, dict):
+        own = flatten(data)
+        about = own["graph"] if isinstance(own.get("graph"), dict) else {}
+        draft.unit = draft.unit or stated_unit(own) or stated_unit(about)
+    return draft
+
+
+def _read_json_kind(data: Any, origin: str, columns: Columns) -> Draft:
+    if geojson.is_geojson(data):
+        with _reading("GeoJSON", "a topology", origin):
+            return geojson.read(data, origin, columns)
     if isinstance(data, list):
         return node_link.read({"links": data}, origin, columns)
     if isinstance(data.get("elements"), list):

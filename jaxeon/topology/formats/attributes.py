@@ -6,11 +6,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from jaxeon.errors import InputError
+from jaxeon.files.assumptions import warn_about
 from jaxeon.files.headers import find_column
+from jaxeon.files.lengths import find_length
 from jaxeon.files.names import respell
 from jaxeon.topology.draft import Attributes, Draft, Link
+from jaxeon.topology.formats.routes import find_route, route_km
 from jaxeon.topology.geography import Point
-from jaxeon.topology.links import warn_about
 from jaxeon.topology.measure import as_number
 
 Links = Iterable[tuple[Any, Any, Attributes]]
@@ -39,11 +41,22 @@ def from_attributes(
     elif points and max(abs(x) for p in points for x in p) <= 1 and "pos" in nodes[0][1]:
         draft.not_degrees = "pos lies between -1 and 1, as in a drawing"
     source, target = (respell((str(link[end]) for link in links), names) for end in (0, 1))
-    for a, b, line in zip(source, target, lines or [0] * len(links), strict=True):
+    unmeasured = []
+    for a, b, data, line in zip(
+        source, target, draft.attributes, lines or [0] * len(links), strict=True
+    ):
         if unknown := [end for end in (a, b) if end not in names]:
             link = Link(a, b, line=line)
             raise draft.error(link, f"{link}: {unknown[0]!r} is not among the nodes")
-        draft.links.append(Link(names[a], names[b], line=line))
+        link = Link(names[a], names[b], line=line)
+        if route := find_route(data):
+            km = route_km(route, places[link.source], places[link.target])
+            if math.isnan(km) and points and not find_length(list(data)):
+                unmeasured.append(f"{link.source}–{link.target}")
+            link = link._replace(route_km=math.nan if draft.not_degrees else km)
+        draft.links.append(link)
+    what = "the points of a route are passed over, as they are not longitudes and latitudes"
+    warn_about(origin, what, unmeasured)
     return draft
 
 

@@ -4,11 +4,11 @@ from collections import defaultdict
 from typing import Any
 
 from jaxeon.errors import InputError
+from jaxeon.files.assumptions import warn_about
 from jaxeon.files.headers import plain
 from jaxeon.topology.draft import Draft, Link
 from jaxeon.topology.formats.attributes import from_attributes
 from jaxeon.topology.formats.json_tree import line_of
-from jaxeon.topology.links import warn_about
 
 _KINDS = ("roadm", "transceiver", "fiber", "ramanfiber", "edfa", "multibandamplifier", "fused")
 _UNITS_PER_KM = {"km": 1, "m": 1000}

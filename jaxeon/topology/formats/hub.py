@@ -6,11 +6,11 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from jaxeon.errors import InputError, unknown_name
+from jaxeon.files.assumptions import warn_about
 from jaxeon.files.text import read_text
 from jaxeon.topology.draft import Draft
 from jaxeon.topology.formats import node_link
 from jaxeon.topology.geography import is_degrees
-from jaxeon.topology.links import warn_about
 
 _GROUPS = ("backbone", "caida", "gabriel", "sndlib", "topozoo")
 

@@ -1,9 +1,9 @@
 """Which headers or keys are a link's ends and its length."""
 
+from jaxeon.files.columns import Columns, find_named
 from jaxeon.files.header_row import Finder
 from jaxeon.files.headers import find_column, plain
 from jaxeon.files.lengths import find_length
-from jaxeon.topology.draft import Columns
 from jaxeon.topology.measure import WEIGHTS
 
 BACK = "length_back"
@@ -17,11 +17,7 @@ def finder(columns: Columns) -> Finder:
     def find(column: str, headers: list[str]) -> list[int]:
         written = list(map(plain, headers))
         if column in columns:
-            exact = [place for place, header in enumerate(headers) if header == columns[column]]
-            alike = [
-                place for place, header in enumerate(written) if header == plain(columns[column])
-            ]
-            return (exact or alike) if columns[column] else []
+            return find_named(columns[column], headers)
         free = ["" if plain(header) in named else header for header in headers]
         if column not in ("length_km", BACK):
             return find_column(column, free)

@@ -6,16 +6,18 @@ import re
 import numpy as np
 
 from jaxeon.errors import InputError
-from jaxeon.files.grid import Grid, Row, read_bare_list
+from jaxeon.files.assumptions import warn_about
+from jaxeon.files.columns import Columns
+from jaxeon.files.grid import Grid, Row, read_bare_list, read_pairs
 from jaxeon.files.headers import plain
-from jaxeon.files.lengths import km_per_unit
+from jaxeon.files.lengths import read_lengths
 from jaxeon.files.names import name_key
 from jaxeon.files.numbers import is_number
 from jaxeon.files.sheets import NoHeader, Sheet
 from jaxeon.files.table import Table, sheet_table
-from jaxeon.topology.draft import Columns, Draft, Link
+from jaxeon.topology.draft import Draft, Link
 from jaxeon.topology.formats.link_columns import BACK, finder
-from jaxeon.topology.links import LINK_COLUMNS, warn_about
+from jaxeon.topology.links import LINK_COLUMNS
 
 _GNPY_DEFAULT_KM = 80
 _PLACES = {column: place for place, column in enumerate(LINK_COLUMNS)}
@@ -41,13 +43,23 @@ def without_lengths(grid: Grid, columns: Columns, nodes: Sheet) -> Draft:
         if any(map(is_number, table.unused)) or all(re.search(end, nodes.text) for end in ends):
             raise NoHeader("the first row is a link")
     except NoHeader:
-        if any(len(row.cells) > 2 for row in grid if not row.comment):
+        if not (pairs := read_pairs(grid)):
             raise
-        table, _ = read_bare_list(grid, {"source": 0, "target": 1})
+        table, above = pairs
+        warn_about(
+            grid.origin, "taken for a title or counts, and skipped", list(map(grid.quote, above))
+        )
     warn_about(grid.origin, "no column length_km, so lengths come from", [nodes.origin])
     draft = _draft(table)
     draft.other_keys = [] if "length_km" in columns else list(table.unused)
     return draft
+
+
+def lacks_lengths(grid: Grid) -> bool:
+    """Whether a grid is a list of two ends a row, with or without a header, and nothing else."""
+    pairs = read_pairs(grid)
+    ends = [name for cells in pairs[0].cells.values() for name in cells.tolist()] if pairs else []
+    return len(set(ends)) < len(ends)
 
 
 def without_header(grid: Grid) -> Draft:
@@ -76,10 +88,10 @@ def by_places(grid: Grid, columns: Columns) -> Draft:
 
 
 def _draft(table: Table) -> Draft:
-    km, keys = np.full(len(table), math.nan), []
+    km = np.full(len(table), math.nan)
+    keys: list[str] = []
     if "length_km" in table:
-        keys = [table.headers.get("length_km", "length_km")]
-        km = table.numbers("length_km", blank=math.nan) * km_per_unit(keys[0])
+        km, keys = read_lengths(table, "length_km", blank=math.nan)
     rows = table.text("source"), table.text("target"), km.tolist(), table.lines.tolist()
     return Draft(str(table.path), list(map(Link, *rows)), length_keys=keys)
 
@@ -89,14 +101,14 @@ def _east_and_west(draft: Draft, table: Table) -> list[Link]:
     east = np.array([link.km for link in draft.links])
     west = east
     if BACK in table:
-        west = table.numbers(BACK, blank=math.nan) * km_per_unit(table.headers[BACK])
+        west = read_lengths(table, BACK, blank=math.nan)[0]
     east, west = np.where(np.isnan(east), west, east), np.where(np.isnan(west), east, west)
     blank = [f"{a}–{b}" for (a, b, *_), km in zip(draft.links, east, strict=True) if np.isnan(km)]
     warn_about(draft.origin, f"an empty distance is {_GNPY_DEFAULT_KM} km, as in GNPy", blank)
     lengths = np.nan_to_num(np.stack([east, west], axis=1), nan=_GNPY_DEFAULT_KM).tolist()
     return [
         link
-        for (a, b, _, line), (there, back) in zip(draft.links, lengths, strict=True)
+        for (a, b, _, line, _), (there, back) in zip(draft.links, lengths, strict=True)
         for link in (Link(a, b, there, line), Link(b, a, back, line))
     ]
 

@@ -4,12 +4,12 @@ import re
 
 import numpy as np
 
-from jaxeon.errors import InputError
+from jaxeon.files.assumptions import warn_about
 from jaxeon.files.grid import Grid
 from jaxeon.files.lengths import km_per_unit, unit_of
 from jaxeon.files.matrix import Matrix, other_matrices
+from jaxeon.files.sheets import NoHeader
 from jaxeon.topology.draft import Draft, Link
-from jaxeon.topology.links import warn_about
 
 _STANDS_FOR_INFINITY = re.compile(r"9{4,}|10{5,}|65535|2147483647")
 
@@ -39,7 +39,7 @@ def read(matrix: Matrix) -> Draft:
         warn_about(origin, "this is taken to mean that there is no link", ["-1"])
         km[km == -1] = 0
     if set(np.unique(km)) == {0, 1}:
-        raise InputError(
+        raise NoHeader(  # another sheet may have the lengths
             f"{origin}, line {matrix.rows[0].line}: a matrix of 0 and 1 says which nodes are "
             "linked, but gives no lengths; put each link's km in place of its 1"
         )

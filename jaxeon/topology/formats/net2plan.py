@@ -4,11 +4,11 @@ import re
 from typing import Any
 from xml.etree.ElementTree import Element
 
+from jaxeon.files.assumptions import warn_about
 from jaxeon.files.lengths import find_length
 from jaxeon.topology.draft import Draft
 from jaxeon.topology.formats.attributes import from_attributes, node_names
 from jaxeon.topology.formats.xml_tree import line_of
-from jaxeon.topology.links import warn_about
 
 _OPTICAL = re.compile("wdm|optic|physical|fib", re.IGNORECASE)
 

@@ -6,8 +6,9 @@ from functools import cache
 from typing import Any
 
 from jaxeon.errors import InputError
+from jaxeon.files.columns import Columns
 from jaxeon.files.names import name_key
-from jaxeon.topology.draft import Columns, Draft
+from jaxeon.topology.draft import Draft
 from jaxeon.topology.formats.attributes import flatten, from_attributes
 from jaxeon.topology.formats.json_tree import line_of
 from jaxeon.topology.formats.link_columns import finder

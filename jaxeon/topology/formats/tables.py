@@ -7,14 +7,15 @@ from contextlib import suppress
 from pathlib import Path
 
 from jaxeon.errors import InputError, unknown_name
+from jaxeon.files.columns import Columns
 from jaxeon.files.grid import Grid, Row
 from jaxeon.files.header_row import HEADER_LINES, TwoHeaders
 from jaxeon.files.headers import find_column
-from jaxeon.files.matrix import labelled_matrix, misshapen
+from jaxeon.files.matrix import labelled_matrix, matrix_per_line, misshapen
 from jaxeon.files.names import respell
 from jaxeon.files.sheets import NoHeader, Sheet, from_one_sheet, read_sheets
 from jaxeon.files.table import MAX_TABLE_BYTES, Table, sheet_table
-from jaxeon.topology.draft import Columns, Draft
+from jaxeon.topology.draft import Draft
 from jaxeon.topology.formats import gnpy, lists, matrices
 from jaxeon.topology.geography import Point
 
@@ -29,13 +30,15 @@ def read(sheets: list[Sheet], path: Path, columns: Columns, largest_part: bool) 
         sheets = [sheet for sheet in sheets if sheet is not listing]
     else:
         listing = read_sheets(beside, MAX_TABLE_BYTES)[0] if os.path.isfile(beside) else None
-    draft = from_one_sheet(sheets, lambda sheet: _links(sheet, columns, listing), "link|edge|dist")
+    draft = from_one_sheet(
+        sheets, lambda sheet: _links(sheet, columns, listing, beside), "link|edge|dist"
+    )
     if listing:
         _add_nodes(draft, listing, largest_part)
     return draft
 
 
-def _links(sheet: Sheet, columns: Columns, nodes: Sheet | None) -> Draft:
+def _links(sheet: Sheet, columns: Columns, nodes: Sheet | None, beside: Path) -> Draft:
     grid = Grid(sheet)
     if columns and all(place.isdecimal() for place in columns.values()):
         return lists.by_places(grid, columns)
@@ -50,7 +53,7 @@ def _links(sheet: Sheet, columns: Columns, nodes: Sheet | None) -> Draft:
     if not any(columns.values()):
         if matrix := matrices.without_header(grid):
             return matrices.read(matrix)
-        if wrong := misshapen(grid):
+        if wrong := matrix_per_line(grid) or misshapen(grid):
             raise wrong
     if nodes:
         with suppress(NoHeader):
@@ -58,6 +61,11 @@ def _links(sheet: Sheet, columns: Columns, nodes: Sheet | None) -> Draft:
     if not any(columns.values()):
         with suppress(NoHeader):
             return lists.without_header(grid)
+    if lists.lacks_lengths(grid):
+        raise NoHeader(
+            f"{sheet.origin}: the links have no lengths; add a third column with each one's km "
+            f"(1 for all, to count hops), or put node,longitude,latitude in {beside.name}"
+        )
     raise NoHeader(
         f'{fault}. Name the columns, in that order, with --columns "FROM,TO,LENGTH", '
         "or by their places, as in --columns 2,3,4"

@@ -8,6 +8,7 @@ import networkx as nx
 from jaxeon.topology.draft import Attributes, Draft
 from jaxeon.topology.formats.attributes import from_attributes
 from jaxeon.topology.formats.xml_tree import line_of
+from jaxeon.topology.measure import stated_unit
 
 GML_START = re.compile(r"^[ \t]*graph\s*\[", re.MULTILINE)
 _LINE = "lineinthefile"
@@ -20,7 +21,9 @@ def read_gml(text: str, origin: str) -> Draft:
     graph = nx.parse_gml(_numbered(text), label=None)
     links = list(graph.edges(data=True))
     lines = [data.pop(_LINE, 0) for *_, data in links]
-    return from_attributes(graph.nodes(data=True), links, origin, "label", lines)
+    draft = from_attributes(graph.nodes(data=True), links, origin, "label", lines)
+    draft.unit = stated_unit(graph.graph)
+    return draft
 
 
 def _numbered(text: str) -> str:
@@ -45,7 +48,7 @@ def read_graphml(root: Element, origin: str) -> Draft:
             for key in keys
             if key.get("for", "all") in (kind, "all") and key.findtext("{*}default")
         }
-        for kind in ("node", "edge")
+        for kind in ("node", "edge", "graph")
     }
 
     def data(element: Element, kind: str) -> Attributes:
@@ -58,4 +61,6 @@ def read_graphml(root: Element, origin: str) -> Draft:
     nodes = ((node.attrib["id"], data(node, "node")) for node in graphs[0].iterfind("{*}node"))
     edges = graphs[0].findall("{*}edge")
     links = ((edge.attrib["source"], edge.attrib["target"], data(edge, "edge")) for edge in edges)
-    return from_attributes(nodes, links, origin, "label", list(map(line_of, edges)))
+    draft = from_attributes(nodes, links, origin, "label", list(map(line_of, edges)))
+    draft.unit = stated_unit(data(graphs[0], "graph"))
+    return draft
