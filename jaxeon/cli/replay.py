@@ -11,6 +11,19 @@ def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--policy", default="ksp-ff", help="a name, a checkpoint folder or file.py:function")
     add("--trace", required=True, metavar="FILE", help="arrival,holding,source,target,gbps|slots")
+    add(
+        "--trace-columns",
+        metavar="A,H,S,T,R",
+        help="the arrival, holding time, source, target and rate, by name or place; "
+        "or some, as in end=fim",
+    )
+    add(
+        "--mean-holding",
+        type=float,
+        metavar="TIME",
+        help="what a policy takes for the mean holding time, in the unit of that column "
+        "(seconds for dates); default: the trace's mean",
+    )
     add("--out", required=True, metavar="FILE", help="write a decision per request as CSV")
     add("--limit", type=int, metavar="N", help="stop after the first N requests")
     add("--seed", type=int, default=0, help="for a policy that chooses at random")
@@ -40,6 +53,8 @@ def run(args: Namespace) -> None:
             seed=args.seed,
             progress=progress,
             moves=args.moves,
+            mean_holding=args.mean_holding,
+            trace_columns=args.trace_columns,
         )
     done.write_csv(args.out)
     if args.moves_out:

@@ -1,6 +1,7 @@
 """What a replay gives, and its files."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -46,13 +47,29 @@ class Replay:
     state: State
     signals: list[Signal] = field(default_factory=list)  # with a physical layer, one per request
     moves: list[Moved] = field(default_factory=list)  # in the order in which they were made
+    requests: list[int] = field(default_factory=list)  # each decision's, unless they are 0, 1, …
+
+    def renumbered(self, numbers: Sequence[int]) -> "Replay":
+        """The same replay in the trace's own order, given each served request's number there."""
+        order = sorted(range(len(self.decisions)), key=numbers.__getitem__)
+        requests = [numbers[served] for served in order]
+        return replace(
+            self,
+            decisions=[self.decisions[served] for served in order],
+            signals=self.signals and [self.signals[served] for served in order],
+            moves=[
+                m._replace(request=numbers[m.request], moved=numbers[m.moved]) for m in self.moves
+            ],
+            requests=requests if requests[-1] >= len(requests) else [],
+        )
 
     def write_csv(self, path: str | Path) -> None:
         """Write a row per request, counted from 0."""
         signals: list[Any] = self.signals or [()] * len(self.decisions)
+        numbers = self.requests or range(len(self.decisions))
         rows = (
-            (number, int(accepted), ">".join(nodes), *rest, *signals[number])
-            for number, (accepted, nodes, *rest) in enumerate(self.decisions)
+            (numbers[row], int(accepted), ">".join(nodes), *rest, *signals[row])
+            for row, (accepted, nodes, *rest) in enumerate(self.decisions)
         )
         write_csv(path, ["request", *Decision._fields, *Signal._fields * bool(self.signals)], rows)
 

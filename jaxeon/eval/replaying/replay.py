@@ -6,7 +6,8 @@ from pathlib import Path
 from jaxeon.errors import check_integer, check_number, check_seed
 from jaxeon.eval.replaying.decisions import Replay
 from jaxeon.eval.replaying.serving import serve_timeline
-from jaxeon.eval.replaying.traces import Trace, load_trace
+from jaxeon.eval.replaying.traces import Trace, load_numbered
+from jaxeon.files.columns import GivenColumns
 from jaxeon.network import build_network
 from jaxeon.registry import PolicySource, load_policy
 from jaxeon.scenario import Scenario, load_scenario
@@ -22,18 +23,22 @@ def replay(
     progress: Callable[[int, int], None] | None = None,
     moves: int = 0,
     mean_holding: float | None = None,
+    trace_columns: GivenColumns = None,
 ) -> Replay:
-    """Serve a trace, or its first `limit` requests, on an empty network.
+    """Serve a trace, or the first `limit` requests to arrive, on an empty network.
 
     `seed` matters only to a policy that chooses at random. A request that would be blocked may
     move up to `moves` lit lightpaths. A policy sees times in ticks of 2⁻²⁴ of `mean_holding`, which
-    is in the trace's unit and by default the trace's own mean.
+    is in the unit of the trace's holding times (seconds for dates) and by default their mean.
+    `trace_columns` names a file's arrival, holding time, source, target and rate, or some of them.
     """
     check_seed(seed)
     check_integer("limit", 1 if limit is None else limit, 1)
     if mean_holding is not None:
         check_number("mean_holding", mean_holding, 1e-300)
     scenario = load_scenario(scenario)
-    timeline, network = load_trace(trace, scenario), build_network(scenario)
+    timeline, numbers = load_numbered(trace, scenario, trace_columns)
+    network = build_network(scenario)
     loaded = load_policy(policy, network).moving(network, moves)
-    return serve_timeline(network, loaded, timeline, limit, mean_holding, seed, progress)
+    served = serve_timeline(network, loaded, timeline, limit, mean_holding, seed, progress)
+    return served.renumbered(numbers.tolist())
