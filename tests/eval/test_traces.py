@@ -202,6 +202,7 @@ def test_a_short_first_row_is_not_lost_unsaid(read):
         ("time,end / 0,1 / 5,4", "line 3: .*ends before it arrives"),
         ("time,end / 2024-02-28,1", "both be dates"),
         ("time,hold / 5,1 / 0,-1", "line 3: the holding time"),
+        ("time,hold,event / 0,1,x / 0,1,y / 1,1,departure", "line 2: event 'x' is neither"),
         ("time,note / 0,x", "no column holding.*--trace-columns"),
         ("time,event / 0,arrival / 1,cut / 2,departure", "line 3: event 'cut' is neither"),
     ],

@@ -55,7 +55,8 @@ def find_events(table: Table) -> Events | None:
         typed = likely and (arrives | departs).all()
         if declared and departs.all():
             raise table.error(0, f"every {header} is a departure")
-        if not (departs.any() and arrives.any() and (declared or clear or typed)):
+        is_log = (declared or clear or typed) if arrives.any() else (declared and clear)
+        if not (departs.any() and is_log):
             continue
         if (other := ~(arrives | departs)[codes]).any():
             row = int(other.argmax())
