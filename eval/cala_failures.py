@@ -13,8 +13,8 @@ from jax import Array, lax
 import jaxeon
 from jaxeon import Network, Outcome, Policy, State, spectrum
 from jaxeon.policies.search import CLOSED, Graph, build_graph, shortest_route
-from jaxeon.simulator.env import upcoming
 from jaxeon.simulator.rollout import replica_key, serve_with
+from jaxeon.simulator.rules import upcoming
 from jaxeon.support.rounding import plus_minus
 from jaxeon.support.statistics import mean_interval
 

@@ -22,7 +22,7 @@ from jaxeon.fragmentation import (
 from jaxeon.network import Network
 from jaxeon.network.traffic import Request
 from jaxeon.simulator import Outcome, State
-from jaxeon.simulator.env import upcoming
+from jaxeon.simulator.rules import upcoming
 
 __all__ = ["REWARDS"]
 

@@ -9,7 +9,7 @@ from jax import Array
 
 from jaxeon.network import Network
 from jaxeon.simulator import Placement, State
-from jaxeon.simulator.env import state_shapes
+from jaxeon.simulator.rules import state_shapes
 from jaxeon.support.loops import native
 from jaxeon.support.modes import in_32_bits
 

@@ -15,8 +15,8 @@ from jaxeon.agents.view import View, Viewer, look, placement_of, view_shapes
 from jaxeon.network import Network
 from jaxeon.policies import HEURISTICS
 from jaxeon.simulator import State
-from jaxeon.simulator.env import allocate, emptied, empty_state, move_on
 from jaxeon.simulator.rollout import rollout
+from jaxeon.simulator.rules import allocate, emptied, empty_state, move_on
 from jaxeon.support.loops import native
 from jaxeon.support.modes import in_32_bits
 from jaxeon.support.user_code import check_array

@@ -12,8 +12,8 @@ from jax.tree_util import Partial
 from jaxeon.errors import InputError
 from jaxeon.network import FibreRoute, Network
 from jaxeon.simulator import Placement, Policy, State
-from jaxeon.simulator.env import state_shapes
 from jaxeon.simulator.policy import PolicyFunction
+from jaxeon.simulator.rules import state_shapes
 from jaxeon.support.modes import jit_disabled
 from jaxeon.support.user_code import blaming, check_array, check_compiles, name_of
 

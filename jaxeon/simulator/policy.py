@@ -10,9 +10,9 @@ from jax.typing import ArrayLike
 
 from jaxeon.errors import InputError, check_integer
 from jaxeon.network import Network
-from jaxeon.simulator.env import Outcome, Placement, State, empty_state
-from jaxeon.simulator.moves import settle
-from jaxeon.simulator.roster import Roster
+from jaxeon.simulator.connections import Connections
+from jaxeon.simulator.features.defragmentation import settle
+from jaxeon.simulator.rules import Outcome, Placement, State, empty_state
 from jaxeon.support.modes import in_32_bits, jit_disabled
 
 PolicyFunction = Callable[[Network, State], Placement]
@@ -54,7 +54,7 @@ class Policy:
         """`reset`, in the layout that suits this policy and with its memory."""
         reads_ends = self.reads_ends or not self.compiled or self.moves > 0
         state = empty_state(network, key, load, batched=batched, reads_ends=reads_ends)
-        roster = Roster.empty(network, self.moves) if self.moves else None
+        roster = Connections.empty(network, self.moves) if self.moves else None
         return self.remembering(network, state._replace(roster=roster))
 
     def turn(self, network: Network, state: State) -> tuple[State, Outcome]:

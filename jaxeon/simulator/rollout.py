@@ -11,15 +11,15 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxeon.backend.departures.block_end_times import BlockEndTimes
+from jaxeon.backend.departures.block_event_queue import BlockEventQueue
+from jaxeon.backend.departures.end_times import EndTimes
+from jaxeon.backend.departures.event_queue import EventQueue
 from jaxeon.network import Network
 from jaxeon.network.traffic import Request
-from jaxeon.simulator.agenda import Agenda
-from jaxeon.simulator.calendar import Calendar
-from jaxeon.simulator.env import Outcome, Placement, State, advance, upcoming
-from jaxeon.simulator.expiry import Expiry
-from jaxeon.simulator.heap import Heap
-from jaxeon.simulator.moves import settle
+from jaxeon.simulator.features.defragmentation import settle
 from jaxeon.simulator.policy import Policy
+from jaxeon.simulator.rules import Outcome, Placement, State, advance, upcoming
 from jaxeon.support.loops import at, native, put
 from jaxeon.support.modes import in_32_bits
 
@@ -89,11 +89,11 @@ def _serve_by_agenda(
     network: Network, state: State, turn: Turn, following: Request, count: ArrayLike
 ) -> tuple[State, Any]:
     """For a turn that does no more than serve its request."""
-    assert isinstance(state.departures, Heap)
-    agenda = Agenda.open(state.departures, state.request, following, jnp.int32(count))
+    assert isinstance(state.departures, EventQueue)
+    agenda = BlockEventQueue.open(state.departures, state.request, following, jnp.int32(count))
     state = state._replace(departures=agenda)
     state, records = _serve_in_turn(network, state, turn, following, count, ())
-    assert isinstance(state.departures, Agenda)
+    assert isinstance(state.departures, BlockEventQueue)
     return state._replace(departures=state.departures.heap), records
 
 
@@ -104,10 +104,10 @@ def _serve_batched(
 
     In the steps past `count` the clock stands still and nothing is lit.
     """
-    assert isinstance(state.departures, Expiry)
+    assert isinstance(state.departures, EndTimes)
     real = jnp.arange(len(following.gap)) < count
     padded = following._replace(gap=jnp.where(real, following.gap, 0))
-    calendar = Calendar.open(
+    calendar = BlockEndTimes.open(
         network, state.departures, state.used, state.now, padded.gap, jnp.int32(count)
     )
 
@@ -121,7 +121,7 @@ def _serve_batched(
         return jnp.where(real.reshape(-1, *(1,) * (rows.ndim - 1)), rows, jnp.zeros_like(rows))
 
     after, records = lax.scan(one, state._replace(departures=calendar), (real, padded, inputs))
-    assert isinstance(after.departures, Calendar)
+    assert isinstance(after.departures, BlockEndTimes)
     waiting = jax.tree.map(lambda *fields: jnp.append(*fields)[count], state.request, following)
     after = after._replace(request=waiting, departures=after.departures.close(after.used))
     return after, jax.tree.map(blanked, records)
@@ -156,7 +156,7 @@ def serve_with(
         after, outcome = policy.turn(network, before)
         return after, record(network, before, after, outcome)
 
-    if policy.compiled and isinstance(state.departures, Heap):
+    if policy.compiled and isinstance(state.departures, EventQueue):
         return native(_serve_by_agenda)(network, state, turn, following, count)
     if policy.compiled:
         return serve(network, state, turn, following, count)

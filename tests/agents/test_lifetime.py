@@ -12,8 +12,8 @@ from jaxeon.agents.designs import build_agent
 from jaxeon.errors import InputError
 from jaxeon.policies.lifetime import balanced_load
 from jaxeon.simulator import time_left
-from jaxeon.simulator.env import Layout
 from jaxeon.simulator.rollout import rollout
+from jaxeon.simulator.rules import Layout
 from jaxeon.training.scaling import scaled
 from tests.support.jaxprs import primitives
 from tests.support.networks import graph, mesh, random_state

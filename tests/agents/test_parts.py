@@ -22,7 +22,7 @@ from jaxeon.fragmentation import (
     shannon_entropy,
 )
 from jaxeon.policies import HEURISTICS
-from jaxeon.simulator.env import Layout, allocate
+from jaxeon.simulator.rules import Layout, allocate
 from tests.support.networks import graph, mesh, one_link, random_state
 from tests.support.plain import perimeter_and_area
 

@@ -9,8 +9,8 @@ import pytest
 import jaxeon
 from jaxeon.eval import cut_set_estimate, fill, repacking_estimate
 from jaxeon.eval.estimates.cuts import tightest_cuts
-from jaxeon.simulator.env import upcoming
 from jaxeon.simulator.rollout import replica_key
+from jaxeon.simulator.rules import upcoming
 from tests.support.networks import graph, mesh, one_link
 from tests.support.plain import POLICIES, Plain
 

@@ -5,7 +5,7 @@ from jax.extend.random import threefry_2x32
 from scipy import stats
 
 import jaxeon
-from jaxeon.simulator.env import upcoming
+from jaxeon.simulator.rules import upcoming
 from jaxeon.support.threefry import random_words
 from tests.support.networks import mesh
 

@@ -11,7 +11,7 @@ import jaxeon
 import jaxeon.gym
 from jaxeon.agents.actions import slot_action, slot_mask
 from jaxeon.policies import HEURISTICS
-from jaxeon.simulator.env import Layout, allocate
+from jaxeon.simulator.rules import Layout, allocate
 from tests.support.jaxprs import primitives
 from tests.support.networks import mesh
 

@@ -14,8 +14,8 @@ from jaxeon.agents.rewards import REWARDS
 from jaxeon.agents.settings import AGENTS
 from jaxeon.eval.points.metrics import METRICS
 from jaxeon.policies import HEURISTICS, search
-from jaxeon.simulator.env import Layout, allocate
 from jaxeon.simulator.rollout import rollout
+from jaxeon.simulator.rules import Layout, allocate
 from tests.support.jaxprs import equations, primitives
 from tests.support.networks import mesh, random_state
 

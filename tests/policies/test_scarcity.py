@@ -7,7 +7,7 @@ import pytest
 import jaxeon
 from jaxeon.policies.scarcity import build_market, cheapest, supply
 from jaxeon.policies.tally import recount
-from jaxeon.simulator.env import Layout
+from jaxeon.simulator.rules import Layout
 from tests.support.networks import mesh, random_state
 from tests.support.plain import Plain, hops, runs
 

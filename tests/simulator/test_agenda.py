@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import jaxeon
-from jaxeon.simulator.agenda import Agenda
-from jaxeon.simulator.env import upcoming
+from jaxeon.backend.departures.block_event_queue import BlockEventQueue
 from jaxeon.simulator.rollout import serve, serve_with
+from jaxeon.simulator.rules import upcoming
 from tests.support.networks import mesh
 
 LENGTH = 700
@@ -48,7 +48,9 @@ def test_a_lightpath_is_listed_under_the_first_arrival_that_it_does_not_outlast(
     drawn = jax.device_get(upcoming(network, state.stream, LENGTH + 1))
     drawn = drawn._replace(gap=drawn.gap // tick * tick, duration=drawn.duration // tick * tick)
     waiting, following = (jax.tree.map(lambda x, i=i: x[i], drawn) for i in (0, slice(1, None)))
-    due = np.asarray(jax.jit(Agenda.open)(state.departures, waiting, following, LENGTH).due)
+    due = np.asarray(
+        jax.jit(BlockEventQueue.open)(state.departures, waiting, following, LENGTH).due
+    )
 
     arrivals = drawn.gap.astype(np.int64).cumsum()
     right = np.searchsorted(arrivals[1:], (arrivals + drawn.duration)[:-1])

@@ -9,8 +9,8 @@ import pytest
 import jaxeon
 from jaxeon import Placement, spectrum
 from jaxeon.eval import Trace
-from jaxeon.simulator.env import advance, allocate, upcoming
 from jaxeon.simulator.rollout import rollout
+from jaxeon.simulator.rules import advance, allocate, upcoming
 from tests.support.networks import mesh, one_link, random_trace, trace_of
 from tests.support.plain import POLICIES, Plain
 

@@ -12,8 +12,8 @@ from jaxeon.eval.points.worker import Totals
 from jaxeon.network import Network
 from jaxeon.network.traffic import Stream, demand_shares, pair_shares
 from jaxeon.registry import ESTIMATES
-from jaxeon.simulator.env import upcoming
 from jaxeon.simulator.rollout import replica_key
+from jaxeon.simulator.rules import upcoming
 from jaxeon.support.parallel import core_count, in_threads
 
 _BLOCK = 4096

@@ -20,8 +20,8 @@ from jaxeon.registry import PolicySource, load_policy
 from jaxeon.scenario import Scenario, load_scenario
 from jaxeon.scenario.builtin import DEFAULT_SCENARIO
 from jaxeon.simulator import Outcome, Policy, State
-from jaxeon.simulator.env import upcoming
 from jaxeon.simulator.rollout import replica_key, serve_with
+from jaxeon.simulator.rules import upcoming
 from jaxeon.support.statistics import mean_interval
 
 _BLOCK, _TICKS = 256, 2**24

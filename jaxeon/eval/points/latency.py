@@ -14,8 +14,8 @@ from jaxeon.registry import PolicySource, load_policy
 from jaxeon.scenario import Scenario, load_scenario
 from jaxeon.scenario.model import check_load
 from jaxeon.simulator import Placement, Policy, State
-from jaxeon.simulator.env import upcoming
 from jaxeon.simulator.rollout import default_warmup, replica_key, serve_with
+from jaxeon.simulator.rules import upcoming
 from jaxeon.support.loops import native
 
 _STATES, _REQUESTS = 20, 1024

@@ -13,7 +13,7 @@ from jaxeon.network import Network
 from jaxeon.physical import links, noise
 from jaxeon.physical.noise import Channels
 from jaxeon.simulator import Outcome, State
-from jaxeon.simulator.light import by_row
+from jaxeon.simulator.features.qot_state import by_row
 from jaxeon.support.loops import total
 from jaxeon.support.statistics import mean_interval
 

@@ -16,8 +16,8 @@ from jaxeon.eval.points.metrics import METRICS
 from jaxeon.eval.points.programs import compiled
 from jaxeon.network import Network
 from jaxeon.simulator import Outcome, Policy, State, time_left
-from jaxeon.simulator.env import upcoming
 from jaxeon.simulator.rollout import replica_key, serve_with
+from jaxeon.simulator.rules import upcoming
 from jaxeon.support.loops import at, native, put, total
 from jaxeon.support.memory import needed_bytes
 from jaxeon.support.modes import in_32_bits

@@ -24,9 +24,9 @@ from jaxeon.network.traffic import Request
 from jaxeon.registry import PolicySource, load_policy
 from jaxeon.scenario import Scenario, load_scenario
 from jaxeon.simulator import Outcome, Policy, State
-from jaxeon.simulator.env import upcoming
+from jaxeon.simulator.connections import Move
 from jaxeon.simulator.rollout import replica_key, serve_with
-from jaxeon.simulator.roster import Move
+from jaxeon.simulator.rules import upcoming
 
 _BLOCK = 4096
 

@@ -9,7 +9,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxeon import spectrum
-from jaxeon.slices import forms
+from jaxeon.backend import interface as forms
 from jaxeon.slices.defragmentation.scoring import Tally, switch
 from jaxeon.slices.embedding.routes import Routes
 from jaxeon.slices.embedding.state import Split, hops_of, open_starts, width_of

@@ -10,12 +10,12 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxeon import spectrum
+from jaxeon.backend.interface import first_of, select, when
 from jaxeon.slices.defragmentation import neighbours, selection
 from jaxeon.slices.defragmentation.neighbours import ACTION_SIZE, DIVIDE, KIND, MERGE, VLINK, Choice
 from jaxeon.slices.defragmentation.scoring import Tally, resummed, take_tally, tally_rmsf
 from jaxeon.slices.embedding.routes import Routes, padded
 from jaxeon.slices.embedding.state import Embedding, put
-from jaxeon.slices.forms import first_of, select, when
 from jaxeon.slices.settings import Search
 from jaxeon.support.loops import at, native
 from jaxeon.support.modes import in_32_bits

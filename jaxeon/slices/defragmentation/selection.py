@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxeon import spectrum
+from jaxeon.backend.interface import select
 from jaxeon.slices.defragmentation import neighbours
 from jaxeon.slices.defragmentation.neighbours import (
     ACTION_SIZE,
@@ -20,7 +21,6 @@ from jaxeon.slices.defragmentation.neighbours import (
 from jaxeon.slices.defragmentation.scoring import Tally, score
 from jaxeon.slices.embedding.routes import Routes
 from jaxeon.slices.embedding.state import put
-from jaxeon.slices.forms import select
 from jaxeon.support.loops import at
 
 _BATCH = 16  # adjacent starts that are scored at once

@@ -6,10 +6,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxeon import spectrum
+from jaxeon.backend.interface import first_of, repeat
 from jaxeon.slices.embedding.routes import Routes
 from jaxeon.slices.embedding.state import Embedding, Split, free_along, put, starts_in, toggle
 from jaxeon.slices.embedding.traffic import Requests
-from jaxeon.slices.forms import first_of, repeat
 from jaxeon.support.loops import at, native_jit
 
 

@@ -9,8 +9,8 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxeon import spectrum
+from jaxeon.backend.interface import Value, joined
 from jaxeon.slices.embedding.routes import Routes
-from jaxeon.slices.forms import Value, joined
 from jaxeon.support.loops import at
 
 

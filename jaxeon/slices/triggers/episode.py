@@ -15,13 +15,13 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxeon.backend.interface import repeat, when
 from jaxeon.errors import InputError, check_number
 from jaxeon.slices.defragmentation.search import Found, Rules, greedy_search, make_rules
 from jaxeon.slices.embedding.admission import Live, admit
 from jaxeon.slices.embedding.model import SliceModel
 from jaxeon.slices.embedding.routes import Routes, padded
 from jaxeon.slices.embedding.traffic import Requests
-from jaxeon.slices.forms import repeat, when
 from jaxeon.slices.settings import Search
 
 INTERVAL = 40

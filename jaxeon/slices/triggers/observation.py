@@ -6,11 +6,11 @@ import numpy as np
 from jax import Array
 
 from jaxeon import spectrum
+from jaxeon.backend.interface import joined, summed
 from jaxeon.slices.defragmentation.scoring import spectrum_rmsf, take_tally, tally_rmsf
 from jaxeon.slices.embedding.routes import Routes
 from jaxeon.slices.embedding.state import Embedding, over_links
 from jaxeon.slices.embedding.traffic import Requests
-from jaxeon.slices.forms import joined, summed
 from jaxeon.slices.triggers.episode import Rescue
 from jaxeon.support.loops import at, native_jit
 

@@ -12,10 +12,10 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxeon.backend.interface import when
 from jaxeon.errors import InputError, check_choice
 from jaxeon.slices.defragmentation.scoring import spectrum_rmsf
 from jaxeon.slices.embedding.model import SliceModel, slice_model
-from jaxeon.slices.forms import when
 from jaxeon.slices.settings import AGENTS, TRIGGERS, Timing, search_settings
 from jaxeon.slices.triggers.episode import (
     INTERVAL,

@@ -12,12 +12,12 @@ import numpy as np
 from jax import Array, lax
 from jax.experimental import multihost_utils
 
+from jaxeon.backend.interface import when
 from jaxeon.errors import InputError, check_choice, check_seed
 from jaxeon.slices.embedding.admission import Live, admit
 from jaxeon.slices.embedding.model import SliceModel, slice_model
 from jaxeon.slices.embedding.state import put
 from jaxeon.slices.embedding.traffic import Requests, stream_key
-from jaxeon.slices.forms import when
 from jaxeon.slices.settings import AGENTS, Learning, Search, Stream
 from jaxeon.slices.triggers.batches import devices_for, is_batched, play_all
 from jaxeon.slices.triggers.episode import INTERVAL, Episode, Task, make_task

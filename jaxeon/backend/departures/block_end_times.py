@@ -12,20 +12,20 @@ import numpy as np
 from jax import Array, lax
 
 from jaxeon import spectrum
+from jaxeon.backend.departures.end_times import EndTimes
 from jaxeon.network import FibreRoute, Network
-from jaxeon.simulator.expiry import Expiry
 
 _INSIDE: Any = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 _DROPPING: Any = {"mode": "drop", "wrap_negative_indices": False}
 
 
-class Calendar(NamedTuple):
+class BlockEndTimes(NamedTuple):
     """End times, and the slots that fall free after each step of a block.
 
     The large arrays are flat: XLA would copy them to reshape them between two steps.
     """
 
-    ends: Array  # int32[cells]: those of `Expiry`
+    ends: Array  # int32[cells]: those of `EndTimes`
     pages: Array  # uint32[steps, fibres × cores, words]
     arrivals: Array  # int32[steps]: of the request after each step's, in ticks
     step: Array  # int32: the same in every replica
@@ -33,8 +33,8 @@ class Calendar(NamedTuple):
 
     @classmethod
     def open(
-        cls, network: Network, expiry: Expiry, used: Array, now: Array, gaps: Array, limit: Array
-    ) -> "Calendar":
+        cls, network: Network, expiry: EndTimes, used: Array, now: Array, gaps: Array, limit: Array
+    ) -> "BlockEndTimes":
         """File the lit slots that fall free within `gaps`, the ticks from arrival to arrival."""
         elapsed, ends = gaps.cumsum(), expiry.ends.ravel()
         # A long block at a low load outlasts the clock, but no lightpath does.
@@ -47,9 +47,9 @@ class Calendar(NamedTuple):
         pages = pages.reshape(len(gaps), -1, network.words)
         return cls(ends, pages, now + elapsed, jnp.int32(0), limit)
 
-    def close(self, used: Array) -> Expiry:
+    def close(self, used: Array) -> EndTimes:
         """The departures as they are kept between blocks."""
-        return Expiry(self.ends.reshape(*used.shape[:2], -1))
+        return EndTimes(self.ends.reshape(*used.shape[:2], -1))
 
     def hold(
         self,
@@ -60,7 +60,7 @@ class Calendar(NamedTuple):
         first: Array,
         width: Array,
         end: Array,
-    ) -> tuple["Calendar", Array]:
+    ) -> tuple["BlockEndTimes", Array]:
         """Light the slots until `end`. A route of no hops changes nothing."""
         (fibre_count, cores, words), due = used.shape, self._due(end)
         offsets = lax.iota(jnp.int32, network.widest)
@@ -75,7 +75,7 @@ class Calendar(NamedTuple):
         )
         return filed, used.at[fibres, core].add(block, **_DROPPING)
 
-    def drop(self, used: Array, cells: Array, end: Array) -> tuple["Calendar", Array]:
+    def drop(self, used: Array, cells: Array, end: Array) -> tuple["BlockEndTimes", Array]:
         """Free `cells` (in the shape of `used`) before their `end`."""
         cells = jnp.where(self.step < self.limit, cells, 0)
         page = self.pages.at[self._due(end)]
@@ -86,7 +86,7 @@ class Calendar(NamedTuple):
         steps = lax.iota(jnp.int32, length := len(self.arrivals))
         return jnp.where((steps >= self.step) & (self.arrivals - end >= 0), steps, length).min()
 
-    def release(self, network: Network, used: Array, now: Array) -> tuple["Calendar", Array]:
+    def release(self, network: Network, used: Array, now: Array) -> tuple["BlockEndTimes", Array]:
         """Free the slots that fall due by the next arrival, which `now` must be."""
         page = lax.dynamic_index_in_dim(self.pages, self.step).reshape(used.shape)
         return self._replace(step=self.step + 1), used & ~page

@@ -10,13 +10,13 @@ from jaxeon.network import FibreRoute, Network
 from jaxeon.support.loops import at, native, put
 
 
-class Expiry(NamedTuple):
+class EndTimes(NamedTuple):
     """When each slot falls free. The entry of a slot that is free means nothing."""
 
     ends: Array  # int32[fibres, cores, 32 × words], in ticks; whole words pack faster
 
     @classmethod
-    def empty(cls, network: Network) -> "Expiry":
+    def empty(cls, network: Network) -> "EndTimes":
         """No lightpath."""
         scenario = network.scenario
         return cls(
@@ -32,18 +32,18 @@ class Expiry(NamedTuple):
         first: Array,
         width: Array,
         end: Array,
-    ) -> tuple["Expiry", Array]:
+    ) -> tuple["EndTimes", Array]:
         """Light the slots until `end`. A route of no hops changes nothing."""
         slots = lax.iota(jnp.int32, self.ends.shape[-1])
         inside = (first <= slots) & (slots < first + width) & (route.hops > 0)
         rows = jnp.asarray(self.ends).at[route.fibres, core]  # a repeated fibre is written alike
         ends = rows.set(jnp.where(inside, end, rows.get(mode="clip")), mode="clip")
         block = spectrum.block(first, width, used.shape[-1])
-        return Expiry(ends), jnp.where(route.rows(used, core), used | block, used)
+        return EndTimes(ends), jnp.where(route.rows(used, core), used | block, used)
 
     def hold_in_turn(
         self, used: Array, route: FibreRoute, core: Array, first: Array, width: Array, end: Array
-    ) -> tuple["Expiry", Array]:
+    ) -> tuple["EndTimes", Array]:
         """`hold` hop by hop, for a CPU, where a scatter could not be part of a native routine."""
         slots = lax.iota(jnp.int32, self.ends.shape[-1])
         inside = (first <= slots) & (slots < first + width)
@@ -55,13 +55,13 @@ class Expiry(NamedTuple):
             return ends, put(used, at(used, *row) | block, *row)
 
         ends, used = lax.fori_loop(0, route.hops, light, (self.ends, used))
-        return Expiry(ends), used
+        return EndTimes(ends), used
 
-    def drop(self, used: Array, cells: Array, end: Array) -> tuple["Expiry", Array]:
+    def drop(self, used: Array, cells: Array, end: Array) -> tuple["EndTimes", Array]:
         """Free `cells` (in the shape of `used`) before their `end`."""
         return self, used & ~cells
 
-    def release(self, network: Network, used: Array, now: Array) -> tuple["Expiry", Array]:
+    def release(self, network: Network, used: Array, now: Array) -> tuple["EndTimes", Array]:
         """Free the slots of every lightpath that ends at or before `now`."""
         lit = used & native(lambda: spectrum.pack(self.ends - now > 0))()
         return self, jnp.where(network.failed[:, None, None], used, lit)

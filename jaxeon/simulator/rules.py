@@ -10,15 +10,15 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxeon import spectrum
+from jaxeon.backend.departures.block_end_times import BlockEndTimes
+from jaxeon.backend.departures.block_event_queue import BlockEventQueue
+from jaxeon.backend.departures.end_times import EndTimes
+from jaxeon.backend.departures.event_queue import EventQueue
 from jaxeon.network import FibreRoute, Network
 from jaxeon.network.traffic import Request, Stream, peek
-from jaxeon.simulator.admission import Verdict, judge, rows_for
-from jaxeon.simulator.agenda import Agenda
-from jaxeon.simulator.calendar import Calendar
-from jaxeon.simulator.expiry import Expiry
-from jaxeon.simulator.heap import Heap
-from jaxeon.simulator.light import Light, with_lightpath, within
-from jaxeon.simulator.roster import Roster
+from jaxeon.simulator.connections import Connections
+from jaxeon.simulator.features.qot_check import QotResult, check_qot, rows_for
+from jaxeon.simulator.features.qot_state import QotState, with_lightpath, within
 from jaxeon.support.loops import at_each
 from jaxeon.support.modes import in_32_bits
 from jaxeon.support.user_code import check_array
@@ -38,12 +38,12 @@ class State(NamedTuple):
     used: Array  # uint32[fibres, cores, words]: occupied slots; a failed fibre is full
     request: Request
     now: Array  # int32: the arrival in ticks; it wraps round
-    departures: Expiry | Heap | Calendar | Agenda
+    departures: EndTimes | EventQueue | BlockEndTimes | BlockEventQueue
     stream: Stream
     memory: Any = None  # what the policy keeps between requests, if anything
     layout: Layout = Layout(batched=True)
-    light: Light | None = None  # under `live` loading
-    roster: Roster | None = None  # if lightpaths may be moved
+    light: QotState | None = None  # under `live` loading
+    roster: Connections | None = None  # if lightpaths may be moved
 
     @property
     def batched(self) -> bool:
@@ -101,10 +101,10 @@ def empty_state(
         used=jnp.broadcast_to(full, (scenario.fibres, scenario.cores, network.words)),
         request=jax.tree.map(lambda field: field[0], upcoming(network, stream, 1)),
         now=jnp.int32(0),
-        departures=(Expiry if batched or reads_ends else Heap).empty(network),
+        departures=(EndTimes if batched or reads_ends else EventQueue).empty(network),
         stream=stream.skip(1),
         layout=Layout(batched),
-        light=Light.empty(network) if network.optics else None,
+        light=QotState.empty(network) if network.optics else None,
     )
 
 
@@ -126,12 +126,12 @@ def feasible_starts(network: Network, state: State, route: FibreRoute) -> Array:
 
 
 @partial(jax.jit, inline=True)
-def _verdicts(network: Network, state: State, route: FibreRoute) -> Verdict:
-    def on(route: FibreRoute) -> Verdict:
+def _verdicts(network: Network, state: State, route: FibreRoute) -> QotResult:
+    def on(route: FibreRoute) -> QotResult:
         assert state.light
         if route.hops.ndim:
             return jax.vmap(on)(route) if state.batched else jax.lax.map(on, route)
-        return judge(network, state.used, state.light, route, state.request.size, state.batched)
+        return check_qot(network, state.used, state.light, route, state.request.size, state.batched)
 
     return on(route)
 
@@ -161,7 +161,7 @@ def _for_quality(network: Network, state: State, accepted: Array) -> Array:
 
 def hold(network: Network, state: State, route: FibreRoute, *place: Array) -> tuple[Any, Array]:
     """The departures and the spectrum with a lightpath at (core, first slot, width, end)."""
-    if isinstance(state.departures, Expiry) and not state.batched:
+    if isinstance(state.departures, EndTimes) and not state.batched:
         return state.departures.hold_in_turn(state.used, route, *place)
     return state.departures.hold(network, state.used, route, *place)
 
@@ -175,7 +175,7 @@ def allocate(network: Network, state: State, placement: Placement) -> tuple[Stat
     core, first = jnp.int32(placement.core), jnp.int32(placement.first_slot)
     route = network.in_band(route, first)
     if (optics := network.optics) and state.light:
-        verdict = judge(network, state.used, state.light, route, request.size, state.batched)
+        verdict = check_qot(network, state.used, state.light, route, request.size, state.batched)
         chosen, allowed = verdict.format[core, first], verdict.allowed[core, first]
         route = FibreRoute(route.fibres, route.hops * allowed, optics.rates[chosen])
     width = network.width(route, request.size)
@@ -240,7 +240,9 @@ def move_on(network: Network, state: State) -> State:
 def emptied(network: Network, state: State, wanted: Array) -> State:
     """The state with no lightpath if `wanted`, and otherwise as it is."""
     departures = state.departures
-    if isinstance(departures, Heap):  # the end time of a free slot means nothing, and may stay
+    if isinstance(
+        departures, EventQueue
+    ):  # the end time of a free slot means nothing, and may stay
         departures = departures._replace(size=jnp.where(wanted, 0, departures.size))
     used = jnp.where(wanted & ~network.failed[:, None, None], 0, state.used)
     return _left_with(network, state._replace(departures=departures), used)

@@ -14,8 +14,8 @@ from jax import Array, lax
 from jaxeon import spectrum
 from jaxeon.network import FibreRoute, Network
 from jaxeon.network.traffic import Request
-from jaxeon.simulator.env import Outcome, Placement, State, allocate, hold
-from jaxeon.simulator.roster import Move, Roster
+from jaxeon.simulator.connections import Connections, Move
+from jaxeon.simulator.rules import Outcome, Placement, State, allocate, hold
 
 WINDOWS = 64
 """The most that are tried for one request."""
@@ -53,7 +53,7 @@ def _cells(network: Network, used: Array, request: Request, *place: Array) -> Ar
     return jnp.where(route.rows(used, core), block, 0)
 
 
-def _ranks(network: Network, state: State, roster: Roster) -> Array:
+def _ranks(network: Network, state: State, roster: Connections) -> Array:
     """For each window, its place in the order of trying, or `_NEVER`: int32[k × cores × slots]."""
     slots, size = network.scenario.slots, state.request.size
     lit, slot = spectrum.unpack(state.used, slots), jnp.arange(slots)
@@ -106,7 +106,7 @@ def _first_fit(network: Network, taken: Array, request: Request, batched: bool) 
     )[1]
 
 
-def _try(network: Network, state: State, roster: Roster, rank: Array) -> _Plan:
+def _try(network: Network, state: State, roster: Connections, rank: Array) -> _Plan:
     """The moves that would clear one window."""
     scenario, most = network.scenario, len(roster.moves.moved)
     count, window = divmod(rank, scenario.k * scenario.cores * scenario.slots)
@@ -138,7 +138,7 @@ def _no_plan(most: int) -> _Plan:
     return _Plan(jnp.bool_(False), jnp.int32(0), jnp.int32(0), steps)
 
 
-def _plan(network: Network, state: State, roster: Roster) -> _Plan:
+def _plan(network: Network, state: State, roster: Connections) -> _Plan:
     ranks, attempt = _ranks(network, state, roster), partial(_try, network, state, roster)
     if state.batched:
         plans = jax.vmap(attempt)(-lax.top_k(-ranks, min(WINDOWS, len(ranks)))[0])

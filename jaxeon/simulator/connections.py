@@ -29,7 +29,7 @@ class Move(NamedTuple):
         return cls(*[jnp.full(most, -1, jnp.int32)] * len(cls._fields))
 
 
-class Roster(NamedTuple):
+class Connections(NamedTuple):
     """The tables are int32[fibres, cores, slots]. The entry of a free slot means nothing."""
 
     numbers: Array  # of the requests, counted from 0
@@ -39,7 +39,7 @@ class Roster(NamedTuple):
     moves: Move  # [the most for a request]: those made for the latest one, in order
 
     @classmethod
-    def empty(cls, network: Network, most: int) -> "Roster":
+    def empty(cls, network: Network, most: int) -> "Connections":
         """No lightpath."""
         s = network.scenario
         zeros = jnp.zeros((s.fibres, s.cores, s.slots), jnp.int32)
@@ -54,7 +54,7 @@ class Roster(NamedTuple):
         number: Array,
         request: Request,
         batched: bool,
-    ) -> "Roster":
+    ) -> "Connections":
         """With a lightpath entered. A route of no hops changes nothing."""
         slot = jnp.arange(self.numbers.shape[-1])
         inside = (first <= slot) & (slot < first + width)

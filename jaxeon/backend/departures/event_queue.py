@@ -18,7 +18,7 @@ from jaxeon.support.loops import at, put
 _END, _NEXT = 0, 1
 
 
-class Heap(NamedTuple):
+class EventQueue(NamedTuple):
     """The live lightpaths, the earliest to end first."""
 
     size: Array  # int32
@@ -26,7 +26,7 @@ class Heap(NamedTuple):
     cells: Array  # int32[fibres, cores, slots, 2] at first slots: (end, next fibre << 16 | width)
 
     @classmethod
-    def empty(cls, network: Network) -> "Heap":
+    def empty(cls, network: Network) -> "EventQueue":
         """No lightpath."""
         s = network.scenario
         capacity = s.fibres * s.cores * (s.slots // (1 + s.guard))
@@ -42,14 +42,14 @@ class Heap(NamedTuple):
         first: Array,
         width: Array,
         end: Array,
-    ) -> tuple["Heap", Array]:
+    ) -> tuple["EventQueue", Array]:
         """Light the slots until `end`. A route of no hops changes nothing."""
         heap, used, cell = self.light(used, route, core, first, width, end)
         return heap.push(cell, end, route.hops > 0), used
 
     def light(
         self, used: Array, route: FibreRoute, core: Array, first: Array, width: Array, end: Array
-    ) -> tuple["Heap", Array, Array]:
+    ) -> tuple["EventQueue", Array, Array]:
         """Write a lightpath into the cells and the spectrum, and give its cell number."""
         _, cores, slots, _ = self.cells.shape
         block = spectrum.one_block(first, width, used.shape[-1])
@@ -64,7 +64,7 @@ class Heap(NamedTuple):
         used, cells, fibre = lax.fori_loop(0, route.hops, light, (used, self.cells, jnp.int32(-1)))
         return self._replace(cells=cells), used, (fibre * cores + core) * slots + first
 
-    def push(self, cell: Array, end: Array, lit: Array) -> "Heap":
+    def push(self, cell: Array, end: Array, lit: Array) -> "EventQueue":
         """If `lit`, have the lightpath with that cell number released at `end`."""
 
         def rises(carry: tuple[Array, Array]) -> Array:
@@ -76,9 +76,9 @@ class Heap(NamedTuple):
             return put(entries, at(entries, hole >> 1), hole), hole >> 1
 
         entries, hole = lax.while_loop(rises, rise, (self.entries, self.size + 1))
-        return Heap(self.size + lit, put(entries, jnp.stack([end, cell]), hole), self.cells)
+        return EventQueue(self.size + lit, put(entries, jnp.stack([end, cell]), hole), self.cells)
 
-    def release(self, network: Network, used: Array, now: Array) -> tuple["Heap", Array]:
+    def release(self, network: Network, used: Array, now: Array) -> tuple["EventQueue", Array]:
         """Free the slots of every lightpath that ends at or before `now`."""
 
         def due(carry: tuple[Array, ...]) -> Array:
@@ -94,7 +94,7 @@ class Heap(NamedTuple):
         # The root is carried apart: reading it beside the writes makes XLA copy the heap.
         start: tuple[Array, ...] = (self.size, self.entries, self.entries[1], used)
         size, entries, _, used = lax.while_loop(due, pop, start)
-        return Heap(size, entries, self.cells), used
+        return EventQueue(size, entries, self.cells), used
 
     def darken(self, used: Array, cell: Array) -> Array:
         """The spectrum without the lightpath of that cell number."""

@@ -12,9 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxeon.backend.departures.event_queue import EventQueue
 from jaxeon.network import FibreRoute, Network
 from jaxeon.network.traffic import Request
-from jaxeon.simulator.heap import Heap
 from jaxeon.support.loops import at, at_each, put
 
 _LATE = np.uint32(2**31 - 1)  # ticks into a block from which nothing is listed
@@ -22,17 +22,19 @@ _NEAR = 8  # steps round a guess in which the true one is looked for
 _NEXT, _CELL = 0, 1
 
 
-class Agenda(NamedTuple):
+class BlockEventQueue(NamedTuple):
     """A heap, and for each step a linked list of the earlier steps whose lightpaths then end."""
 
-    heap: Heap
+    heap: EventQueue
     due: Array  # int32[steps]: the list for each step's lightpath, or -1 for the heap
     heads: Array  # int32[1 + steps]: the first step in each list, or -1
     entries: Array  # int32[steps, 2]: (the next step in its list, its lightpath's cell number)
     step: Array  # int32
 
     @classmethod
-    def open(cls, heap: Heap, waiting: Request, following: Request, count: Array) -> "Agenda":
+    def open(
+        cls, heap: EventQueue, waiting: Request, following: Request, count: Array
+    ) -> "BlockEventQueue":
         """For `count` steps, which serve the waiting request and then those that follow."""
         durations = jnp.append(waiting.duration, following.duration[:-1])
         due = _due_steps(following.gap, durations)
@@ -48,7 +50,7 @@ class Agenda(NamedTuple):
         first: Array,
         width: Array,
         end: Array,
-    ) -> tuple["Agenda", Array]:
+    ) -> tuple["BlockEventQueue", Array]:
         """Light the slots until `end`, which must be that of the step's own request."""
         heap, used, cell = self.heap.light(used, route, core, first, width, end)
         lit, due = route.hops > 0, at(self.due, self.step)
@@ -57,9 +59,9 @@ class Agenda(NamedTuple):
         # The write depends on the read, so that XLA does not copy the heads.
         heads = put(self.heads, jnp.maximum(self.step, at(entries, self.step, _NEXT)), row)
         heap = heap.push(cell, end, lit & (due < 0))
-        return Agenda(heap, self.due, heads, entries, self.step), used
+        return BlockEventQueue(heap, self.due, heads, entries, self.step), used
 
-    def release(self, network: Network, used: Array, now: Array) -> tuple["Agenda", Array]:
+    def release(self, network: Network, used: Array, now: Array) -> tuple["BlockEventQueue", Array]:
         """Free the slots that fall due by the next arrival, which `now` must be."""
 
         def darken(carry: tuple[Array, Array]) -> tuple[Array, Array]:

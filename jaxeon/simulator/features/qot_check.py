@@ -11,11 +11,11 @@ from jax import Array, lax
 from jaxeon import spectrum
 from jaxeon.network import FibreRoute, Network
 from jaxeon.physical.optics import Optics
-from jaxeon.simulator.light import Light, by_row, lit_beside, noise_on, of_fibre
+from jaxeon.simulator.features.qot_state import QotState, by_row, lit_beside, noise_on, of_fibre
 from jaxeon.support.loops import native
 
 
-class Verdict(NamedTuple):
+class QotResult(NamedTuple):
     """On one route, for each core and first slot."""
 
     format: Array  # int32: the best that fits and has its headroom, or -1
@@ -36,8 +36,10 @@ def rows_for(optics: Optics, size: Array) -> Array:
     return jnp.where(same, jnp.arange(same.shape[1]), -1).max(-1)
 
 
-def _victims(optics: Optics, light: Light, crossed: Array, fibre: Array, batched: bool) -> _Victims:
-    here: Light = of_fibre(light, fibre)
+def _victims(
+    optics: Optics, light: QotState, crossed: Array, fibre: Array, batched: bool
+) -> _Victims:
+    here: QotState = of_fibre(light, fibre)
 
     def shares(other: Array) -> list[Array]:
         """What another fibre adds to each one's noise, and to its share of the route."""
@@ -58,7 +60,7 @@ def _victims(optics: Optics, light: Light, crossed: Array, fibre: Array, batched
     return _Victims(bearable, jnp.where(lit & (sums[-1] > spare) & bool(optics.beside), ends, 0))
 
 
-def _harmful_at_once(optics: Optics, light: Light, route: FibreRoute) -> tuple[Array, Array]:
+def _harmful_at_once(optics: Optics, light: QotState, route: FibreRoute) -> tuple[Array, Array]:
     """Which signals some lightpath could not bear, bool[cores, widths, slots], and `fragile`."""
     crossed, slot = route.crosses(len(light.power)), jnp.arange(light.power.shape[-1])
     victims = jax.vmap(lambda fibre: _victims(optics, light, crossed, fibre, True))(route.fibres)
@@ -69,7 +71,7 @@ def _harmful_at_once(optics: Optics, light: Light, route: FibreRoute) -> tuple[A
 
 
 def _harmful_in_turn(
-    optics: Optics, light: Light, route: FibreRoute, loudest: Array
+    optics: Optics, light: QotState, route: FibreRoute, loudest: Array
 ) -> tuple[Array, Array]:
     """The same, from only those that could not bear the `loudest` signal right beside them."""
     (fibres, cores, slots), shape = light.power.shape, optics.gain.shape
@@ -93,7 +95,7 @@ def _harmful_in_turn(
     return lax.fori_loop(0, route.hops, on_hop, nothing)
 
 
-def _route_noise(optics: Optics, light: Light, route: FibreRoute, batched: bool) -> Array:
+def _route_noise(optics: Optics, light: QotState, route: FibreRoute, batched: bool) -> Array:
     def on_hop(hop: Array) -> Array:
         fibre = route.fibres[hop]
         return noise_on(optics, fibre, of_fibre(light, fibre))
@@ -105,16 +107,16 @@ def _route_noise(optics: Optics, light: Light, route: FibreRoute, batched: bool)
     return lax.fori_loop(0, route.hops, lambda hop, total: total + on_hop(hop), start)
 
 
-def judge(
-    network: Network, used: Array, light: Light, route: FibreRoute, size: Array, batched: bool
-) -> Verdict:
+def check_qot(
+    network: Network, used: Array, light: QotState, route: FibreRoute, size: Array, batched: bool
+) -> QotResult:
     """Weigh every core and slot of one route for a request of `size`."""
-    return (_judge if batched else native(_judge))(network, used, light, route, size, batched)
+    return (_check if batched else native(_check))(network, used, light, route, size, batched)
 
 
-def _judge(
-    network: Network, used: Array, light: Light, route: FibreRoute, size: Array, batched: bool
-) -> Verdict:
+def _check(
+    network: Network, used: Array, light: QotState, route: FibreRoute, size: Array, batched: bool
+) -> QotResult:
     optics, scenario = network.optics, network.scenario
     assert optics
     rows, noise = rows_for(optics, size), _route_noise(optics, light, route, batched)
@@ -149,4 +151,4 @@ def _judge(
         return by_row(row, ~harmful.swapaxes(0, 1)) > 0
 
     may = allowed() if batched else lax.cond(row.max() >= 0, allowed, lambda: row >= 0)
-    return Verdict(best, may, (best >= 0) | spectrum.unpack(starts[0], scenario.slots))
+    return QotResult(best, may, (best >= 0) | spectrum.unpack(starts[0], scenario.slots))

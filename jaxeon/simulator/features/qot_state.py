@@ -18,7 +18,7 @@ from jaxeon.physical.optics import Optics
 from jaxeon.support.loops import native
 
 
-class Light(NamedTuple):
+class QotState(NamedTuple):
     """Each field is [fibres, cores, slots] unless it says otherwise, or one fibre's part of it."""
 
     interference: Array  # int32[fibres, cores, widths, slots]: Σ kernel × power, for any signal
@@ -30,7 +30,7 @@ class Light(NamedTuple):
     noise: Array  # int32: what it gets on this fibre
 
     @classmethod
-    def empty(cls, network: Network) -> "Light":
+    def empty(cls, network: Network) -> "QotState":
         """No lightpath."""
         assert network.optics
         s = network.scenario
@@ -69,7 +69,7 @@ def lit_beside(optics: Optics, lit: Array) -> Array:
     return jnp.stack([by_width[width - 1] for width in optics.widths], 1)
 
 
-def noise_on(optics: Optics, fibre: Array, light: Light) -> Array:
+def noise_on(optics: Optics, fibre: Array, light: QotState) -> Array:
     """What any signal would get on one fibre, given its `light`: int32[cores, widths, slots]."""
     floor, link, coupling = of_fibre((optics.floor, optics.link, optics.coupling), fibre)
     noise = floor + jnp.minimum(light.interference * optics.gain * link, MOST).astype(jnp.int32)
@@ -78,13 +78,18 @@ def noise_on(optics: Optics, fibre: Array, light: Light) -> Array:
     return jnp.minimum(noise + 1, MOST)
 
 
-def _measured(optics: Optics, fibre: Array, light: Light) -> Light:
+def _measured(optics: Optics, fibre: Array, light: QotState) -> QotState:
     return light._replace(noise=by_row(light.row, noise_on(optics, fibre, light).swapaxes(0, 1)))
 
 
 def _switched(
-    optics: Optics, cell: tuple[Array, ...], owner: Array, limit: Array, fibre: Array, light: Light
-) -> Light:
+    optics: Optics,
+    cell: tuple[Array, ...],
+    owner: Array,
+    limit: Array,
+    fibre: Array,
+    light: QotState,
+) -> QotState:
     """One fibre's `light` with a cell (core, first slot, row) lit, or dark if `owner` is -1."""
     (core, first, row), (cores, slots), on = cell, light.power.shape, owner >= 0
     in_core, slot = (jnp.arange(cores) == core)[:, None], jnp.arange(slots)
@@ -92,7 +97,7 @@ def _switched(
     signal = in_core & (slot >= first) & (slot < first + jnp.array(optics.widths)[row])
     spread = lax.dynamic_slice(optics.spreads, (row, 0, slots - first), (1, *optics.gain.shape))
     change = jnp.where(in_core[..., None], jnp.where(on, power, -power) * spread, 0)
-    switched = Light(
+    switched = QotState(
         light.interference + change,
         jnp.where(signal, power * on, light.power),
         light.cells ^ jnp.where(in_core, spectrum.block(first, 1, light.cells.shape[-1]), 0),
@@ -104,7 +109,7 @@ def _switched(
     return _measured(optics, fibre, switched)
 
 
-def _change_fibre(light: Light, fibre: Array, change: Any) -> Light:
+def _change_fibre(light: QotState, fibre: Array, change: Any) -> QotState:
     def put(table: Array, row: Array) -> Array:
         return lax.dynamic_update_index_in_dim(table, row, fibre, 0, allow_negative_indices=False)
 
@@ -119,12 +124,12 @@ def _change_fibre(light: Light, fibre: Array, change: Any) -> Light:
 
 def with_lightpath(
     optics: Optics,
-    light: Light,
+    light: QotState,
     route: FibreRoute,
     cell: tuple[Array, ...],
     limit: Array,
     batched: bool,
-) -> Light:
+) -> QotState:
     """Light a cell (core, first slot, row) on each fibre of a route, which may have no hops."""
     switch = partial(_switched, optics, cell, jnp.int32(route.fibres[0]), limit)
     if batched:
@@ -133,13 +138,13 @@ def with_lightpath(
             crossed(len(light.power)), lit, light
         )
 
-    def on_hop(hop: Array, light: Light) -> Light:
+    def on_hop(hop: Array, light: QotState) -> QotState:
         return _change_fibre(light, jnp.int32(route.fibres[hop]), switch)
 
     return native(lax.fori_loop)(0, route.hops, on_hop, light)
 
 
-def within(optics: Optics, light: Light, used: Array, batched: bool) -> Light:
+def within(optics: Optics, light: QotState, used: Array, batched: bool) -> QotState:
     """Without the lightpaths whose slots are no longer `used`."""
     fibres, cores, slots = light.power.shape
     if batched:  # any number may have gone, so it is all counted again
@@ -154,11 +159,11 @@ def within(optics: Optics, light: Light, used: Array, batched: bool) -> Light:
         )
         return jax.vmap(partial(_measured, optics))(jnp.arange(fibres), left)
 
-    def darken(light: Light, number: Array) -> Light:
+    def darken(light: QotState, number: Array) -> QotState:
         band = spectrum.WORD * used.shape[-1]
         fibre, core, first = number // (band * cores), number // band % cores, number % band
 
-        def switch(fibre: Array, light: Light) -> Light:
+        def switch(fibre: Array, light: QotState) -> QotState:
             cell = core, first, light.row[core, first]
             return _switched(optics, cell, jnp.int32(-1), light.limit[core, first], fibre, light)
 

@@ -1,0 +1,1 @@
+"""The two layouts: one replica at a time on a CPU, or many at once under `vmap`."""

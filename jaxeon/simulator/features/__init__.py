@@ -1,0 +1,1 @@
+"""What a network may have beyond the plain rules, a module for each."""
