@@ -10,6 +10,7 @@ import jaxeon
 from jaxeon import slices
 from jaxeon.eval import Report
 from jaxeon.reports.repeating import commands
+from tests.released import write_files_6082368 as second
 from tests.released.write_files import FILES, RESUMED, RUNS, SQN_RESUMED, decisions, resume
 
 
@@ -43,6 +44,13 @@ def test_a_run_resumes_to_where_the_release_took_it(name, tmp_path):
         assert decisions(name, tmp_path / name) == expected["resumed"]
 
 
+@pytest.mark.filterwarnings("ignore:this run has only")
+@pytest.mark.parametrize("name", second.RUNS)
+def test_a_run_of_the_second_release_resumes_to_where_that_took_it(name, tmp_path):
+    expected, row = read(second.FILES / "expected.json")[name], second.resume(name, tmp_path / name)
+    assert as_far_as(expected, row) == pytest.approx(expected, 1e-3, 1e-5)
+
+
 def test_a_soft_q_run_resumes(tmp_path):
     shutil.copytree(FILES / "sqn", tmp_path / "sqn")
     before = read(next(FILES.glob("sqn/*/run.json")))["run"]
@@ -59,9 +67,10 @@ def test_a_scenario_file_means_what_it_did(command):
     assert Path("now.csv").read_text() == (FILES / "decisions.csv").read_text()
 
 
-def test_results_open_whole(tmp_path):
-    Report.read_json(FILES / "results.json").write_json(tmp_path / "again.json")
-    before = read("results.json")
+@pytest.mark.parametrize("folder", [FILES, second.FILES], ids=["format 1", "format 2"])
+def test_results_open_whole(folder, tmp_path):
+    Report.read_json(folder / "results.json").write_json(tmp_path / "again.json")
+    before = read(folder / "results.json")
     assert as_far_as(before, read(tmp_path / "again.json")) == before
 
 
@@ -78,6 +87,24 @@ def test_results_can_be_repeated():
     for old, new in zip(before.results, now.results, strict=True):
         assert new.replica_blocking == old.replica_blocking
         assert (new.utilization, new.mean_hops) == pytest.approx((old.utilization, old.mean_hops))
+
+
+def test_a_study_of_the_second_release_resumes_to_the_same_figures(command):
+    for name in ("links.csv", "scenario.toml"):
+        shutil.copy(second.FILES / name, name)
+    Path("first.py").write_text(second.FIRST)
+    before = read(second.FILES / "results.json")
+    Path("results.json").write_text(json.dumps(before | {"results": before["results"][1:]}))
+    status, _, err = command(second.STUDY, "--resume")
+    assert (status, "first.py:first has changed" in err) == (0, True), err
+    for old, new in zip(
+        before["results"], read(Path("results.json").resolve())["results"], strict=True
+    ):
+        assert new["replica_blocking"] == old["replica_blocking"]
+        assert new["physical"].pop("formats") == old["physical"].pop("formats")
+        assert new["physical"] == pytest.approx(old["physical"], 1e-4)
+        for figure in ("utilization", "bandwidth_blocking", "mean_hops", "moves_per_request"):
+            assert new[figure] == pytest.approx(old[figure])
 
 
 def test_a_snapshot_and_a_plan_open_whole():

@@ -10,11 +10,16 @@ import pytest
 import jaxeon
 import jaxeon.gym
 from jaxeon.agents.rewards import REWARDS
-from tests.released.write_interface import COMMANDS, FILE, arguments, flags, members
+from jaxeon.agents.settings import SHIPPED
+from tests.released.write_interface import COMMANDS, FOLDER, arguments, flags, members
 
-RELEASED = json.loads(FILE.read_text("utf-8"))
 WIDER = {None: ("?", "+", "*"), 0: ("?", "*"), "+": ("*",), "?": ("*",)}
 """For each count of a flag's values, the others that take the same command lines."""
+
+
+@pytest.fixture(params=["37d69bc", "6082368"])
+def released(request):
+    return json.loads((FOLDER / f"interface-{request.param}.json").read_text("utf-8"))
 
 
 def broken_calls(before, now):
@@ -48,9 +53,9 @@ def test_each_kind_of_break_is_noticed(now, broken):
     assert broken_calls(arguments(lambda a, b=1, *, c=2, **more: 0), arguments(now)) == broken
 
 
-def test_names_and_arguments():
+def test_names_and_arguments(released):
     broken = {}
-    for name, before in RELEASED["names"].items():
+    for name, before in released["names"].items():
         module, _, inner = name.partition(":")
         owner, _, member = inner.partition(".")
         found = pkgutil.resolve_name(f"{module}:{owner}")
@@ -63,11 +68,14 @@ def test_names_and_arguments():
 
 
 @pytest.mark.parametrize("name", COMMANDS)
-def test_flags(name):
+def test_flags(name, released):
     prefix, now = f"{name}: ", flags(name)
     before = {
-        k.removeprefix(prefix): v for k, v in RELEASED["flags"].items() if k.startswith(prefix)
+        k.removeprefix(prefix): v for k, v in released["flags"].items() if k.startswith(prefix)
     }
+    if not before:
+        assert name == "report"  # the first release had no such command
+        return
     assert [flag for flag in before if flag not in now] == []
     for flag, new in now.items():
         old = before.get(flag, new | {"required": False})
@@ -78,18 +86,19 @@ def test_flags(name):
         assert old["default"] is None or new["default"] in (old["default"], None), flag
 
 
-def test_built_in_scenarios_are_as_they_were():
-    for name, before in RELEASED["scenarios"].items():
+def test_built_in_scenarios_are_as_they_were(released):
+    for name, before in released["scenarios"].items():
         now = jaxeon.load_scenario(name).to_dict()
         now |= {"topology": now["topology"]["name"], "format_version": before["format_version"]}
         assert json.loads(json.dumps({key: now[key] for key in before})) == before
 
 
-def test_built_in_names_and_what_a_policy_reads():
-    assert set(RELEASED["built in"]["rewards"]) <= set(REWARDS)
+def test_built_in_names_and_what_a_policy_reads(released):
+    assert set(released["built in"].get("agents", ())) <= set(SHIPPED)
+    assert set(released["built in"]["rewards"]) <= set(REWARDS)
     assert {"jaxeon/Path-v0", "jaxeon/PathSlot-v0"} <= set(gymnasium.registry)
     network = jaxeon.build_network(jaxeon.load_scenario(k=3))
-    for name in RELEASED["built in"]["heuristics"]:
+    for name in released["built in"]["heuristics"]:
         assert isinstance(jaxeon.load_policy(name, network), jaxeon.Policy)
     request = jax.eval_shape(lambda key: jaxeon.reset(network, key), jax.random.key(0)).request
     for field in ("source", "target", "size", "holding", "noise", "duration"):

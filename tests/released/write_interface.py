@@ -1,8 +1,10 @@
-"""Describes the names, arguments and flags that the manual of commit 37d69bc offers.
+"""Describes the names, arguments and flags that the manual of each release offers.
 
-`interface.json` is what this wrote with that commit on the path, and is never written again:
+`interface-COMMIT.json` is what this wrote with that commit on the path, and is never written again:
 
-    PYTHONPATH=<a checkout of 37d69bc> python tests/released/write_interface.py
+    PYTHONPATH=<a checkout of COMMIT> python tests/released/write_interface.py COMMIT
+
+The lists below are those of the latest release.
 """
 
 import argparse
@@ -10,17 +12,25 @@ import contextlib
 import inspect
 import json
 import pkgutil
+import sys
 from pathlib import Path
 from unittest import mock
 
-FILE = Path(__file__).with_name("interface.json")
+import jaxeon
+from jaxeon.scenario.builtin import SCENARIOS
+
+FOLDER = Path(__file__).parent
 
 NAMES = {
     "jaxeon": "InputError InputWarning load_topology Topology load_scenario Scenario build_network "
     "Network reset step time_left State Placement Outcome load_policy Policy evaluate replay "
-    "decide train",
+    "decide train feasible_starts python_policy load_checkpoint make_env",
+    "jaxeon.env": "Environment EnvState TimeStep",
+    "jaxeon.physical": "gsnr Quality",
+    "jaxeon.reports": "combine write_latex write_html",
+    "jaxeon.plots.quality": "plot_gsnr",
     "jaxeon.eval": "evaluate Report Result CarriedLoad decision_latency state_after replay Replay "
-    "Trace decide Decision",
+    "Trace decide Decision Comparison cut_set_estimate repacking_estimate fill Fill",
     "jaxeon.topology": "link_betweenness summarise",
     "jaxeon.spectrum": "pack unpack block complement count lowest highest nth run_edges "
     "fitting_starts NONE",
@@ -36,26 +46,22 @@ NAMES = {
     "jaxeon.plots.map": "plot_map",
     "jaxeon.plots.learning": "plot_learning",
     "jaxeon.gym": "Env VectorEnv",
-    "jaxeon.slices": "SliceModel slice_model Snapshot generate_snapshot load_snapshot Plan "
-    "defragment compare_triggers train_sqn",
-    "jaxeon.multidomain": "Demand MultiDomainNetwork Route Router Served generate_demands "
-    "generate_network load_network read_demands serve write_demands",
+    "jaxeon.slices": " ".join(jaxeon.slices.__all__),
+    "jaxeon.multidomain": " ".join(jaxeon.multidomain.__all__),
 }
 CONSTRUCTED = ("Placement", "Trace", "Decision", "Env", "VectorEnv", "Demand", "Router")
 """The classes that users call. They get the others from functions."""
 SOME_MEMBERS = {
     "State": "used request",
     "Policy": "__call__",
+    "Environment": "reset step network observation_shape num_actions",
+    "EnvState": "simulator",
     "Network": "scenario candidates route width free starts",
     "SliceModel": "topology slots k max_splits demands to_dict",
     "Snapshot": "model splits to_dict",
 }
 """The classes whose other members are internal."""
-COMMANDS = "eval,replay,train,train sqn,topology,route,generate,defrag,slices".split(",")  # noqa: SIM905
-SCENARIOS = (
-    "deeprmsa-nsfnet deeprmsa-cost239 deeprmsa-usnet mfdrl-nsfnet mfdrl-cost239 mask-jpn25 "
-    "mask-jpn48 cala-europe cala-german"
-)
+COMMANDS = "eval,report,replay,train,train sqn,topology,route,generate,defrag,slices".split(",")  # noqa: SIM905
 
 
 def members(kind):
@@ -111,24 +117,24 @@ def _names():
                     yield f"{module}:{name}.{member}", arguments(method) if called else None
 
 
-def _write():
-    import jaxeon
+def _write(commit):
     from jaxeon.agents.rewards import REWARDS
+    from jaxeon.agents.settings import SHIPPED
     from jaxeon.policies import HEURISTICS
 
-    scenarios = {name: jaxeon.load_scenario(name).to_dict() for name in SCENARIOS.split()}
+    scenarios = {name: jaxeon.load_scenario(name).to_dict() for name in SCENARIOS}
     parts = {
         "names": dict(_names()),
         "flags": {f"{c}: {flag}": facts for c in COMMANDS for flag, facts in flags(c).items()},
         "scenarios": {n: s | {"topology": s["topology"]["name"]} for n, s in scenarios.items()},
-        "built in": {"heuristics": list(HEURISTICS), "rewards": list(REWARDS)},
+        "built in": {"heuristics": list(HEURISTICS), "rewards": list(REWARDS), "agents": SHIPPED},
     }
     blocks = (  # an entry a line
         f'"{title}": {{\n' + ",\n".join(json.dumps({k: v})[1:-1] for k, v in part.items()) + "\n}"
         for title, part in parts.items()
     )
-    FILE.write_text("{\n" + ",\n".join(blocks) + "\n}\n", "utf-8")
+    (FOLDER / f"interface-{commit}.json").write_text("{\n" + ",\n".join(blocks) + "\n}\n", "utf-8")
 
 
 if __name__ == "__main__":
-    _write()
+    _write(sys.argv[1])
