@@ -30,7 +30,6 @@ COMMANDS = (
     "train deeprmsa --requests 1000 --out run --resume",
     f"eval --policy ksp-ff scarcity-net run {SHORT} --json results.json --plot results.png",
     f"eval --policy ksp-ff --batched {SHORT}",
-    f"eval --policy ksp-ff {SHORT}",  # from the programs that were kept
     "report results.json --html results.html --latex results.tex",
     "generate --domains 2 --nodes 20 --requests 10 --out net",
     "route --topology net/links.csv --domains net/nodes.csv --demands net/demands.csv --slots 32",

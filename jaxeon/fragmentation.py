@@ -78,26 +78,35 @@ def link_matrix(network: Network, used: Array, links: Sequence[int] | Array) -> 
     return by_link[jnp.asarray(links)].swapaxes(0, 1)
 
 
-def perimeter_and_area(matrix: Array, slots: int) -> tuple[Array, Array]:
+def perimeter_and_area(
+    matrix: Array, slots: int, in_service: Array | None = None
+) -> tuple[Array, Array]:
     """The two counts of `fragmentation_degree`: int32 scalars."""
     along = (matrix ^ spectrum.shift_down(matrix, 1)) & spectrum.below(slots - 1, matrix.shape[-1])
     across = matrix[..., 1:, :] ^ matrix[..., :-1, :]
+    if in_service is not None:
+        along &= in_service & spectrum.shift_down(in_service, 1)
+        across &= in_service[..., 1:, :] & in_service[..., :-1, :]
     perimeter = spectrum.count(along.ravel()) + spectrum.count(across.ravel())
     return perimeter, spectrum.count(matrix.ravel())
 
 
-def fragmentation_degree(matrix: Array, slots: int) -> Array:
+def fragmentation_degree(matrix: Array, slots: int, in_service: Array | None = None) -> Array:
     """Equation 4: 1 - perimeter / (4 × area) of the used slots, so 1 is the most compact.
 
     `matrix` is uint32[..., links, words]. Perimeter and area are summed over any leading axes. The
-    perimeter counts (used, free) neighbours inside the matrix. An empty matrix scores 1.
+    perimeter counts (used, free) neighbours inside the matrix. An empty matrix scores 1. With
+    `in_service`, in the same shape, any other slot lies outside the matrix.
     """
-    perimeter, area = perimeter_and_area(matrix, slots)
+    perimeter, area = perimeter_and_area(matrix, slots, in_service)
     return 1 - perimeter / (4 * jnp.maximum(area, 1))
 
 
-def shannon_entropy(used: Array, slots: int) -> Array:
-    """-Σ (f / S) ln(f / S) over the free blocks of each row: uint32[..., words] → float32[...]."""
-    shares = np.arange(1, slots + 1) / slots
+def shannon_entropy(used: Array, slots: int, in_service: int | None = None) -> Array:
+    """-Σ (f / S) ln(f / S) over the free blocks of each row: uint32[..., words] → float32[...].
+
+    S is `slots`, or `in_service` if only so many of them could be free.
+    """
+    shares = np.arange(1, slots + 1) / (in_service or slots)
     terms = jnp.asarray(np.append(0, -shares * np.log(shares)), jnp.float32)
     return terms[spectrum.run_lengths(spectrum.complement(used, slots))].sum(-1)

@@ -2,9 +2,11 @@
 
 import inspect
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
+
+import jax
 
 from jaxeon.agents.settings import SHIPPED
 from jaxeon.errors import InputError, check_choice, unknown_name
@@ -12,7 +14,7 @@ from jaxeon.network import Network
 from jaxeon.policies import HEURISTICS
 from jaxeon.policies.user import policy_from_function
 from jaxeon.simulator import Policy
-from jaxeon.simulator.policy import PolicyFunction
+from jaxeon.simulator.policy import Origin, PolicyFunction
 from jaxeon.support.user_code import load_function, names_a_file
 
 
@@ -39,19 +41,20 @@ def load_policy(source: PolicySource, network: Network) -> Policy:
 
     - a heuristic's name, with any settings: `"ksp-ff"`, `"lb:weight=0.3,period=500"`;
     - the name of an agent whose weights ship for the scenario, or a checkpoint folder;
-    - `"file.py:function"`, or the function itself: `(network, state)` → `Placement`.
+    - `"file.py:function"`, or the function itself: `(network, state)` → `Placement`;
+    - a `Policy`. One that was loaded for another network is made anew, or refused.
     """
     if isinstance(source, Policy):
-        return source
+        return source.on(network)
     if callable(source):
         return policy_from_function(source, network)
     offered = {}
     if isinstance(source, WithCode):
         offered = {"observation": source.observation, "actor": source.actor}
         source = source.source
-    name, _, settings = str(source).partition(":")
-    if heuristic_named(source):
-        return HEURISTICS[name](network, **_settings(name, settings))
+    name = str(source).partition(":")[0]
+    if isinstance(source, str) and name in HEURISTICS:
+        return _heuristic(source, network)
     if names_a_file(source):
         return policy_from_function(load_function("policy", str(source)), network)
 
@@ -68,10 +71,11 @@ def load_policy(source: PolicySource, network: Network) -> Policy:
     raise unknown_name("policy", name, [*HEURISTICS, *SHIPPED, *ESTIMATES])
 
 
-def heuristic_named(source: PolicySource) -> str | None:
-    """The name with its settings, if `load_policy` takes it for a heuristic's."""
-    text = source.source if isinstance(source, WithCode) else source
-    return text if isinstance(text, str) and text.partition(":")[0] in HEURISTICS else None
+def _heuristic(text: str, network: Network) -> Policy:
+    name, _, settings = text.partition(":")
+    policy = HEURISTICS[name](network, **_settings(name, settings))
+    origin = Origin(network.scenario, _heuristic, text) if jax.tree.leaves(policy) else None
+    return replace(policy, tables_only=True, origin=origin)
 
 
 def policy_label(source: PolicySource) -> str:

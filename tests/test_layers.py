@@ -12,7 +12,7 @@ LAYERS = [
     "scenario",
     "physical",
     "network",
-    "fragmentation rmsf",
+    "backend fragmentation rmsf",
     "simulator",
     "policies",
     "agents",

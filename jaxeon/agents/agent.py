@@ -11,10 +11,10 @@ from flax import nnx
 from jax import Array
 
 from jaxeon.agents.view import Observation, View, Viewer, look, placement_of, view_shapes
+from jaxeon.backend import Backend
 from jaxeon.network import Network
 from jaxeon.simulator import Placement, State
 from jaxeon.support.modes import in_32_bits
-from jaxeon.support.products import looped
 
 _MASKED = -1e9  # its probability is exactly 0, and unlike -inf it makes no NaN
 
@@ -57,7 +57,7 @@ class Design:
     portable: bool = False  # one set of weights fits every scenario
     observing: Callable[[Observation], "Design"] | None = None  # itself, on another observation
     built_in: bool = True  # its model holds nothing but weights, so a trace shows all of it
-    remember: Callable[[Network, State], Any] | None = None  # as a policy, to view faster
+    refresh: Callable[[Network, State], Any] | None = None  # as a policy: see `Policy`
 
 
 class Agent:
@@ -92,10 +92,9 @@ class Agent:
         """float32[..., actions], with any leading axes."""
         return jnp.where(mask, self._part("actor", params)(features), _MASKED)
 
-    def logits_for(self, params: Any, view: View, batched: bool) -> Array:
+    def logits_for(self, params: Any, view: View, backend: Backend) -> Array:
         """`logits` to act on in one view. Alone on a CPU, they can be part of a native routine."""
-        logits = partial(self.logits, params, view.features, view.mask)
-        return logits() if batched else looped(logits)
+        return backend.infer(partial(self.logits, params, view.features, view.mask))
 
     def value(self, params: Any, summary: Array) -> Array:
         """The expected return: float32[...]."""
@@ -109,5 +108,5 @@ class Agent:
         """The most likely action: the agent as a policy."""
         view = self.view(network, state)
         with jax.default_matmul_precision("highest"):  # a GPU's default would round to 10 bits
-            logits = self.logits_for(params, view, state.batched)
+            logits = self.logits_for(params, view, state.backend)
         return placement_of(view, jnp.argmax(logits))

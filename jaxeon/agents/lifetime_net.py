@@ -3,11 +3,10 @@
 It reads only the request and how full the network is, so one set of weights runs on any scenario.
 """
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from flax import nnx
-from jax import Array, lax
+from jax import Array
 
 from jaxeon.agents.agent import ActorCritic, Design, Mlp
 from jaxeon.agents.observations import squash
@@ -55,7 +54,7 @@ def _parts(
     """A block's price by moment and demand, then its slots' parts, then its edges'."""
     route, priced = block.route, market.priced
     positions = positions_taken(priced, network, prices.stock.starts, *block[1:])
-    costs = jnp.where(priced.wanted.meeting(route, state.batched), prices.stock.prices, 0)
+    costs = jnp.where(priced.wanted.meeting(state.backend, route), prices.stock.prices, 0)
     by_moment = jnp.split(costs * positions, MOMENTS, -1)
     taken = totals([moment[size] for moment in by_moment for size in (0, 1)])
     slots = jnp.where(route.real, jnp.stack(prices.slots)[:, route.fibres], 0).sum(-1)
@@ -64,7 +63,7 @@ def _parts(
     return jnp.concatenate([priced.unit * jnp.stack(taken), block.width * slots, EDGE_UNIT * edges])
 
 
-def _remember(network: Network, state: State) -> Tally | None:
+def _refresh(network: Network, state: State) -> Tally | None:
     return tally_of(_market(network).present, network, state)
 
 
@@ -83,7 +82,7 @@ def lifetime_net(settings: Settings) -> Design:
             return _parts(market, network, state, prices, left, block)
 
         blocks = offered(network, state, offers)
-        found = jax.vmap(parts)(blocks) if state.batched else lax.map(parts, blocks)
+        found = state.backend.map(parts, blocks)
         context = [
             longevity(state),
             2 * state.request.size / network.traffic.sizes.max() - 1,
@@ -96,4 +95,4 @@ def lifetime_net(settings: Settings) -> Design:
         actor = Weigher(shapes.features.shape[-1], settings.width, settings.depth, rngs)
         return ActorCritic(actor, Mlp(shapes.summary.size, 32, 2, 1, rngs))
 
-    return Design(view, model, reads_ends=True, portable=True, remember=_remember)
+    return Design(view, model, reads_ends=True, portable=True, refresh=_refresh)

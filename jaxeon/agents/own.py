@@ -20,7 +20,8 @@ from jaxeon.agents.view import Observation, View
 from jaxeon.errors import InputError, InputWarning, check_choice
 from jaxeon.network import Network
 from jaxeon.simulator import Placement, State
-from jaxeon.simulator.rules import allocate, state_shapes
+from jaxeon.simulator.rules import allocate
+from jaxeon.simulator.start import state_shapes
 from jaxeon.support.modes import in_32_bits, jit_disabled
 from jaxeon.support.user_code import blaming, check_array, check_compiles, name_of
 

@@ -7,9 +7,8 @@ blocked, before any further departure.
 from collections.abc import Callable
 from functools import lru_cache
 
-import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxeon import spectrum
 from jaxeon.fragmentation import (
@@ -68,22 +67,15 @@ def expected_blocking(network: Network, before: State, after: State, outcome: Ou
     For an agent that refuses nothing, it tracks blocking with far less noise than real requests do.
     """
 
-    def blocked_on_all(probe: Request) -> Array:
-        starts = network.starts(after.used, network.candidates(probe), probe.size)
-        return spectrum.union(starts.ravel(), 0) == 0
-
-    def blocked_in_turn(probe: Request) -> Array:
-        def full(path: Array) -> Array:
+    def blocked(probe: Request) -> Array:
+        def fits(path: Array) -> tuple[Array, None]:
             starts = network.starts(after.used, network.route(probe, path), probe.size)
-            return (path < network.scenario.k) & (starts == 0).all()
+            return spectrum.union(starts.ravel(), 0) != 0, None
 
-        return lax.while_loop(full, lambda path: path + 1, jnp.int32(0)) == network.scenario.k
+        return ~after.backend.first_of(network.k, network.k, fits, None)[0]
 
     imagined = after.stream._replace(key=after.stream.key ^ (before.request.noise | 1))
-    probes = upcoming(network, imagined, _PROBES)
-    if after.batched:
-        return -jax.vmap(blocked_on_all)(probes).mean(dtype=jnp.float32)
-    return -lax.map(blocked_in_turn, probes).mean(dtype=jnp.float32)
+    return -after.backend.map(blocked, upcoming(network, imagined, _PROBES)).mean(dtype=jnp.float32)
 
 
 def with_foresight(reward: Reward, share: float) -> Reward:

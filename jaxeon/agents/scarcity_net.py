@@ -8,7 +8,7 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 from flax import nnx
-from jax import Array, lax
+from jax import Array
 
 from jaxeon import spectrum
 from jaxeon.agents.agent import ActorCritic, Design, Mlp
@@ -96,11 +96,11 @@ def _losses(
 
     def losses(block: Block) -> list[Array]:
         positions = positions_taken(market, network, stock.starts, *block[1:])
-        positions = jnp.where(market.wanted.meeting(block.route, state.batched), positions, 0)
+        positions = jnp.where(market.wanted.meeting(state.backend, block.route), positions, 0)
         taken = totals([table[i] * positions[i] for table in prices for i in (0, 1)])
         return [market.unit * units for units in taken]
 
-    return jax.vmap(losses)(blocks) if state.batched else lax.map(losses, blocks)
+    return state.backend.map(losses, blocks)
 
 
 def _loads(blocks: Block, shares: list[Array]) -> list[Array]:
@@ -139,8 +139,8 @@ def _over_time(
     """The same for the lightpaths that will still be there soon, and their neighbours' lives."""
     left = time_left(network, state)
     staying = spectrum.pack(left > (_SOON * state.request.duration).astype(jnp.int32))
-    soon = staying | jnp.where(network.failed[:, None, None], state.used, 0)
-    stock_soon, fullness = supply(market, network, soon, state.batched), occupancy(network, soon)
+    soon = staying | state.closed
+    stock_soon, fullness = supply(market, network, state, soon), occupancy(network, soon)
     losses = _losses(
         market, network, state, stock_soon, blocks, [stock_soon.prices, stock.prices >> 4]
     )
@@ -152,7 +152,7 @@ def _over_time(
     ]
 
 
-def _remember(network: Network, state: State) -> Tally | None:
+def _refresh(network: Network, state: State) -> Tally | None:
     return tally_of(_market(network), network, state)
 
 
@@ -183,4 +183,4 @@ def scarcity_net(settings: Settings) -> Design:
         actor = Repricer(shapes.features.shape[-1], settings.width, settings.depth, rngs)
         return ActorCritic(actor, Mlp(shapes.summary.size, 32, 2, 1, rngs))
 
-    return Design(view, model, reads_ends=settings.holding_times, portable=True, remember=_remember)
+    return Design(view, model, reads_ends=settings.holding_times, portable=True, refresh=_refresh)

@@ -9,8 +9,7 @@ from jax import Array
 
 from jaxeon.network import Network
 from jaxeon.simulator import Placement, State
-from jaxeon.simulator.rules import state_shapes
-from jaxeon.support.loops import native
+from jaxeon.simulator.start import state_shapes
 from jaxeon.support.modes import in_32_bits
 
 
@@ -36,7 +35,7 @@ def placement_of(view: View, action: Array) -> Placement:
 
 def look(view: Viewer, network: Network, state: State) -> View:
     """The waiting request as the agent sees it, compiled whole where it is alone on a CPU."""
-    return (view if state.batched else native(view))(network, state)
+    return state.backend.routine(view)(network, state)
 
 
 @in_32_bits

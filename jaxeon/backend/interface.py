@@ -1,117 +1,187 @@
-"""Control flow in two forms, so that one set of rules serves a CPU and an accelerator.
+"""What a backend offers: the shapes of loop in which the rules are written, once for both layouts.
 
-Alone on a CPU, a loop does just the work that is due. `batched`, it does all the work that could
+The sequential backend does just the work that is due. The batched one does all the work that could
 be due, up to the static bound `most`, and masks the rest: no loop has an unknown length, so an
-accelerator never waits for the host. Both forms give the same result, to the last bit.
+accelerator never waits for the host. Both give the same result, to the last bit.
 """
 
 import functools
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
-from jax.core import Tracer
+from jax import Array
 from jax.typing import ArrayLike
 
+from jaxeon.backend.departures.interface import Departures
+from jaxeon.network import Network
+
 Value = TypeVar("Value")
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+NO_RANK = 2**31 - 1
+"""The rank of an entry that `Backend.first_by_rank` is not to try."""
 
 
 def select(flag: ArrayLike, chosen: Value, other: Value) -> Value:
     """`jnp.where` on pytrees."""
+    if flag is True:
+        return chosen
     return jax.tree.map(functools.partial(jnp.where, flag), chosen, other)
 
 
-def when(batched: bool, flag: ArrayLike, step: Callable[[Value], Value], carry: Value) -> Value:
-    """`step(carry) if flag else carry`. Outside `jit` and not batched, `step` is plain Python."""
-    if batched:
-        return select(flag, step(carry), carry)
-    if not isinstance(flag, Tracer):
-        return step(carry) if flag else carry
-    # Unlike a conditional, a loop that runs once or never does not copy what it carries.
-    once = lax.while_loop(lambda c: c[0], lambda c: (jnp.bool_(False), step(c[1])), (flag, carry))
-    return once[1]
+class Backend(ABC):
+    """A layout. It is a pytree with no array, so it is chosen when code is traced."""
 
+    batched: ClassVar[bool]
 
-def repeat(
-    batched: bool,
-    most: int,
-    unfinished: Callable[[Value], ArrayLike],
-    step: Callable[[Value], Value],
-    carry: Value,
-) -> Value:
-    """Take `step` while `unfinished`. Outside `jit` and not batched, `step` is plain Python."""
-    if batched:
-        return lax.fori_loop(0, most, lambda _, c: when(True, unfinished(c), step, c), carry)
-    while not isinstance(flag := unfinished(carry), Tracer):
-        if not flag:
-            return carry
-        carry = step(carry)
-    return lax.while_loop(unfinished, step, carry)
+    @abstractmethod
+    def no_departures(self, network: Network, by_slot: bool) -> Departures:
+        """An empty store. `by_slot`, end times are cheap to read and lightpaths can be removed."""
 
+    @abstractmethod
+    def routine(self, function: Function) -> Function:
+        """The function, compiled whole where that is faster."""
 
-def _row(rows: Value, index: ArrayLike) -> Value:
-    return jax.tree.map(lambda array: array[index], rows)
+    @abstractmethod
+    def infer(self, model: Callable[[], Value]) -> Value:
+        """Call a neural network, in such a way that it can be part of a `routine`."""
 
+    @abstractmethod
+    def bound(self, most: int, otherwise: int) -> int:
+        """`most` if loops need such a bound. If they do not, one program serves every `most`."""
 
-def first_of(
-    batched: bool,
-    count: ArrayLike,
-    most: int,
-    attempt: Callable[[Array], tuple[Array, Value]],
-    nothing: Value,
-) -> tuple[Array, Value]:
-    """Whether any of `count` attempts succeeds, and what the first one gives, or `nothing`."""
-    if batched:
-        succeeds, values = jax.vmap(attempt)(jnp.arange(most))
-        succeeds &= jnp.arange(most) < count
-        found, value = succeeds.any(), _row(values, succeeds.argmax())
-    else:
-        _, found, value = lax.while_loop(
-            lambda c: (c[0] < count) & ~c[1],
-            lambda c: (c[0] + 1, *attempt(c[0])),
-            (jnp.int32(0), jnp.bool_(False), nothing),
-        )
-    return found, select(found, value, nothing)
+    @abstractmethod
+    def map(self, function: Callable[[Any], Value], rows: Any) -> Value:
+        """The function's result for each row, stacked."""
 
+    @abstractmethod
+    def when(self, flag: ArrayLike, step: Callable[[Value], Value], carry: Value) -> Value:
+        """`step(carry) if flag else carry`."""
 
-def best_of(
-    batched: bool, count: ArrayLike, most: int, visit: Callable[[Array, Any], Any], best: Any
-) -> Any:
-    """`count` visits in turn. Batched, each must keep `best` unless it can lower `best[0]`."""
-    if not batched:
-        return lax.fori_loop(0, count, visit, best)
-    rivals = jax.vmap(lambda i: select(i < count, visit(i, best), best))(jnp.arange(most))
-    return _row(rivals, rivals[0].argmin()) if most else best
+    @abstractmethod
+    def either(
+        self, flag: ArrayLike, chosen: Callable[[], Value], other: Callable[[], Value]
+    ) -> Value:
+        """`chosen() if flag else other()`."""
 
+    @abstractmethod
+    def repeat(
+        self,
+        most: int,
+        unfinished: Callable[[Value], ArrayLike],
+        step: Callable[[Value], Value],
+        carry: Value,
+        idles: bool = False,
+    ) -> Value:
+        """Take `step` while `unfinished`. One that `idles` does no harm once that is false."""
 
-def joined(
-    batched: bool,
-    count: ArrayLike,
-    most: int,
-    term: Callable[[Array], Value],
-    join: Callable[[Value, Value], Value],
-    start: Value,
-    unroll: bool = True,
-) -> Value:
-    """`start` joined with a few terms, strictly in order, so that floats round alike.
+    @abstractmethod
+    def for_each(
+        self, count: ArrayLike, most: int, step: Callable[[Array, Value], Value], carry: Value
+    ) -> Value:
+        """Take `step(number, carry)` for each number under `count`. Past it, a step must idle."""
 
-    Costly terms should not `unroll`, or XLA works them out again for each use of the result.
-    """
-    if not batched:
-        return lax.fori_loop(0, count, lambda i, whole: join(whole, term(i)), start)
-    if not unroll:
-        return lax.fori_loop(0, most, lambda i, w: select(i < count, join(w, term(i)), w), start)
-    terms = jax.vmap(term)(jnp.arange(most))
-    for i in range(most):
-        start = select(jnp.less(i, count), join(start, _row(terms, i)), start)
-    return start
+    @abstractmethod
+    def scan(
+        self, count: ArrayLike, step: Callable[..., tuple[Value, Any]], carry: Value, rows: Any
+    ) -> tuple[Value, Any]:
+        """Take `step(carry, row, due)` for the first `count` rows, and stack its second results.
 
+        Those are zero past `count`. A step that is taken there is not `due`, and must idle.
+        """
 
-def summed(batched: bool, count: ArrayLike, most: int, term: Callable[[Array], Array]) -> Array:
-    """The sum of many integer terms."""
-    if batched:
-        return jax.vmap(lambda i: term(i) * (i < count))(jnp.arange(most)).sum(0)
-    zero = jnp.zeros_like(jax.eval_shape(term, jnp.int32(0)))
-    return lax.fori_loop(0, count, lambda i, total: total + term(i), zero)
+    @abstractmethod
+    def first_where(
+        self,
+        count: ArrayLike,
+        most: int,
+        attempt: Callable[[Array], Value],
+        works: Callable[[Value], Array],
+        failure: Value,
+    ) -> Value:
+        """What the first of `count` attempts that `works` gives. If none does, some failure."""
+
+    def first_of(
+        self,
+        count: ArrayLike,
+        most: int,
+        attempt: Callable[[Array], tuple[Array, Value]],
+        nothing: Value,
+    ) -> tuple[Array, Value]:
+        """Whether any of `count` attempts succeeds, and what the first one gives, or `nothing`."""
+        failure = jnp.bool_(False), nothing
+        found, value = self.first_where(count, most, attempt, lambda both: both[0], failure)
+        return found, select(found, value, nothing)
+
+    @abstractmethod
+    def first_by_rank(
+        self,
+        ranks: Array,
+        most: int,
+        attempt: Callable[[Array], tuple[Array, Value]],
+        nothing: Value,
+    ) -> tuple[Array, Value]:
+        """`first_of` the `most` lowest of the distinct `ranks`. An attempt is given its rank."""
+
+    @abstractmethod
+    def best_of(
+        self, count: ArrayLike, most: int, visit: Callable[[Array, Any], Any], best: Any
+    ) -> Any:
+        """`count` visits, each of which must keep `best` unless it can lower `best[0]`."""
+
+    @abstractmethod
+    def reduce(
+        self, join: Any, count: ArrayLike, most: int, term: Callable[[Array], Value], start: Value
+    ) -> Value:
+        """`count` terms joined in any order by a ufunc, such as `jnp.add`.
+
+        `start` is the result for no terms, and joining with it must change nothing.
+        """
+
+    @abstractmethod
+    def reduce_over(
+        self, join: Any, members: Array, term: Callable[[Array], Value], start: Value
+    ) -> Value:
+        """`reduce` over the members of a set that is packed as slots are: uint32[words]."""
+
+    @abstractmethod
+    def fold(
+        self,
+        count: ArrayLike,
+        most: int,
+        term: Callable[[Array], Value],
+        join: Callable[[Value, Value], Value],
+        start: Value,
+        unroll: bool = True,
+    ) -> Value:
+        """`start` joined with a few terms, strictly in order, so that floats round alike.
+
+        Costly terms should not `unroll`, or XLA works them out again for each use of the result.
+        """
+
+    @abstractmethod
+    def cumsum(self, values: Array) -> Array:
+        """The running sums of integers along the last axis."""
+
+    @abstractmethod
+    def update_where(
+        self, flags: Array, update: Callable[[Array, Value], Value], tables: Value
+    ) -> Value:
+        """The tables with `update(number, rows)` in place of each row that is flagged."""
+
+    @abstractmethod
+    def update_in_order(
+        self,
+        numbers: Array,
+        count: ArrayLike,
+        update: Callable[[Value], tuple[Value, ArrayLike]],
+        tables: Value,
+        total: ArrayLike,
+    ) -> tuple[Value, Array]:
+        """Change the rows with the first `count` of the distinct `numbers`.
+
+        `update` gives the new rows, and a number that is added to `total` in that order.
+        """

@@ -58,8 +58,7 @@ def _add_settings(parser: ArgumentParser) -> None:
         metavar="B",
         help="no request leaves: fill the network to the first block, or to this blocking",
     )
-    metrics = ["fragmentation_degree", "entropy", "rmsf"]
-    add("--metric", **several, choices=metrics, default=[], help="also average these")
+    add("--metric", **several, default=[], help="also give fragmentation_degree, entropy or rmsf")
     add("--latency", action="store_true", help="also time one decision")
     add("--batched", action="store_true", default=None, help="use vmap, as on an accelerator")
     add_scenario_flags(parser)
@@ -174,7 +173,8 @@ def _draw_last(report: "Report", policy: "WithCode", args: Namespace) -> None:
     if args.map:
         from jaxeon.plots.map import plot_map
 
-        plot_map(scenario.topology, args.map, last.metrics["link_occupancy"], f"Occupancy, {title}")
+        values, label = last.metrics["link_occupancy"], f"Occupancy, {title}"
+        plot_map(scenario.topology, args.map, values, label, failed_links=scenario.failed_links)
     if args.picture:
         from jaxeon.eval import state_after
         from jaxeon.network import build_network

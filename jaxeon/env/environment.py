@@ -12,12 +12,13 @@ from jax.typing import ArrayLike
 
 from jaxeon.agents.rewards import Reward
 from jaxeon.agents.view import View, Viewer, look, placement_of, view_shapes
+from jaxeon.backend import Backend
 from jaxeon.network import Network
 from jaxeon.policies import HEURISTICS
 from jaxeon.simulator import State
 from jaxeon.simulator.rollout import rollout
-from jaxeon.simulator.rules import allocate, emptied, empty_state, move_on
-from jaxeon.support.loops import native
+from jaxeon.simulator.rules import allocate, emptied, move_on
+from jaxeon.simulator.start import empty_state
 from jaxeon.support.modes import in_32_bits
 from jaxeon.support.user_code import check_array
 
@@ -61,7 +62,7 @@ class Environment:
     load: float  # in Erlang
     warmup: int  # requests that KSP-FF serves first
     episode_length: int | None  # None: there is one episode, without end
-    batched: bool  # laid out for `vmap`, or for one at a time on a CPU
+    backend: Backend  # for `vmap`, or for one at a time on a CPU
     reads_ends: bool = False
 
     @cached_property
@@ -96,7 +97,7 @@ class Environment:
         one if there is no warm-up. The traffic goes on.
         """
         check_array("step: the action (for many, use vmap)", action, (), whole=True)
-        return (self._step if self.batched else native(self._step))(state, jnp.int32(action))
+        return self.backend.routine(self._step)(state, jnp.int32(action))
 
     def _step(self, before: EnvState, action: Array) -> tuple[EnvState, TimeStep]:
         view = self.view(self.network, before.simulator)
@@ -112,7 +113,7 @@ class Environment:
 
     def _act(self, before: State, view: View, action: Array) -> tuple[State, Array, Array]:
         after, outcome = allocate(self.network, before, placement_of(view, action))
-        earn = self.reward if self.batched else native(self.reward)
+        earn = self.backend.routine(self.reward)
         return after, jnp.float32(earn(self.network, before, after, outcome)), outcome.accepted
 
     def start(self, key: Array) -> State:
@@ -126,8 +127,7 @@ class Environment:
             count = jnp.minimum(self.warmup - done, _WARMUP_BLOCK)
             return rollout(network, state, turn, _WARMUP_BLOCK, count)
 
-        layout = {"batched": self.batched, "reads_ends": self.reads_ends}
-        state = empty_state(network, key, self.load, **layout)
+        state = empty_state(network.tables_only(), key, self.load, self.backend, self.reads_ends)
         if not self.warmup:
             return state
         return lax.scan(warm, state, jnp.arange(0, self.warmup, _WARMUP_BLOCK))[0]

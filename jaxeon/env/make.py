@@ -13,6 +13,7 @@ from jaxeon.agents.own import checked_observation, checked_reward
 from jaxeon.agents.path_agent import path_view
 from jaxeon.agents.rewards import Reward
 from jaxeon.agents.view import Observation, View, Viewer
+from jaxeon.backend import backend_for
 from jaxeon.env.environment import Environment
 from jaxeon.errors import check_choice, check_integer
 from jaxeon.network import Network, build_network
@@ -21,6 +22,7 @@ from jaxeon.scenario.builtin import DEFAULT_SCENARIO
 from jaxeon.scenario.model import check_load
 from jaxeon.simulator import State
 from jaxeon.simulator.rollout import default_warmup
+from jaxeon.support.modes import on_accelerator
 
 
 def make_env(
@@ -33,7 +35,7 @@ def make_env(
     boundary: bool = True,
     observation: Observation | None = None,
     reward: str | Reward = "acceptance",
-    batched: bool = True,
+    batched: bool | None = None,
     **overrides: Any,
 ) -> Environment:
     """An environment whose `reset` and `step` are pure functions, to `jit`, `vmap` and `scan`.
@@ -48,6 +50,7 @@ def make_env(
         observation: A JAX function `(network, state)` → array, in place of the built-in one.
         reward: A name from `REWARDS`, or a JAX function `(network, before, after, outcome)`.
         batched: Lay the state out for `vmap`. Without it one environment steps faster on a CPU.
+            It is the default, except for `live` loading on a CPU, where it is far too slow.
         overrides: Keys of the scenario, such as `k=12`.
     """
     check_choice("action", action, ("path", "path-slot"))
@@ -63,7 +66,9 @@ def make_env(
     else:
         view = _slot_view(own or _features_and_planes, boundary)
     earned = checked_reward(reward, network)
-    return Environment(network, view, earned, load, warmup, episode_length, batched)
+    if batched is None:
+        batched = on_accelerator() or not network.scenario.live
+    return Environment(network, view, earned, load, warmup, episode_length, backend_for(batched))
 
 
 def _features_and_planes(network: Network, state: State) -> Array:

@@ -14,12 +14,9 @@ import numpy as np
 
 from jaxeon.agents.settings import FIRST_RELEASE
 from jaxeon.errors import InputError
-from jaxeon.eval.points import signals
-from jaxeon.eval.points.worker import Totals
 from jaxeon.eval.variants import Variant, Varied, describe_value, describe_varied, key_of
 from jaxeon.files.output import write_csv, write_json
 from jaxeon.files.text import MEGABYTE, read_text
-from jaxeon.network import Network
 from jaxeon.scenario import Scenario, load_scenario
 from jaxeon.support.hosts import devices_used
 from jaxeon.support.statistics import mean_interval
@@ -38,6 +35,19 @@ class Point(NamedTuple):
     variant: str  # `key_of` the varied values
     policy: str
     load: float
+
+
+@dataclass(frozen=True)
+class Signals:
+    """The part of a `Result` that only a physical layer has. The blockings add up to its own."""
+
+    spectrum_blocking: float
+    spectrum_blocking_ci: float | None
+    quality_blocking: float
+    quality_blocking_ci: float | None
+    carried_tbps: float
+    carried_tbps_ci: float | None
+    formats: dict[str, float]  # by Gb/s per slot: the share of the lightpaths
 
 
 @dataclass(frozen=True)
@@ -68,13 +78,26 @@ class Result:
     replica_blocking: list[float]
     metrics: dict[str, Any]
     varied: Varied = field(default_factory=dict)
-    physical: signals.Signals | None = None
+    physical: Signals | None = None
     moves_per_request: float | None = None
+    moves_per_request_ci: float | None = None
+    policy_digest: str | None = None  # of a user's code, as it was traced
 
     @property
     def point(self) -> Point:
         """What tells it from the other results of its report."""
         return Point(key_of(self.varied), self.policy, self.load)
+
+    @property
+    def metric_names(self) -> list[str]:
+        """The keys of `metrics`, without those of the intervals."""
+        intervals = {f"{name}_ci" for name in self.metrics}
+        return [name for name in self.metrics if name not in intervals]
+
+    def figure(self, name: str) -> tuple[Any, float | None]:
+        """A figure or a metric, and the half-width of its interval. Either may be None."""
+        known = self.metrics | (vars(self.physical) if self.physical else {}) | vars(self)
+        return known.get(name), known.get(f"{name}_ci")
 
 
 @dataclass(frozen=True)
@@ -85,6 +108,16 @@ class CarriedLoad:
     blocking: float
     load: float
     load_ci: float | None
+    varied: Varied = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class NotReached:
+    """A policy that blocks the given share at no load, and why."""
+
+    policy: str
+    blocking: float
+    cause: str
     varied: Varied = field(default_factory=dict)
 
 
@@ -103,34 +136,6 @@ class Comparison:
     difference: float
     difference_ci: float | None
     within_noise: bool
-
-
-def summarise(network: Network, totals: Totals, requests: int, confidence: float) -> dict[str, Any]:
-    """The fields of a `Result` that are statistics. `requests` is per replica."""
-    scenario, accepted = network.scenario, totals["accepted"]
-    capacity = (
-        int((~np.asarray(network.failed)).sum()) * scenario.cores * sum(map(len, scenario.bands))
-    )
-    blocking, measured = (requests - accepted) / requests, requests * len(accepted)
-    summary: dict[str, Any] = {
-        "requests": measured,
-        "blocking_ci95": mean_interval(blocking)[1],
-        "blocking_upper_limit": None if blocking.any() else 1 - (1 - confidence) ** (1 / measured),
-        "replica_blocking": blocking.tolist(),
-    }
-    for name, samples in {
-        "blocking": blocking,
-        "bandwidth_blocking": totals["refused"] / totals["offered"],
-        "utilization": totals["slot_ticks"] / (capacity * np.maximum(totals["ticks"], 1)),
-        "mean_hops": totals["hops"][accepted > 0] / accepted[accepted > 0],
-    }.items():
-        estimate = mean_interval(samples, confidence) if len(samples) else (None, None)
-        summary[name], summary[f"{name}_ci"] = estimate
-    if "moves" in totals:
-        summary["moves_per_request"] = float(totals["moves"].sum() / measured)
-    if scenario.physical:
-        summary["physical"] = signals.summarise(network, totals, requests, confidence)
-    return summary
 
 
 def environment() -> dict[str, Any]:
@@ -165,6 +170,7 @@ class Report:
         commands: The command lines that made it, if any did.
         missing: How many points are still to run.
         moves: How many lightpaths a request could move.
+        not_reached: The curves that have no entry in `carried`, since no load gives that blocking.
     """
 
     scenario: Scenario
@@ -181,6 +187,7 @@ class Report:
     commands: list[str] = field(default_factory=list)
     missing: int = 0
     moves: int = 0
+    not_reached: list[NotReached] = field(default_factory=list)
 
     @property
     def varied_settings(self) -> list[str]:
@@ -188,9 +195,14 @@ class Report:
         return list(self.all_variants()[0].varied)
 
     @property
+    def searches(self) -> list[CarriedLoad | NotReached]:
+        """What each search for a carried load has found."""
+        return [*self.carried, *self.not_reached]
+
+    @property
     def scalar_metrics(self) -> list[str]:
         """The names of the metrics that are single values."""
-        metrics = {name: v for result in self.results for name, v in result.metrics.items()}
+        metrics = {name: r.metrics[name] for r in self.results for name in r.metric_names}
         return [name for name, value in metrics.items() if np.ndim(value) == 0]
 
     @property
@@ -239,7 +251,8 @@ class Report:
             }
             for varied, s in self.variants
         ]
-        for name in ("results", "carried", *(() if self.baseline is None else ("comparisons",))):
+        compared = () if self.baseline is None else ("comparisons",)
+        for name in ("results", "carried", "not_reached", *compared):
             content[name] = [dict(vars(record)) for record in getattr(self, name)]
         for result in content["results"]:
             if physical := result.pop("physical"):
@@ -258,6 +271,7 @@ class Report:
         ]
         content["results"] = list(map(_result, content["results"]))
         content["carried"] = [_checked(CarriedLoad(**carried)) for carried in content["carried"]]
+        content["not_reached"] = [_checked(NotReached(**x)) for x in data.get("not_reached", ())]
         if data["format_version"] == 1:
             labels = {result.policy for result in content["results"]}
             content["fingerprints"] = {k: v for k, v in FIRST_RELEASE.items() if k in labels}
@@ -292,21 +306,27 @@ class Report:
             "metrics",
             "varied",
             "physical",
+            "policy_digest",
+            "moves_per_request_ci",
             *["moves_per_request"] * (not self.moves),
         )
         columns = [f.name for f in fields(Result) if f.name not in lists]
         metrics, varied, compared = self.scalar_metrics, self.varied_settings, self.comparison_at()
         paired = ["baseline", "difference", "difference_ci", "within_noise"] if compared else []
         physical = list({name: 0 for result in self.results for name in _physical_cells(result)})
+        intervals = [*metrics, *["moves_per_request"] * bool(self.moves)]
+        intervals = [name for name in intervals if name != LATENCY]
         rows = (
             [getattr(result, name) for name in columns]
             + [_physical_cells(result).get(name) for name in physical]
             + [result.metrics.get(name) for name in metrics]
             + [describe_value(result.varied[name]) for name in varied]
             + [getattr(compared.get(result.point), name, None) for name in paired]
+            + [result.figure(name)[1] for name in intervals]
             for result in self.results
         )
-        write_csv(path, columns + physical + metrics + varied + paired, rows)
+        header = columns + physical + metrics + varied + paired
+        write_csv(path, header + [f"{name}_ci" for name in intervals], rows)
 
 
 def _changes(first: dict[str, Any], other: dict[str, Any]) -> dict[str, Any]:
@@ -315,7 +335,7 @@ def _changes(first: dict[str, Any], other: dict[str, Any]) -> dict[str, Any]:
 
 
 def _result(data: Mapping[str, Any]) -> Result:
-    physical = data.get("physical") and _checked(signals.Signals(**data["physical"]))
+    physical = data.get("physical") and _checked(Signals(**data["physical"]))
     return _checked(Result(**{**data, "physical": physical}))
 
 

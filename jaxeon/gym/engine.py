@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from jaxeon.env import EnvState, TimeStep, make_env
 from jaxeon.errors import check_integer
@@ -38,9 +38,7 @@ class Engine:
         def spread(function: Callable[..., Any]) -> Callable[..., Any]:
             if count is None:
                 return function
-            if batched:
-                return jax.vmap(function)
-            return lambda *lanes: lax.map(lambda lane: function(*lane), lanes)
+            return lambda *lanes: env.backend.map(lambda lane: function(*lane), lanes)
 
         if count is not None:
             shapes = jax.eval_shape(start, np.zeros(3, np.uint32))

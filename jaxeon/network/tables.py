@@ -21,6 +21,8 @@ from jaxeon.physical.optics import Optics, build_optics
 from jaxeon.scenario import Scenario
 from jaxeon.support.loops import at_each
 
+_USUAL_GUARD = 2
+
 
 class FibreRoute(NamedTuple):
     """A path as the simulator needs it. A table of routes has leading axes on every field."""
@@ -51,6 +53,33 @@ class FibreRoute(NamedTuple):
         """Which rows of the spectrum one route occupies in that core: bool[fibres, cores, 1]."""
         fibres, cores, _ = used.shape
         return (self.crosses(fibres)[:, None] & (jnp.arange(cores) == core))[..., None]
+
+
+class Lightpath(NamedTuple):
+    """A block of slots in one core along a route. With a route of no hops it is none."""
+
+    route: FibreRoute
+    core: Array  # int32
+    first_slot: Array  # int32
+    slots: Array  # int32: guard included
+
+    def only_if(self, wanted: ArrayLike) -> "Lightpath":
+        """Itself if `wanted`, and otherwise none."""
+        return self._replace(route=self.route._replace(hops=self.route.hops * wanted))
+
+    def block(self, words: int) -> Array:
+        """Its slots on one fibre: uint32[words]."""
+        return spectrum.block(self.first_slot, self.slots, words)
+
+    def covers(self, slots: int) -> Array:
+        """The same as flags: bool[slots]."""
+        slot = jax.lax.iota(jnp.int32, slots)
+        return (self.first_slot <= slot) & (slot < self.first_slot + self.slots)
+
+    def cell(self, network: "Network") -> Array:
+        """What tells it from any other that is lit: its first fibre, core and slot as a number."""
+        row = self.route.fibres[0].astype(jnp.int32) * network.cores + self.core
+        return row * network.slots + self.first_slot
 
 
 class RouteBuilder:
@@ -140,24 +169,58 @@ class Network:
 
     scenario: Scenario = field(metadata={"static": True})
     widest: int = field(metadata={"static": True})  # no request that fits needs more slots
+    width_bound: int = field(metadata={"static": True})  # at least `widest`: see `_width_bound`
+    bands: tuple[range, ...] = field(metadata={"static": True})  # the slots of each
+    fibres_per_link: int = field(metadata={"static": True})  # two if the spectrum is directed
+    guard: Array  # int32: slots
     routes: FibreRoute  # [source, target, k]
-    failed: Array  # bool[fibres]: out of service
+    in_service: Array  # uint32[fibres, cores, words]: at the start; no gap, and no failed fibre
     traffic: Traffic
+    rates: Array | None = None  # int32[formats]: with a physical layer, Mb/s a slot, rising
     optics: Optics | None = None  # under `live` loading
+
+    def tables_only(self) -> "Network":
+        """Without `scenario` and `widest`, so that networks of one shape share compiled code."""
+        return replace(self, scenario=None, widest=None)  # type: ignore[arg-type]
+
+    @property
+    def nodes(self) -> int:
+        """How many there are."""
+        return self.routes.hops.shape[-2]
+
+    @property
+    def k(self) -> int:
+        """The candidate paths of a pair."""
+        return self.routes.hops.shape[-1]
+
+    @property
+    def fibres(self) -> int:
+        """The rows of the spectrum."""
+        return self.in_service.shape[-3]
+
+    @property
+    def cores(self) -> int:
+        """In each fibre."""
+        return self.in_service.shape[-2]
+
+    @property
+    def slots(self) -> int:
+        """In each core, those in a gap between bands included."""
+        return self.bands[-1].stop
 
     @property
     def words(self) -> int:
         """The 32-bit words that hold one core's slots."""
-        return spectrum.word_count(self.scenario.slots)
+        return spectrum.word_count(self.slots)
 
     @property
-    def fibres_per_link(self) -> int:
-        """Two if the spectrum is directed, else one."""
-        return self.scenario.fibres // len(self.scenario.topology.links)
+    def failed(self) -> Array:
+        """Which fibres are out of service from the start: bool[fibres]."""
+        return ~self.in_service.any((-2, -1))
 
     def route(self, request: Request, path: ArrayLike) -> FibreRoute:
         """The request's candidate number `path` (int[...]). Outside 0..k-1 it has no hops."""
-        index = jnp.clip(path, 0, self.scenario.k - 1)
+        index = jnp.clip(path, 0, self.k - 1)
         route = self.routes.of(request, index)
         return route._replace(hops=jnp.where(index == path, route.hops, 0))
 
@@ -175,11 +238,11 @@ class Network:
             rate = jnp.where(rate > 0, rate, 2**30).min(-1)
         # Unsigned, the division needs fewer guards.
         rounded_up, rate = map(jnp.uint32, jnp.broadcast_arrays(size + rate - 1, rate))
-        return jnp.int32(jax.lax.div(rounded_up, rate)) + self.scenario.guard
+        return jnp.int32(jax.lax.div(rounded_up, rate)) + self.guard
 
     def vacant(self, used: Array) -> Array:
         """The slots of the bands that are not in `used`: uint32[..., words]."""
-        blocks = (spectrum.block(band.start, len(band), self.words) for band in self.scenario.bands)
+        blocks = (spectrum.block(band.start, len(band), self.words) for band in self.bands)
         return ~used & reduce(jnp.bitwise_or, blocks)
 
     def free(self, used: Array, route: FibreRoute) -> Array:
@@ -194,22 +257,29 @@ class Network:
         """
         free = self.free(used, route)
         if jnp.ndim(route.rate) == jnp.ndim(route.hops):
-            return spectrum.fitting_starts(free, self.width(route, size)[..., None], self.widest)
+            return spectrum.fitting_starts(
+                free, self.width(route, size)[..., None], self.width_bound
+            )
         found = jnp.zeros_like(free)
-        for number, band in enumerate(self.scenario.bands):
+        for number, band in enumerate(self.bands):
             rate = route.rate[..., number]
             width = self.width(route._replace(rate=jnp.maximum(rate, 1)), size)[..., None]
             inside = spectrum.block(band.start, len(band) * (rate > 0), self.words)[..., None, :]
-            found |= spectrum.fitting_starts(free & inside, width, self.widest)
+            found |= spectrum.fitting_starts(free & inside, width, self.width_bound)
         return found
 
     def in_band(self, route: FibreRoute, first: Array) -> FibreRoute:
         """One route with the rate of the band at slot `first`. It has no hops if there is none."""
         if jnp.ndim(route.rate) == 0:
             return route
-        starts, stops = np.array([(band.start, band.stop) for band in self.scenario.bands]).T
+        starts, stops = np.array([(band.start, band.stop) for band in self.bands]).T
         rate = jnp.where((starts <= first) & (first < stops), route.rate, 0).max()
         return FibreRoute(route.fibres, route.hops * (rate > 0), jnp.maximum(rate, 1))
+
+    def lightpath(self, route: FibreRoute, core: Array, first: Array, size: Array) -> Lightpath:
+        """What a demand of `size` would take on one route, from slot `first` up."""
+        route = self.in_band(route, first)
+        return Lightpath(route, core, first, self.width(route, size))
 
     def for_sizes(self, sizes: Sequence[int]) -> "Network":
         """The network, able to serve requests of those sizes as well as its own."""
@@ -218,7 +288,8 @@ class Network:
             return self
         widest = max(self.widest, widest_request(scenario, max(sizes)))
         optics = self.optics and build_optics(scenario, [*own, *sizes])
-        return replace(self, widest=widest, optics=optics)
+        bound = _width_bound(scenario, widest)
+        return replace(self, widest=widest, width_bound=bound, optics=optics)
 
 
 def _candidates(scenario: Scenario) -> Rows:
@@ -242,18 +313,36 @@ def widest_request(scenario: Scenario, size: int) -> int:
     return min(-(-size // slowest) + scenario.guard, scenario.slots + 1)
 
 
+def _width_bound(scenario: Scenario, widest: int) -> int:
+    """The bound on widths that code is compiled for. All the usual guards share one."""
+    return min(widest + max(_USUAL_GUARD - scenario.guard, 0), scenario.slots + 1)
+
+
+def _in_service(scenario: Scenario) -> np.ndarray:
+    topology, words = scenario.topology, spectrum.word_count(scenario.slots)
+    flags = np.zeros((len(topology.links), scenario.cores, words * spectrum.WORD), bool)
+    flags[..., list(itertools.chain(*scenario.bands))] = True
+    flags[[topology.link_number(*ends) for ends in scenario.failed_links]] = False
+    packed = np.packbits(flags, -1, "little").view("<u4")
+    return packed.repeat(scenario.fibres // len(packed), 0)
+
+
 @lru_cache(maxsize=8)
 def build_network(scenario: Scenario) -> Network:
     """Work out the scenario's tables. The latest few are kept, so a repeated call is free."""
-    topology = scenario.topology
-    failed = np.zeros(len(topology.links), bool)
-    failed[[topology.link_number(*ends) for ends in scenario.failed_links]] = True
+    widest, physical = widest_request(scenario, max(demand_sizes(scenario))), scenario.physical
+    builder = RouteBuilder(scenario)
     with jax.ensure_compile_time_eval():
         return Network(
             scenario,
-            widest_request(scenario, max(demand_sizes(scenario))),
-            RouteBuilder(scenario).table(_candidates(scenario)),
-            jax.device_put(failed.repeat(scenario.fibres // len(failed))),
+            widest,
+            _width_bound(scenario, widest),
+            tuple(scenario.bands),
+            scenario.fibres // len(scenario.topology.links),
+            jax.device_put(np.int32(scenario.guard)),
+            builder.table(_candidates(scenario)),
+            jax.device_put(_in_service(scenario)),
             build_traffic(scenario),
+            jax.device_put(builder.formats[:, 1]) if physical else None,
             build_optics(scenario, demand_sizes(scenario)) if scenario.live else None,
         )

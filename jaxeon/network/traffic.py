@@ -18,7 +18,9 @@ from scipy import special
 from jaxeon.scenario import Scenario
 from jaxeon.support.threefry import random_words
 
-_TICKS = 2**24
+TICKS = 2**24
+"""In a mean holding time."""
+
 _STEP_BITS = 7  # a quantile table has 2^7 steps for each halving of a tail's probability
 _ROW = 2**_STEP_BITS + 1
 
@@ -73,7 +75,7 @@ def pair_shares(scenario: Scenario) -> np.ndarray:
 def _quantiles(inverse_cdf: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
     """[lower or upper tail, halving, step], flattened, so both tails resolve down to 2^-33."""
     tail = np.linspace(1, 2, _ROW) / 2.0 ** np.arange(2, 34)[:, None]
-    return np.round(inverse_cdf(np.stack([tail, 1 - tail])) * _TICKS).astype(np.int32).ravel()
+    return np.round(inverse_cdf(np.stack([tail, 1 - tail])) * TICKS).astype(np.int32).ravel()
 
 
 def _draw(quantiles: Array, bits: Array) -> Array:
@@ -144,7 +146,7 @@ def peek(traffic: Traffic, nodes: int, stream: Stream, count: int) -> Request:
         source=source.astype(jnp.int32),
         target=target.astype(jnp.int32),
         size=traffic.sizes[size % len(traffic.sizes)],
-        holding=holding / _TICKS,
+        holding=holding / TICKS,
         gap=lax.round(gap, lax.RoundingMethod.TO_NEAREST_EVEN).astype(jnp.int32),
         duration=(holding * jnp.minimum(stream.load, 1)).astype(jnp.int32),
         noise=noise,

@@ -36,15 +36,13 @@ class Optics:
 
     widths: tuple[int, ...] = field(metadata={"static": True})  # that a signal can have, rising
     beside: tuple[tuple[int, ...], ...] = field(metadata={"static": True})  # each core's; or ()
-    rates: Array  # int32[formats]: Mb/s per slot, rising
-    limits: Array  # int32[formats]: the most noise that a lit lightpath bears
+    limits: Array  # int32[formats], by rising rate: the most noise that a lit lightpath bears
     wanted: Array  # int32[formats]: the most that a new one may start with
     floor: Array  # int32[fibres, widths, slots]: ASE, and what a lightpath does to itself
     link: Array  # int32[fibres]
     coupling: Array  # int32[fibres]: of one lit core beside
     gain: Array  # float32[widths, slots]
     power: Array  # int32[widths, slots]: of each slot of the signal that starts there
-    kernel: Array  # int32[widths, offsets from the victim to a slot]
     blocks: Array  # int32[victim's width, a signal's width, offsets from the victim to the signal]
     spreads: Array  # int32[a signal's width, victim's width, offsets from the signal to the victim]
     loudest: Array  # float32[widths]: the most of power × `blocks` that such a signal gives
@@ -132,9 +130,9 @@ def build_optics(scenario: Scenario, sizes: Iterable[int]) -> Optics:
         links.in_units(links.coupling(scenario)),
     )
     tables = (
-        *(rates, limits, wanted, floor(own)),
+        *(limits, wanted, floor(own)),
         *(table.repeat(ways) for table in by_link),
-        *(gain.astype(np.float32), power, kernel[:, : 2 * slots], blocks.astype(np.int32)),
+        *(gain.astype(np.float32), power, blocks.astype(np.int32)),
         np.roll(blocks[..., ::-1], 1, -1).swapaxes(0, 1).astype(np.int32),
         (blocks.max((0, 2)) * power.max(-1) * 1.001).astype(np.float32),
         (floor(own * relief), (gain * relief).astype(np.float32)) if line.raman else None,

@@ -2,14 +2,15 @@
 
 from typing import NamedTuple
 
+from jaxeon.eval.points.metrics import METRICS
 from jaxeon.eval.results import Report, Result
 from jaxeon.eval.variants import describe_value, describe_varied
+from jaxeon.simulator.features import FEATURES
+from jaxeon.simulator.figures import FIGURES
 
 LABELS = {
-    "blocking": "Request blocking",
-    "bandwidth_blocking": "Bandwidth blocking",
-    "utilization": "Spectrum utilization",
-    "mean_hops": "Mean hops",
+    figure.name: figure.heading
+    for figure in (*FIGURES, *METRICS.values(), *(f for kind in FEATURES for f in kind.figures))
 }
 
 

@@ -10,6 +10,7 @@ from jaxeon.errors import check_choice
 from jaxeon.eval.results import Report
 from jaxeon.plots.arrangement import LABELS, Panel, arrange
 from jaxeon.plots.figure import COLOURS, MARKERS, figure
+from jaxeon.simulator.figures import FIGURES
 
 _LINES = ("-", "--", ":", "-.")
 
@@ -21,13 +22,13 @@ def draw_curves(axes: Axes, report: Report, quantity: str = "blocking") -> None:
 
 
 def _draw_panel(axes: Axes, panel: Panel, quantity: str) -> None:
-    check_choice("quantity", quantity, LABELS)
+    results = [result for series in panel.series for result in series.results]
+    measured = [n for n in LABELS if any(isinstance(r.figure(n)[0], float | int) for r in results)]
+    check_choice("quantity", quantity, dict.fromkeys([*(f.name for f in FIGURES), *measured]))
     styled = any(series.style for series in panel.series)
     for label, _, number, style, places, curve in panel.series:
-        value, spread, limit = (
-            np.array([getattr(result, name) for result in curve], float)
-            for name in (quantity, f"{quantity}_ci", "blocking_upper_limit")
-        )
+        value, spread = np.array([result.figure(quantity) for result in curve], float).T
+        limit = np.array([result.blocking_upper_limit for result in curve], float)
         x, low, unseen = np.array(places), value - spread, np.zeros(len(curve), bool)
         if quantity.endswith("blocking"):
             unseen, low = value == 0, np.maximum(low, value / 10)
@@ -54,7 +55,7 @@ def _draw_panel(axes: Axes, panel: Panel, quantity: str) -> None:
 def plot_curves(
     report: Report, path: str | Path, quantities: Sequence[str] = ("blocking", "utilization")
 ) -> None:
-    """Save a panel per quantity: `blocking`, `bandwidth_blocking`, `utilization` or `mean_hops`.
+    """Save a panel per quantity, such as `bandwidth_blocking`, `mean_hops` or a metric.
 
     The first varied setting is the x axis if there is one load. The next sets the style of the
     lines, and further ones get a row of panels for each combination.

@@ -24,10 +24,13 @@ def plot_map(
     path: str | Path,
     link_values: Sequence[float] | np.ndarray | None = None,
     label: str = "Link betweenness",
+    *,
+    failed_links: Sequence[tuple[str, str]] = (),
 ) -> None:
     """Save a map whose links are coloured by `link_values`, by default their betweenness.
 
-    The values are in the order of `topology.links`, and `label` says what they are.
+    The values are in the order of `topology.links`, and `label` says what they are. The
+    `failed_links`, by the names of their ends, are dashed and have no colour.
     """
     values = np.asarray(link_betweenness(topology) if link_values is None else link_values, float)
     if values.shape != (len(topology.links),) or not np.isfinite(values).all():
@@ -38,7 +41,8 @@ def plot_map(
     thickness = min(1.0, (60 / len(places)) ** 0.4)
     with figure(path, width=6.8, height=height) as drawing:
         axes = drawing.subplots()
-        order = np.argsort(values)  # the busiest links lie on top
+        failed = [topology.link_number(*ends) for ends in failed_links]
+        order = [link for link in np.argsort(values) if link not in failed]  # the busiest on top
         # Plasma's palest yellow would vanish on white.
         colours = ListedColormap(matplotlib.colormaps["plasma_r"](np.linspace(0.08, 1, 256)))
         links = LineCollection(
@@ -49,6 +53,10 @@ def plot_map(
         )
         links.set_clim(min(values.min(), 0), max(values.max(), 0) or 1)
         axes.add_collection(links)
+        if failed:
+            cut = list(places[np.array(topology.links)[failed]])
+            axes.add_collection(LineCollection(cut, color="grey", linestyle="--", label="Failed"))
+            axes.legend()
         axes.plot(*places.T, "ko", markersize=4 * thickness, markeredgewidth=0, zorder=3)
         axes.set_aspect("equal", adjustable="datalim")
         axes.margins(0.08)

@@ -3,7 +3,6 @@
 from functools import partial
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -31,7 +30,7 @@ def mf_rsa(network: Network) -> Policy:
     """
     links, ways = np.array(bfn_order(network.scenario.topology), np.int32), network.fibres_per_link
     rows = np.pad(links[:, None] * ways + np.arange(ways), ((1, 1), (0, 0)), "edge")
-    beside = np.zeros((network.scenario.fibres, 2), np.int32)
+    beside = np.zeros((network.fibres, 2), np.int32)
     beside[rows[1:-1]] = np.stack([rows[:-2], rows[2:]], -1)
     return Policy(Partial(_most_compact, _Matrix(jnp.asarray(links), jnp.asarray(beside))))
 
@@ -53,19 +52,13 @@ def _least_growth(
         """What a cell's side adds if it faces that slot of this row, and of the rows beside it."""
         fibre = route.fibres[hop]
         beside = [facing(other) * (route.fibres != other).all() for other in matrix.beside[fibre]]
-        return [x * (hop < route.hops) for x in (facing(fibre), beside[0] + beside[1])]
+        return [facing(fibre), beside[0] + beside[1]]
 
-    if state.batched:
-        by_hop = jax.vmap(sides)(jnp.arange(len(route.fibres)))
-        along, across = (x.sum(0).reshape(-1, band) for x in by_hop)
-        across = across.cumsum(-1)
-    else:
-        sums = [jnp.zeros((*state.used.shape[1:], spectrum.WORD), jnp.int32)] * 2
-        sums = lax.fori_loop(0, route.hops, lambda hop, s: [*map(jnp.add, s, sides(hop))], sums)
-        along, across = (x.reshape(-1, band) for x in sums)
-        # On a CPU, this loop takes a fraction of the time of `cumsum`.
-        across = lax.scan(lambda total, x: (total + x,) * 2, 0 * across[:, 0], across.T)[1].T
-    along = jnp.where(jnp.arange(band) < network.scenario.slots, along, 0)
+    zeros = [jnp.zeros((*state.used.shape[1:], spectrum.WORD), jnp.int32)] * 2
+    sums = state.backend.reduce(jnp.add, route.hops, len(route.fibres), sides, zeros)
+    along, across = (x.reshape(-1, band) for x in sums)
+    across = state.backend.cumsum(across)
+    along = jnp.where(jnp.arange(band) < network.slots, along, 0)
     rim = (0, 0), (1, band + 1)  # index s is then slot s - 1, and no block reaches past the end
     along, across = jnp.pad(along, rim), jnp.pad(across, rim)
     by_top = across[:, :-1] + along[:, 1:]
@@ -89,10 +82,10 @@ def _is_less(perimeter: Array, area: Array) -> Array:
 
 
 def _most_compact(matrix: _Matrix, network: Network, state: State) -> Placement:
-    request, slots = state.request, network.scenario.slots
+    request, slots = state.request, network.slots
     routes = network.candidates(request)
     on_route = partial(_least_growth, matrix, network, state)  # there, all blocks have one area
-    least, cells = jax.vmap(on_route)(routes) if state.batched else lax.map(on_route, routes)
+    least, cells = state.backend.map(on_route, routes)
 
     perimeter, area = perimeter_and_area(link_matrix(network, state.used, matrix.links), slots)
     room = least < _NO_ROOM

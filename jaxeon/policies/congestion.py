@@ -21,7 +21,6 @@ from jaxeon.network.tables import RouteBuilder
 from jaxeon.policies.fit import first_fit, first_path, fit
 from jaxeon.policies.search import CLOSED, Graph, build_graph, shortest_route
 from jaxeon.simulator import Placement, Policy, State
-from jaxeon.support.loops import repeat_while
 
 MAX_CACHED_PATHS = 500_000
 _WEIGHT_UNIT = 2**20  # `lb` rounds its weights to whole units, so that ties are exact
@@ -75,13 +74,9 @@ def _refresh(period: Array, network: Network, state: State) -> tuple[Array, Arra
         return jnp.int32(0), _occupied(state.used)
 
     def read(memory: tuple[Array, Array]) -> tuple[Array, Array]:
-        due = memory[0] == 0
-        return jnp.where(due, period, memory[0]), jnp.where(due, _occupied(state.used), memory[1])
+        return period, _occupied(state.used)
 
-    if state.batched:
-        left, occupied = read(state.memory)
-    else:  # a branch, so that nothing is counted between refreshes
-        left, occupied = repeat_while(lambda memory: memory[0] == 0, read, state.memory)
+    left, occupied = state.backend.when(state.memory[0] == 0, read, state.memory)
     return left - 1, occupied
 
 
@@ -166,10 +161,10 @@ def _until_it_fits(
             carry = following(*carry, number)
             return carry, carry[0]
 
-        numbers = jnp.arange(2, network.scenario.k + 1)
+        numbers = jnp.arange(2, network.k + 1)
         later = jax.lax.scan(extend, (route, place), numbers, unroll=4)[1]
         routes = jax.tree.map(lambda one, rest: jnp.concatenate([one[None], rest]), route, later)
-        if network.scenario.physical:  # a longer route may be less noisy, but is not tried
+        if network.rates is not None:  # a longer route may be less noisy, but is not tried
             routes = routes._replace(hops=routes.hops * ((routes.hops == 0).cumsum() == 0))
         cores, slots = fit(network, state, routes)
         path = jnp.argmax(slots < spectrum.NONE)
@@ -177,7 +172,7 @@ def _until_it_fits(
 
     def goes_on(carry: tuple[Any, ...]) -> Array:
         number, route, _, _, slot = carry
-        return (slot == spectrum.NONE) & (route.hops > 0) & (number < network.scenario.k)
+        return (slot == spectrum.NONE) & (route.hops > 0) & (number < network.k)
 
     def try_next(carry: tuple[Any, ...]) -> tuple[Any, ...]:
         route, place = following(carry[1], carry[2], carry[0] + 1)
@@ -205,7 +200,7 @@ def _cala_searching(graph: Graph, network: Network, state: State) -> Placement:
 
     def following(route: FibreRoute, weights: Array, number: Array) -> tuple[FibreRoute, Array]:
         fullest = route.fibres[_fullest_hop(state, route)] // network.fibres_per_link
-        avoided = (links == fullest) | (on_first & (number == network.scenario.k))
+        avoided = (links == fullest) | (on_first & (number == network.k))
         weights = jnp.where(avoided, CLOSED, weights)
         return shortest_route(graph, weights, *ends, state.batched), weights
 

@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxeon import spectrum
+from jaxeon.backend import Backend
 from jaxeon.errors import InputError
 from jaxeon.network import FibreRoute, Network
 from jaxeon.network.traffic import pair_shares
@@ -30,15 +31,16 @@ class DemandRoutes(NamedTuple):
     stretches: Array  # uint32[rounds, 2, n]: the halves of each stretch, among the round's before
     halves: Array  # uint32[2, depth × pairs]: of each route, among the last round's stretches
 
-    def free(self, network: Network, used: Array, batched: bool) -> Array:
+    def free_by_hop(self, network: Network, used: Array) -> Array:
         """Each route's free slots, the routes along the last axis: uint32[cores, words, routes]."""
-        free = network.vacant(used)
-        if batched:
-            crossed = at_each(jnp.moveaxis(free, 0, -1), slice(None), slice(None), self.by_hop)
-            common = ~spectrum.union(~crossed, -2)
-        else:
-            common = self.common(free.reshape(len(used), -1)).T.reshape(*free.shape[1:], -1)
-        return jnp.where(self.routes.hops > 0, common, 0)
+        free = jnp.moveaxis(network.vacant(used), 0, -1)
+        crossed = at_each(free, slice(None), slice(None), self.by_hop)
+        return jnp.where(self.routes.hops > 0, ~spectrum.union(~crossed, -2), 0)
+
+    def free_by_stretch(self, network: Network, used: Array) -> Array:
+        """The same by way of `common`, which is less work but more kernels."""
+        common = self.common(network.vacant(used).reshape(len(used), -1))
+        return jnp.where(self.routes.hops > 0, common.T.reshape(*used.shape[1:], -1), 0)
 
     def common(self, by_fibre: Array) -> Array:
         """What all of each route's fibres have: uint32[fibres, ...] → uint32[routes, ...].
@@ -57,14 +59,14 @@ class DemandRoutes(NamedTuple):
         )
         return joined(last, self.halves)
 
-    def meeting(self, route: FibreRoute, batched: bool) -> Array:
-        """Which share a fibre with `route` (in a batch, or each of a table): bool[..., routes]."""
-        if batched:
-            return self.crossing[route.fibres].any(-2)
-        first = self.crossing[route.fibres[0]]
-        return lax.fori_loop(
-            1, route.hops, lambda hop, m: m | self.crossing[route.fibres[hop]], first
-        )
+    def meeting(self, backend: Backend, route: FibreRoute) -> Array:
+        """Which share a fibre with `route`: bool[routes]."""
+
+        def on_hop(hop: Array) -> Array:
+            return self.crossing[route.fibres[hop]]
+
+        none = jnp.zeros(self.crossing.shape[1], bool)
+        return backend.reduce(jnp.logical_or, route.hops, len(route.fibres), on_hop, none)
 
 
 def _take(values: Array, index: Array) -> Array:

@@ -6,7 +6,6 @@ the slot that its rule picks.
 
 from collections.abc import Callable
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -32,7 +31,7 @@ def last_fit(starts: Array, state: State) -> Array:
 
 def best_fit(starts: Array, state: State) -> Array:
     """The bottom of the smallest free block that is wide enough, the lowest on a tie."""
-    if state.batched:
+    if state.batched:  # every slot's run at once, in place of one run after another
         lengths = spectrum.run_lengths(starts)
         band = lengths.shape[-1]
         least = jnp.where(lengths > 0, lengths * band + jnp.arange(band), 2 * band**2).min(-1)
@@ -80,15 +79,11 @@ def first_path(network: Network, state: State, routes: FibreRoute, rule: Rule) -
     def attempt(path: Array) -> tuple[Array, Array]:
         return path, feasible_starts(network, state, routes.of(request, path))
 
-    if state.batched:
-        cores, slots = _chosen(jax.vmap(attempt)(jnp.arange(k))[1], state, rule)
-        path = jnp.argmax(slots < NONE)
-        return Placement(path, cores[path], slots[path])
-    path, starts = lax.while_loop(
-        lambda tried: (spectrum.union(tried[1].ravel(), 0) == 0) & (tried[0] < k - 1),
-        lambda tried: attempt(tried[0] + 1),
-        (jnp.int32(-1), jnp.zeros(state.used.shape[1:], jnp.uint32)),
-    )
+    def has_room(tried: tuple[Array, Array]) -> Array:
+        return spectrum.union(tried[1].ravel(), 0) != 0
+
+    none = jnp.int32(0), jnp.zeros(state.used.shape[1:], jnp.uint32)
+    path, starts = state.backend.first_where(k, k, attempt, has_room, none)
     return Placement(path, *_chosen(starts, state, rule))
 
 
@@ -105,7 +100,7 @@ def sp_ff(network: Network, state: State) -> Placement:
 def ff_ksp(network: Network, state: State) -> Placement:
     """The lowest core and slot over all k paths, the earliest path on a tie."""
     cores, slots = fit(network, state, network.candidates(state.request))
-    path = jnp.argmin(jnp.where(slots < NONE, cores, network.scenario.cores) * NONE + slots)
+    path = jnp.argmin(jnp.where(slots < NONE, cores, network.cores) * NONE + slots)
     return Placement(path, cores[path], slots[path])
 
 
@@ -118,4 +113,4 @@ def random_boundary(network: Network, state: State) -> Placement:
     rows = jnp.arange(len(sizes))
     slots = spectrum.nth(edges, (pick - sizes.cumsum() + sizes).reshape(edges.shape[:2])).ravel()
     row = jnp.where(slots < NONE, rows, 0).max()
-    return Placement(*divmod(row, network.scenario.cores), slots[row])
+    return Placement(*divmod(row, network.cores), slots[row])

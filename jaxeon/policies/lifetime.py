@@ -118,7 +118,7 @@ def _dearness(positions: Array) -> Array:
 def _stock(market: LifetimeMarket, network: Network, state: State, later: list[Array]) -> Supply:
     now, pairs = current_supply(market.present, network, state), len(market.first_routes.shares)
     widths, layers = market.present.widths[:, :pairs], jnp.concatenate(later, 1)
-    found = possible_starts(market.first_routes, widths, network, layers, state.batched)
+    found = possible_starts(market.first_routes, widths, network, state, layers)
     starts = [now.starts[..., :pairs], *jnp.split(found, len(later), 1)]
     counts = [spectrum.column_count(each).sum(1) for each in starts]
     elsewhere, tilt = 1.5 * (now.left - counts[0]), jnp.exp(0.2 * longevity(state))
@@ -135,9 +135,8 @@ def _stock(market: LifetimeMarket, network: Network, state: State, later: list[A
 
 def quote(market: LifetimeMarket, network: Network, state: State, left: Array) -> Quote:
     """The prices for the waiting request. `left` is `time_left`."""
-    out_of_service = jnp.where(network.failed[:, None, None], state.used, 0)
     later = [
-        spectrum.pack(left > (share * state.request.duration).astype(jnp.int32)) | out_of_service
+        spectrum.pack(left > (share * state.request.duration).astype(jnp.int32)) | state.closed
         for share in LATER
     ]
     now, soon, late = (occupancy(network, used) for used in (state.used, *later))

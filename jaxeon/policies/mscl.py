@@ -43,9 +43,9 @@ def _at_once(network: Network, wanted: DemandRoutes, used: Array, weights: Array
     """The weight of positions that start, and that end, up to a slot: [2, paths, cores, slots]."""
 
     def count(free: Array) -> Array:
-        return _positions(network, wanted, spectrum.column_runs(free, network.widest))
+        return _positions(network, wanted, spectrum.column_runs(free, network.width_bound))
 
-    free, slots = wanted.free(network, used, batched=True), network.scenario.slots
+    free, slots = wanted.free_by_hop(network, used), network.slots
     sums = weighted_sums(weights, jnp.stack([free, spectrum.column_mirror(free)]), count)
     return jnp.stack([sums[:, 0, :, :slots], sums[:, 1, :, ::-1][..., :slots]]).cumsum(-1)
 
@@ -58,11 +58,11 @@ def _slot_by_slot(
     A block takes all positions but those wholly under it and over it. A pass each way along the
     band counts every route's, and weighs them only at the edge of such a block.
     """
-    free, (paths, cores, _) = wanted.free(network, used, batched=False), fits.shape
-    slots, firsts = network.scenario.slots, jnp.concatenate(fits).T  # a column for each row
-    above = jnp.repeat(jnp.minimum(width, network.widest), cores) - 1
+    free, (paths, cores, _) = wanted.free_by_stretch(network, used), fits.shape
+    slots, firsts = network.slots, jnp.concatenate(fits).T  # a column for each row
+    above = jnp.repeat(jnp.minimum(width, network.width_bound), cores) - 1
     # A block may be narrower than `width` if its band, or the light of the moment, allows.
-    beyond = network.widest - 1 if network.scenario.physical else 0
+    beyond = network.width_bound - 1 if network.rates is not None else 0
     spare = ((0, spectrum.word_count(beyond)), (0, 0))
     free, firsts = jnp.pad(free, ((0, 0), *spare)), jnp.pad(firsts, spare)
 
@@ -94,20 +94,19 @@ def _slot_by_slot(
         better = (loss < best[0]) | ((loss == best[0]) & (number < best[1]))
         return jnp.where(better, loss, best[0]), jnp.where(better, number, best[1])
 
-    tops = spectrum.column_shift_up(firsts, above, network.widest - 1)
+    tops = spectrum.column_shift_up(firsts, above, network.width_bound - 1)
     return sweep(tops, compare, (jnp.int32(_NO_FIT), jnp.int32(0)), down=True)[1][1]
 
 
 def _least_loss(wanted: DemandRoutes, network: Network, state: State) -> Placement:
-    routes, slots = network.candidates(state.request), network.scenario.slots
+    routes, slots = network.candidates(state.request), network.slots
     pairs = jnp.maximum(jnp.round(16 * wanted.shares), 1).astype(jnp.int32)  # ties stay exact
     width, fits = network.width(routes, state.request.size), feasible_starts(network, state, routes)
+    weights = state.backend.map(lambda route: wanted.meeting(state.backend, route) * pairs, routes)
     if state.batched:
-        weights = wanted.meeting(routes, batched=True) * pairs
         starting, ending = _at_once(network, wanted, state.used, weights)
         loss = jnp.where(spectrum.unpack(fits, slots), overlapped(starting, ending, width), _NO_FIT)
         best = jnp.argmin(loss)
     else:
-        weights = lax.map(lambda route: wanted.meeting(route, batched=False) * pairs, routes)
         best = _slot_by_slot(network, wanted, state.used, weights, fits, width)
     return Placement(*jnp.unravel_index(best, (*fits.shape[:2], slots)))

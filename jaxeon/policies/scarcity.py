@@ -82,7 +82,7 @@ class Offers(NamedTuple):
 
 def build_market(network: Network) -> Market:
     """The narrow demand is a third of the way up the requests by size; the wide one is the top."""
-    depth = min(len(ROUTE_WEIGHTS), network.scenario.k)
+    depth = min(len(ROUTE_WEIGHTS), network.k)
     wanted, sizes = demand_routes(network, network.routes, depth), np.asarray(network.traffic.sizes)
     order = sizes.argsort()
     narrow = np.searchsorted(demand_shares(network.scenario)[order].cumsum(), 1 / 3 + 1e-9)
@@ -102,25 +102,25 @@ def _priced(market: Market, starts: Array, counts: Array) -> Supply:
 
 
 def possible_starts(
-    wanted: DemandRoutes, widths: Array, network: Network, used: Array, batched: bool
+    wanted: DemandRoutes, widths: Array, network: Network, state: State, used: Array
 ) -> Array:
     """Where demands of `widths` can start on each route: uint32[widths, cores, words, routes]."""
-    free = wanted.free(network, used, batched)
+    free = (wanted.free_by_hop if state.batched else wanted.free_by_stretch)(network, used)
     # A loop, because XLA would work the starts out again inside each of their users.
-    return lax.map(lambda w: spectrum.fitting_starts(free, w, network.widest, -2), widths)
+    return lax.map(lambda w: spectrum.fitting_starts(free, w, network.width_bound, -2), widths)
 
 
-def supply(market: Market, network: Network, used: Array, batched: bool) -> Supply:
+def supply(market: Market, network: Network, state: State, used: Array) -> Supply:
     """Count and price the positions that `used` leaves."""
-    starts = possible_starts(market.wanted, market.widths, network, used, batched)
+    starts = possible_starts(market.wanted, market.widths, network, state, used)
     return _priced(market, starts, spectrum.column_count(starts).sum(1))
 
 
 def tally_of(market: Market, network: Network, state: State) -> Tally | None:
-    """What a policy remembers on a CPU, brought up to date."""
+    """A policy's cache on a CPU, brought up to date."""
     if state.batched:
         return None
-    earlier = state.memory if isinstance(state.memory, Tally) else None
+    earlier = state.cache if isinstance(state.cache, Tally) else None
     return recount(market.wanted, market.widths, network, state.used, earlier)
 
 
@@ -128,7 +128,7 @@ def current_supply(market: Market, network: Network, state: State) -> Supply:
     """`supply` of the state's own spectrum, from its tally if it keeps one."""
     if tally := tally_of(market, network, state):
         return _priced(market, tally.starts, tally.counts)
-    return supply(market, network, state.used, batched=True)
+    return supply(market, network, state, state.used)
 
 
 def positions_taken(
@@ -143,20 +143,20 @@ def positions_taken(
     """The positions of each wanted route that overlap a block, or of `some`: int32[2, routes]."""
     reach = (some(market.widths) if market.widths.shape[1] > 1 else market.widths) + width - 1
     return spectrum.column_count_near(
-        some(starts), core, first + width, reach, 2 * network.widest - 1
+        some(starts), core, first + width, reach, 2 * network.width_bound - 1
     )
 
 
 def occupancy(network: Network, used: Array) -> Array:
     """The share of each fibre's slots that are in use: float32[fibres]."""
-    return spectrum.count(used).sum(-1) / (network.scenario.cores * network.scenario.slots)
+    return spectrum.count(used).sum(-1) / (network.cores * network.slots)
 
 
 def open_edges(
     network: Network, used: Array, route: FibreRoute, core: Array
 ) -> Callable[[Array, Array], Array]:
     """From a block's (first slot, width) to its edges, over the links, that touch a free slot."""
-    slots = network.scenario.slots
+    slots = network.slots
     free = jnp.where(route.real, spectrum.complement(at_each(used, route.fibres, core), slots).T, 0)
 
     def count(first: Array, width: Array) -> Array:
@@ -205,13 +205,16 @@ def _price_all(
     count: int,
 ) -> Offers:
     """Price every slot of every path and core at once."""
-    request, slots = state.request, network.scenario.slots
+    request, slots = state.request, network.slots
     routes = network.candidates(request)
     width = network.width(routes, request.size)
 
-    ends = spectrum.column_shift_up(stock.starts, market.widths[:, None] - 1, network.widest - 1)
+    ends = spectrum.column_shift_up(
+        stock.starts, market.widths[:, None] - 1, network.width_bound - 1
+    )
     both = jnp.stack([jnp.concatenate(list(sets), -1) for sets in (stock.starts, ends)])
-    prices = jnp.where(market.wanted.meeting(routes, batched=True)[:, None], stock.prices, 0)
+    meeting = state.backend.map(partial(market.wanted.meeting, state.backend), routes)
+    prices = jnp.where(meeting[:, None], stock.prices, 0)
     sums = weighted_sums(prices.reshape(len(width), -1), both, spectrum.column_unpack)
     starting, ending = sums[..., :slots].cumsum(-1).swapaxes(0, 1)
     taken = overlapped(starting, ending, width)
@@ -248,13 +251,13 @@ def _price_in_turn(
     count: int,
 ) -> Offers:
     """Price one placement after another, and drop each as soon as it cannot be cheap enough."""
-    request, cores, pairs = state.request, network.scenario.cores, stock.left.shape[1]
+    request, cores, pairs = state.request, network.cores, stock.left.shape[1]
 
     def price_edges(
         path: Array, core: Array, route: FibreRoute, edges: Array, offers: Offers
     ) -> Offers:
         width = network.width(route, request.size)
-        meeting = market.wanted.meeting(route, batched=False)
+        meeting = market.wanted.meeting(state.backend, route)
         exposed = open_edges(network, state.used, route, core)
 
         def touching(first: Array) -> Array:
@@ -299,7 +302,7 @@ def _price_in_turn(
 
     unused = jnp.full(count, -1, jnp.int32)
     offers = Offers(jnp.full(count, jnp.inf, jnp.float32), unused, unused, unused)
-    return lax.fori_loop(0, network.scenario.k * cores, visit, offers)
+    return lax.fori_loop(0, network.k * cores, visit, offers)
 
 
 def _keep(offers: Offers, *offer: Array) -> Offers:
@@ -317,7 +320,7 @@ def _keep(offers: Offers, *offer: Array) -> Offers:
 def scarcity(network: Network) -> Policy:
     """The cheapest placement. It needs no tuning, and does not look at holding times."""
     market = build_market(network)
-    return Policy(Partial(_cheapest_placement, market), Partial(tally_of, market))
+    return Policy(Partial(_cheapest_placement, market), refresh=Partial(tally_of, market))
 
 
 def _cheapest_placement(market: Market, network: Network, state: State) -> Placement:

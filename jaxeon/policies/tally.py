@@ -30,7 +30,7 @@ def recount(
     if earlier and earlier.used is used:  # a second loop over its arrays would have them copied
         return earlier
     (_, cores, words), sizes, routes = used.shape, len(widths), len(wanted.routes.hops)
-    above = spectrum.word_count(network.widest - 1)
+    above = spectrum.word_count(network.width_bound - 1)
     vacant = network.vacant(used)
 
     def place(row: Array) -> tuple[Array, Array]:
@@ -47,7 +47,7 @@ def recount(
 
     def fit(carry: tuple[Array, Array], row: Array) -> tuple[Array, Array]:
         window = lax.dynamic_slice(free, (*place(row), 0), (1, above + 1, routes))
-        word = spectrum.fitting_starts(window, widths[:, None], network.widest, -2)[:, :, :1]
+        word = spectrum.fitting_starts(window, widths[:, None], network.width_bound, -2)[:, :, :1]
         starts = lax.dynamic_update_slice(carry[0], word, (0, *place(row), 0))
         return starts, carry[1] + count(starts, row)
 
@@ -59,7 +59,7 @@ def recount(
     else:
         _, free, starts, counts = earlier
         same = ~jnp.pad(spectrum.union(used ^ earlier.used, 0), ((0, 0), (0, above)))
-        untouched = spectrum.fitting_starts(same, network.widest, network.widest)
+        untouched = spectrum.fitting_starts(same, network.width_bound, network.width_bound)
         changed, affected = (spectrum.pack(~x[:, :words].ravel() != 0) for x in (same, untouched))
         counts = spectrum.fold_slots(affected, lambda n, row: n - count(starts, row), counts)
     free = spectrum.fold_slots(changed, cross, free)

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -13,7 +14,7 @@ from jaxeon.errors import InputError
 from jaxeon.network import FibreRoute, Network
 from jaxeon.simulator import Placement, Policy, State
 from jaxeon.simulator.policy import PolicyFunction
-from jaxeon.simulator.rules import state_shapes
+from jaxeon.simulator.start import reads_ends, state_shapes
 from jaxeon.support.modes import jit_disabled
 from jaxeon.support.user_code import blaming, check_array, check_compiles, name_of
 
@@ -68,6 +69,7 @@ def policy_from_function(function: PolicyFunction, network: Network) -> Policy:
     in_python = isinstance(function, PythonPolicy)
     decide = functools.partial(_checked, function, jnp.result_type(float) == np.float64)
     policy = Policy(Partial(decide), in_python=in_python)
-    if not (in_python or jit_disabled()):  # a trace would stop at the user's breakpoints
-        check_compiles("policy", function, policy, network, state_shapes(network), advice=_ADVICE)
-    return policy
+    if in_python or jit_disabled():  # a trace would stop at the user's breakpoints
+        return policy
+    check_compiles("policy", function, policy, network, state_shapes(network), advice=_ADVICE)
+    return replace(policy, reads_ends=reads_ends(policy, network))

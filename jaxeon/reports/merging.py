@@ -59,7 +59,8 @@ def _read(sources: Sequence[Source]) -> dict[str, Report]:
         report = source if isinstance(source, Report) else Report.read_json(source)
         results = [replace(r, policy=str(r.policy)) for r in report.results]  # some are numbers
         carried = [replace(c, policy=str(c.policy)) for c in report.carried]
-        named[name] = replace(report, results=results, carried=carried)
+        not_reached = [replace(c, policy=str(c.policy)) for c in report.not_reached]
+        named[name] = replace(report, results=results, carried=carried, not_reached=not_reached)
         if not report.results:
             raise InputError(f"{name} holds no results")
         if report.missing:
@@ -103,11 +104,15 @@ def _merged(one: Report, other: Report) -> Report:
         results, key=lambda p: (places.index(p.variant), policies.index(p.policy), p.load)
     )
     carried = {(key_of(c.varied), c.policy, c.blocking): c for c in one.carried + other.carried}
+    missed = {
+        (key_of(c.varied), c.policy, c.blocking): c for c in one.not_reached + other.not_reached
+    }
     known = [variant.varied for variant in one.variants]
     return replace(
         one,
         results=[results[point] for point in order],
         carried=list(carried.values()),
+        not_reached=list(missed.values()),
         versions=joined_notes(one.versions, other.versions),
         hardware=joined_notes(one.hardware, other.hardware),
         variants=one.variants + [v for v in other.variants if v.varied not in known],

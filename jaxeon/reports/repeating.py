@@ -4,7 +4,8 @@ import json
 import shlex
 from typing import Any
 
-from jaxeon.eval.results import LATENCY, Report
+from jaxeon.eval.points.metrics import METRICS
+from jaxeon.eval.results import Report
 from jaxeon.eval.variants import describe_value
 from jaxeon.scenario import Scenario, load_scenario
 from jaxeon.scenario.builtin import SCENARIOS
@@ -44,8 +45,8 @@ def _put_together(report: Report) -> str:
         "seed": [report.seed],
         "moves": [report.moves] * bool(report.moves),
         "confidence": [report.confidence] * (report.confidence != 0.95),
-        "at-blocking": [carried.blocking for carried in report.carried],
-        "metric": [metric for metric in report.scalar_metrics if metric != LATENCY],
+        "at-blocking": [found.blocking for found in report.searches],
+        "metric": [metric for metric in report.scalar_metrics if metric in METRICS],
     }
     words = ["jaxeon", "eval"]
     for flag, values in flags.items():

@@ -74,7 +74,7 @@ def results_table(report: Report) -> Table:
             "-" if r.mean_hops is None else f"{r.mean_hops:.2f}",
             *["-" if r.moves_per_request is None else f"{r.moves_per_request:.4f}"]
             * bool(report.moves),
-            *(f"{r.metrics[name]:.4g}" if name in r.metrics else "-" for name in metrics),
+            *(_metric(*r.figure(name)) for name in metrics),
         ]
         for r in report.results
     ]
@@ -120,11 +120,25 @@ def comparisons_table(report: Report) -> Table:
 def carried_lines(report: Report) -> list[str]:
     """A sentence for each carried load, and one on any estimates."""
     estimated = any(name in ESTIMATES for name in report.fingerprints.values())
-    return ["An estimate is not a bound: a policy may block less."] * estimated + [
-        f"{describe_varied(c.varied, c.policy)} carries {plus_minus(c.load, c.load_ci, 1)}"
-        f" Erlang at {c.blocking * 100:g} % blocking"
-        for c in report.carried
-    ]
+    return (
+        ["An estimate is not a bound: a policy may block less."] * estimated
+        + [
+            f"{describe_varied(c.varied, c.policy)} carries {plus_minus(c.load, c.load_ci, 1)}"
+            f" Erlang at {c.blocking * 100:g} % blocking"
+            for c in report.carried
+        ]
+        + [
+            f"{describe_varied(c.varied, c.policy)} does not reach {c.blocking * 100:g} % "
+            f"blocking: {c.cause}"
+            for c in report.not_reached
+        ]
+    )
+
+
+def _metric(value: float | None, spread: float | None) -> str:
+    if value is None:
+        return "-"
+    return with_interval(*rounded(value, spread)) if spread else f"{value:.4g}"
 
 
 def _percent(value: float, spread: float | None, places: int) -> str:

@@ -1,92 +1,74 @@
-"""Whose lightpath each lit slot is, which a state keeps only if lightpaths may be moved."""
+"""The connection table: whose lightpath is on each slot, and what its request was."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxeon import spectrum
-from jaxeon.network import FibreRoute, Network
+from jaxeon.backend import Backend
+from jaxeon.network import Lightpath, Network
 from jaxeon.network.traffic import Request
+from jaxeon.support.loops import at_each, put
 
-_NODES = 2**12  # more than a scenario may have
 
+class Connection(NamedTuple):
+    """What is kept of the request that a lightpath serves. Each field is int32."""
 
-class Move(NamedTuple):
-    """A lightpath and its new place. Each field is int32."""
-
-    moved: Array  # the number of its request, or -1 if there was no such move
+    number: Array  # counted from 0 over all requests, blocked ones too; it wraps round to 0
     source: Array
     target: Array
-    path: Array
-    core: Array
-    first_slot: Array
-    slots: Array
+    size: Array
 
-    @classmethod
-    def none(cls, most: int) -> "Move":
-        """Room for so many."""
-        return cls(*[jnp.full(most, -1, jnp.int32)] * len(cls._fields))
+    def request(self, like: Request) -> Request:
+        """A request for the same demand."""
+        return like._replace(source=self.source, target=self.target, size=self.size)
 
 
 class Connections(NamedTuple):
-    """The tables are int32[fibres, cores, slots]. The entry of a free slot means nothing."""
+    """A row for each `Lightpath.cell`, so it cannot overflow. Only lit slots' entries count."""
 
-    numbers: Array  # of the requests, counted from 0
-    pairs: Array
-    sizes: Array
-    requests: Array  # int32: so far; it wraps round to 0
-    moves: Move  # [the most for a request]: those made for the latest one, in order
+    holders: Array  # int32[fibres, cores, slots]: the row of the lightpath on each slot
+    rows: Array  # int32[cells + 1, 4]: `Connection`s; the last takes those that were blocked
+    requests: Array  # int32: so far
 
     @classmethod
-    def empty(cls, network: Network, most: int) -> "Connections":
+    def empty(cls, network: Network) -> "Connections":
         """No lightpath."""
-        s = network.scenario
-        zeros = jnp.zeros((s.fibres, s.cores, s.slots), jnp.int32)
-        return cls(zeros, zeros, zeros, jnp.int32(0), Move.none(most))
+        holders = jnp.zeros((network.fibres, network.cores, network.slots), jnp.int32)
+        rows = jnp.zeros((holders.size + 1, len(Connection._fields)), jnp.int32)
+        return cls(holders, rows, jnp.int32(0))
 
-    def noting(
-        self,
-        route: FibreRoute,
-        core: Array,
-        first: Array,
-        width: Array,
-        number: Array,
-        request: Request,
-        batched: bool,
+    def at(self, holder: Array) -> Connection:
+        """The connection in a row, or in each of some."""
+        rows = at_each(self.rows, holder)
+        return Connection(*(rows[..., column] for column in range(rows.shape[-1])))
+
+    def entered(
+        self, network: Network, backend: Backend, lightpath: Lightpath, connection: Connection
     ) -> "Connections":
-        """With a lightpath entered. A route of no hops changes nothing."""
-        slot = jnp.arange(self.numbers.shape[-1])
-        inside = (first <= slot) & (slot < first + width)
-        values = number, request.source * _NODES + request.target, request.size
-
-        def on_hop(hop: Array, tables: list[Array]) -> list[Array]:
-            at = jnp.int32(route.fibres[hop]), core, 0
-            rows = (lax.dynamic_slice(table, at, (1, 1, len(slot))) for table in tables)
-            return [
-                lax.dynamic_update_slice(table, jnp.where(inside, value, row), at)
-                for table, value, row in zip(tables, values, rows, strict=True)
-            ]
-
-        tables = [self.numbers, self.pairs, self.sizes]
-        if batched:
-            cells = route.rows(self.numbers, core) & inside
-            tables = [jnp.where(cells, *both) for both in zip(values, tables, strict=True)]
-        else:
-            tables = lax.fori_loop(0, route.hops, on_hop, tables)
-        return self._replace(numbers=tables[0], pairs=tables[1], sizes=tables[2])
-
-    def lightpath(
-        self, state: Any, fibre: Array, core: Array, slot: Array
-    ) -> tuple[Array, Request]:
-        """The one that is on a slot: all of its slots, in the shape of `used`, and its demand."""
-        number, used = self.numbers[fibre, core, slot], state.used
-        block = spectrum.pack(self.numbers[fibre, core] == number) & used[fibre, core]
-        bit = spectrum.block(slot, 1, used.shape[-1])
-        crossed = (self.numbers[:, core, slot] == number) & (used[:, core] & bit).any(-1)
-        cells = crossed[:, None, None] & (jnp.arange(used.shape[1]) == core)[:, None]
-        source, target = divmod(self.pairs[fibre, core, slot], _NODES)
-        size = self.sizes[fibre, core, slot]
-        return jnp.where(cells, block, 0), state.request._replace(
-            source=source, target=target, size=size
+        """With the connection on that lightpath. A route of no hops changes nothing."""
+        route, cell = lightpath.route, lightpath.cell(network)
+        in_core = (jnp.arange(network.cores) == lightpath.core)[:, None]
+        covered = in_core & lightpath.covers(network.slots)
+        holders = backend.update_where(
+            route.crosses(network.fibres), lambda _, on: jnp.where(covered, cell, on), self.holders
         )
+        row = jnp.where(route.hops > 0, cell, self.holders.size)
+        return self._replace(holders=holders, rows=put(self.rows, jnp.stack(connection), row))
+
+    def served(
+        self, network: Network, backend: Backend, lightpath: Lightpath, request: Request
+    ) -> "Connections":
+        """With the next request counted, and entered unless it was blocked."""
+        connection = Connection(self.requests, request.source, request.target, request.size)
+        counted = self._replace(requests=(self.requests + 1) & (2**31 - 1))
+        return counted.entered(network, backend, lightpath, connection)
+
+    def slots_of(self, lit: Array, fibre: Array, core: Array, slot: Array) -> Array:
+        """All the slots of the lightpath that is on one, in the shape of `lit`."""
+        holder, bit = self.holders[fibre, core, slot], spectrum.block(slot, 1, lit.shape[-1])
+        block = spectrum.pack(self.holders[fibre, core] == holder) & lit[fibre, core]
+        crossed = (self.holders[:, core, slot] == holder) & (lit[:, core] & bit).any(-1)
+        rows = crossed[:, None] & (jnp.arange(lit.shape[1]) == core)
+        return jnp.where(rows[..., None], block, 0)

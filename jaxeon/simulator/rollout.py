@@ -8,19 +8,16 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 from jax.typing import ArrayLike
 
-from jaxeon.backend.departures.block_end_times import BlockEndTimes
-from jaxeon.backend.departures.block_event_queue import BlockEventQueue
-from jaxeon.backend.departures.end_times import EndTimes
-from jaxeon.backend.departures.event_queue import EventQueue
+from jaxeon.backend import select
 from jaxeon.network import Network
 from jaxeon.network.traffic import Request
-from jaxeon.simulator.features.defragmentation import settle
 from jaxeon.simulator.policy import Policy
-from jaxeon.simulator.rules import Outcome, Placement, State, advance, upcoming
-from jaxeon.support.loops import at, native, put
+from jaxeon.simulator.rules import advance, allocate, upcoming
+from jaxeon.simulator.state import Outcome, Placement, State
+from jaxeon.support.loops import at
 from jaxeon.support.modes import in_32_bits
 
 Turn = Callable[..., tuple[State, Any]]
@@ -51,80 +48,43 @@ def serve(
 ) -> tuple[State, Any]:
     """Serve the waiting request and `count - 1` of those `following`; the next one then waits.
 
-    Each of `inputs` has a row for every step. Returns the state and the records, stacked to the
-    length of `following`, zero past `count`.
+    A turn allocates once. Each of `inputs` has a row for every step. Returns the state and the
+    records, stacked to the length of `following`, zero past `count`.
     """
-    loop = _serve_batched if state.batched else native(_serve_in_turn)
-    return loop(network, state, turn, following, count, inputs)
+    return state.backend.routine(_serve)(network, state, turn, following, jnp.int32(count), inputs)
 
 
-def _serve_in_turn(
-    network: Network, state: State, turn: Turn, following: Request, count: ArrayLike, inputs: Any
+def _serve(
+    network: Network, state: State, turn: Turn, following: Request, count: Array, inputs: Any
 ) -> tuple[State, Any]:
-    requests = jax.tree.map(jnp.append, state.request, following)
-
-    def row(rows: Any, index: ArrayLike) -> Any:
-        return jax.tree.map(lambda field: at(field, index), rows)
+    first = state.request
+    # In any steps past `count` the clock stands still, and nothing is lit.
+    gaps = jnp.where(jnp.arange(len(following.gap)) < count, following.gap, 0)
+    following = following._replace(gap=gaps)
+    departures = state.departures.open_block(state.lit, state.now, first, following, count)
 
     # The request is looked up, not carried: all that a loop carries is copied at every step.
-    def one(index: Array, carry: tuple[Any, Any]) -> tuple[Any, Any]:
-        state, records = carry
-        state, record = turn(state._replace(request=row(requests, index)), *row(inputs, index))
-        records = jax.tree.map(
-            lambda rows, row: put(rows, jnp.asarray(row), index), records, record
-        )
-        return _unasked(advance(network, state, row(following, index))), records
+    def one(before: Any, row: tuple[Request, Request, Any], due: ArrayLike) -> tuple[Any, Any]:
+        waiting, next_one, given = row
+        after, record = turn(before._replace(request=waiting), *given)
+        after = after._replace(memory=select(due, after.memory, before.memory))
+        return _unasked(advance(network, after, next_one)), record
 
-    shapes = jax.eval_shape(turn, state, *row(inputs, 0))[1]
-    records = jax.tree.map(lambda x: jnp.zeros((len(following.gap), *x.shape), x.dtype), shapes)
-    state, records = lax.fori_loop(0, count, one, (_unasked(state), records))
-    return state._replace(request=row(requests, count)), records
+    rows = served_in_block(first, following), following, inputs
+    state = _unasked(state._replace(departures=departures))
+    state, records = state.backend.scan(count, one, state, rows)
+    waiting = select(count > 0, jax.tree.map(lambda x: at(x, count - 1), following), first)
+    departures = state.departures.close_block(state.used)
+    return state._replace(request=waiting, departures=departures), records
+
+
+def served_in_block(waiting: Request, following: Request) -> Request:
+    """The request of each step."""
+    return jax.tree.map(lambda first, rest: jnp.append(first, rest[:-1]), waiting, following)
 
 
 def _unasked(state: Any) -> Any:
     return state._replace(request=None)
-
-
-def _serve_by_agenda(
-    network: Network, state: State, turn: Turn, following: Request, count: ArrayLike
-) -> tuple[State, Any]:
-    """For a turn that does no more than serve its request."""
-    assert isinstance(state.departures, EventQueue)
-    agenda = BlockEventQueue.open(state.departures, state.request, following, jnp.int32(count))
-    state = state._replace(departures=agenda)
-    state, records = _serve_in_turn(network, state, turn, following, count, ())
-    assert isinstance(state.departures, BlockEventQueue)
-    return state._replace(departures=state.departures.heap), records
-
-
-def _serve_batched(
-    network: Network, state: State, turn: Turn, following: Request, count: ArrayLike, inputs: Any
-) -> tuple[State, Any]:
-    """A loop of fixed length, so that an accelerator never waits for the host.
-
-    In the steps past `count` the clock stands still and nothing is lit.
-    """
-    assert isinstance(state.departures, EndTimes)
-    real = jnp.arange(len(following.gap)) < count
-    padded = following._replace(gap=jnp.where(real, following.gap, 0))
-    calendar = BlockEndTimes.open(
-        network, state.departures, state.used, state.now, padded.gap, jnp.int32(count)
-    )
-
-    def one(before: State, step: tuple[Array, Request, Any]) -> tuple[State, Any]:
-        counts, request, given = step
-        state, record = turn(before, *given)
-        memory = jax.tree.map(partial(jnp.where, counts), state.memory, before.memory)
-        return advance(network, state._replace(memory=memory), request), record
-
-    def blanked(rows: Array) -> Array:
-        return jnp.where(real.reshape(-1, *(1,) * (rows.ndim - 1)), rows, jnp.zeros_like(rows))
-
-    after, records = lax.scan(one, state._replace(departures=calendar), (real, padded, inputs))
-    assert isinstance(after.departures, BlockEndTimes)
-    waiting = jax.tree.map(lambda *fields: jnp.append(*fields)[count], state.request, following)
-    after = after._replace(request=waiting, departures=after.departures.close(after.used))
-    return after, jax.tree.map(blanked, records)
 
 
 def rollout(
@@ -156,8 +116,6 @@ def serve_with(
         after, outcome = policy.turn(network, before)
         return after, record(network, before, after, outcome)
 
-    if policy.compiled and isinstance(state.departures, EventQueue):
-        return native(_serve_by_agenda)(network, state, turn, following, count)
     if policy.compiled:
         return serve(network, state, turn, following, count)
     requests, records = jax.tree.map(np.asarray, following), []
@@ -178,5 +136,5 @@ def serve_with(
 def _serve_one(
     network: Network, before: State, placement: Placement, request: Request, record: Record
 ) -> tuple[State, Any]:
-    after, outcome = settle(network, before, placement)
+    after, outcome = allocate(network, before, placement)
     return advance(network, after, request), record(network, before, after, outcome)

@@ -104,9 +104,9 @@ def put(array: Array, value: Array, *index: ArrayLike) -> Array:
 
 
 def total(values: Array) -> Array:
-    """The sum of a vector, taken so that up to 8,192 floats leave a function fit for `native`."""
-    parts = jnp.split(values, math.gcd(len(values), 8))
-    return functools.reduce(jnp.add, parts).sum()
+    """The sum along the last axis, taken so that 8,192 floats leave a function fit for `native`."""
+    parts = jnp.split(values, math.gcd(values.shape[-1], 8), -1)
+    return functools.reduce(jnp.add, parts).sum(-1)
 
 
 def native_jit(function: Callable[..., Any]) -> Any:

@@ -23,7 +23,7 @@ from jax.experimental import multihost_utils
 from jaxeon.errors import InputError, InputWarning
 from jaxeon.training.array_files import read_arrays, write_arrays
 
-CHECKPOINT_FORMAT = 1
+CHECKPOINT_FORMAT = 2
 _PATTERN = "checkpoint-" + "[0-9]" * 12
 
 
@@ -62,6 +62,7 @@ class Checkpoint:
     run: dict[str, Any]
     arrays: dict[str, np.ndarray]
     origin: str = "checkpoint"
+    version: int = CHECKPOINT_FORMAT  # `migrations.py` brings an older one up to date
 
     def write(self, folder: Path) -> None:
         """Write to a new folder, which appears whole and readable or not at all."""
@@ -87,7 +88,7 @@ class Checkpoint:
         try:
             write_arrays(scratch / "arrays", self.arrays)
             digest = _digest(scratch, self.run)
-            content = {"format_version": CHECKPOINT_FORMAT, "sha256": digest, "run": self.run}
+            content = {"format_version": self.version, "sha256": digest, "run": self.run}
             (scratch / "run.json").write_text(json.dumps(content), encoding="utf-8")
             for path in (*scratch.rglob("*"), scratch):
                 _flush(path)
@@ -127,7 +128,8 @@ class Checkpoint:
                 )
             if _digest(folder, content["run"]) != content["sha256"]:
                 raise ValueError("its checksum does not match")
-            return cls(content["run"], read_arrays(folder / "arrays"), origin)
+            arrays = read_arrays(folder / "arrays")
+            return cls(content["run"], arrays, origin, content["format_version"])
         except InputError:
             raise
         except Exception as error:  # Orbax and TensorStore raise many kinds

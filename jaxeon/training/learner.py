@@ -8,13 +8,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
-from jax import Array, lax
+from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxeon.agents.agent import Agent
 from jaxeon.agents.rewards import Reward
 from jaxeon.agents.settings import Settings
 from jaxeon.agents.view import View
+from jaxeon.backend import backend_for
 from jaxeon.env import Environment
 from jaxeon.errors import InputError
 from jaxeon.network import Network
@@ -69,7 +70,7 @@ class AgentLearner:
         seed: int,
         batched: bool,
     ) -> None:
-        self._agent, self._settings, self._batched = agent, settings, batched
+        self._agent, self._settings, self._backend = agent, settings, backend_for(batched)
         self._environments = [
             Environment(
                 network,
@@ -78,7 +79,7 @@ class AgentLearner:
                 network.scenario.training_load,
                 settings.warmup,
                 episode_length=None,
-                batched=batched,
+                backend=self._backend,
                 reads_ends=agent.design.reads_ends,
             )
             for network in networks
@@ -130,8 +131,7 @@ class AgentLearner:
         """`function(shared, environment)` for each, on the device that holds it."""
 
         def on_device(shared: Any, environments: Any) -> Any:
-            one = partial(function, shared)
-            return jax.vmap(one)(environments) if self._batched else lax.map(one, environments)
+            return self._backend.map(partial(function, shared), environments)
 
         if self.devices == 1:
             return on_device(shared, environments)
@@ -174,7 +174,7 @@ class AgentLearner:
             params = {"actor": jax.tree.map(lambda w, s: w + step * s, params["actor"], signs)}
 
         def choose(view: View, draws: Array) -> tuple[Array, tuple[Array, ...]]:
-            log_policy = jax.nn.log_softmax(self._agent.logits_for(params, view, self._batched))
+            log_policy = jax.nn.log_softmax(self._agent.logits_for(params, view, self._backend))
             explore, draw = draws
             action = jnp.where(explore < epsilon, _sample(log_policy, draw), jnp.argmax(log_policy))
             return action, (view.features, view.summary, view.mask, action, log_policy[action])
@@ -217,7 +217,7 @@ class AgentLearner:
             )
             learned = jax.tree.map(partial(jnp.where, state.updates > 0), stepped, learned)
         pending = None if state.pending is None else batch
-        metrics = {"blocking": 1 - batch.accepted.mean(), "reward": batch.reward.mean(), **metrics}
+        metrics = {"blocking": (~batch.accepted).mean(), "reward": batch.reward.mean(), **metrics}
         return TrainState(*learned, state.seed, state.updates + 1, environments, pending), metrics
 
 

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from jaxeon.errors import InputError, InputWarning
 from jaxeon.network import Network
 from jaxeon.scenario import Scenario
 from jaxeon.simulator import Policy
+from jaxeon.simulator.policy import Origin
 from jaxeon.support.settings import changed
 from jaxeon.support.user_code import FunctionSource, load_function, name_of
 from jaxeon.training.checkpoint import Checkpoint, differences
@@ -55,23 +57,40 @@ def check_own_parts(run: Mapping[str, Any], own: Own, subject: str, needs_critic
             )
 
 
+@dataclass(frozen=True, eq=False)
+class _Trained:
+    """The run that some weights come from, and what messages call them."""
+
+    run: Mapping[str, Any]
+    name: str
+
+
+def _check_fits(trained: _Trained, network: Network) -> None:
+    run, name = trained.run, trained.name
+    other = f"it was trained on {run['scenario']['name']} with another"
+    if unlike := _unlike(run, network.scenario, _MUST_MATCH):
+        raise InputError(f"{name} does not fit this scenario: {other} {', '.join(unlike)}")
+    if unlike := _unlike(run, network.scenario, _SHOULD_MATCH):
+        warnings.warn(f"{name}: {other} {', '.join(unlike)}", InputWarning, stacklevel=4)
+
+
 def _policy(checkpoint: Checkpoint, network: Network, own: Own) -> Policy:
     """The agent in a checkpoint, taking its most likely action."""
     run, origin = checkpoint.run, checkpoint.origin
     if run.get("agent") not in DESIGNS:
         raise InputError(f"{origin} holds the agent {run.get('agent')}, which places no lightpaths")
-    trained = f"it was trained on {run['scenario']['name']} with another"
-    if unlike := _unlike(run, network.scenario, _MUST_MATCH):
-        raise InputError(f"{origin} does not fit this scenario: {trained} {', '.join(unlike)}")
-    if unlike := _unlike(run, network.scenario, _SHOULD_MATCH):
-        warnings.warn(f"{origin}: {trained} {', '.join(unlike)}", InputWarning, stacklevel=3)
+    _check_fits(trained := _Trained(run, origin), network)
     check_own_parts(run, own, origin, needs_critic=False)
     agent = build_agent(run["agent"], _settings(run), network, own._replace(critic=None))
     with jax.disable_jit(False):
         shapes = {"actor": jax.eval_shape(agent.init, jax.random.key(0)).get("actor", {})}
-    params = checkpoint.fill({"params": shapes})["params"]
-    remember = Partial(agent.design.remember) if agent.design.remember else None
-    return Policy(Partial(agent.greedy, params), remember, agent.design.reads_ends)
+    params, design = checkpoint.fill({"params": shapes})["params"], agent.design
+    return Policy(
+        Partial(agent.greedy, params),
+        refresh=Partial(design.refresh) if design.refresh else None,
+        reads_ends=design.reads_ends,
+        origin=Origin(network.scenario, _check_fits, trained),
+    )
 
 
 def load_checkpoint(

@@ -25,6 +25,7 @@ from jaxeon.support.settings import changed
 from jaxeon.support.user_code import FunctionSource, load_function, name_of
 from jaxeon.training.learner import AgentLearner
 from jaxeon.training.loop import run_training, stored_run
+from jaxeon.training.migrations import migrated
 from jaxeon.training.scaling import FEWEST_GRADIENT_STEPS, scaled, steps_per_update
 from jaxeon.training.stored import check_own_parts
 
@@ -106,6 +107,7 @@ def train(
     if by_hardware:
         settings["environments"] = ACCELERATOR_ENVIRONMENTS * jax.device_count()
     networks = [build_network(each) for each in scenarios]
+    stored = stored and migrated(stored, networks)
     while True:
         chosen = _checked(scaled(agent, settings, scenarios))
         built = build_agent(agent, chosen, networks[0], own)

@@ -9,11 +9,11 @@ import pytest
 
 import jaxeon
 from jaxeon.agents.designs import build_agent
+from jaxeon.backend import backend_for
 from jaxeon.errors import InputError
 from jaxeon.policies.lifetime import balanced_load
 from jaxeon.simulator import time_left
 from jaxeon.simulator.rollout import rollout
-from jaxeon.simulator.rules import Layout
 from jaxeon.training.scaling import scaled
 from tests.support.jaxprs import primitives
 from tests.support.networks import graph, mesh, random_state
@@ -89,7 +89,7 @@ def test_both_forms_offer_the_cheapest_by_the_plain_formula_in_its_parts(changes
     for _ in range(3):
         parts = plain_parts(network, state := play(state), weights)
         for batched in (False, True):
-            view = jax.device_get(look(network, state._replace(layout=Layout(batched))))
+            view = jax.device_get(look(network, state._replace(backend=backend_for(batched))))
             offered = np.array([parts[place] for place in zip(*view.placements, strict=True)])
             cheapest = sorted(map(sum, parts.values()))[:4]
             np.testing.assert_allclose(offered.sum(1), cheapest, atol=0.01)

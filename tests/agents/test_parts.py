@@ -15,6 +15,7 @@ from jaxeon import Placement, rmsf, spectrum
 from jaxeon.agents import actions, mask_rsa, observations, rewards
 from jaxeon.agents.designs import build_agent
 from jaxeon.agents.settings import AGENTS
+from jaxeon.backend import backend_for
 from jaxeon.fragmentation import (
     fragmentation_degree,
     high_frequency_links,
@@ -22,7 +23,7 @@ from jaxeon.fragmentation import (
     shannon_entropy,
 )
 from jaxeon.policies import HEURISTICS
-from jaxeon.simulator.rules import Layout, allocate
+from jaxeon.simulator.rules import allocate
 from tests.support.networks import graph, mesh, one_link, random_state
 from tests.support.plain import perimeter_and_area
 
@@ -238,7 +239,7 @@ def test_the_public_helpers_give_the_same_with_x64_on(network, batched):
             actions.encode_slot_action(network, Placement(1, np.arange(2), 5)),
         ]
 
-    state = random_state(network, 0, 0.1)[0]._replace(layout=Layout(batched))
+    state = random_state(network, 0, 0.1)[0]._replace(backend=backend_for(batched))
     expected = jax.jit(helpers)(network, state)
     with jax.enable_x64(True):
         chex.assert_trees_all_equal(jax.jit(helpers)(network, state), expected, strict=True)

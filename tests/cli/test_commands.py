@@ -141,26 +141,6 @@ def test_other_processes_give_the_same_result_and_do_not_compile_again(tmp_path)
     assert run("c", "--batched", JAX_NUM_CPU_DEVICES=2) == first
 
 
-def test_a_kept_program_serves_only_what_it_was_made_for_and_only_if_whole(tmp_path):
-    def run(flags, **environment):
-        words = *f"{SMALL} --load 40 --json {tmp_path / 'r.json'} {flags}".split(), "--policy"
-        environment |= {"JAX_COMPILATION_CACHE_DIR": tmp_path / "cache", "JAX_NUM_CPU_DEVICES": 1}
-        python("-m", "jaxeon", *words, "sp-ff", **environment)
-        return json.loads((tmp_path / "r.json").read_text())["results"][-1]["replica_blocking"]
-
-    def kept():
-        return {path: path.stat().st_mtime_ns for path in (tmp_path / "cache").glob("jaxeon-*")}
-
-    first, files = run("--slots 20"), kept()
-    assert (run("--slots 20"), kept(), len(files)) == (first, files, 3)
-    for path in files:
-        path.write_bytes(path.read_bytes()[:-9])
-    assert run("--slots 20") == run("--slots 20") == first
-    assert (
-        run("--slots 20 --guard 2") == run("--slots 20 --guard 2", JAXEON_KEEP_PROGRAMS=0) != first
-    )
-
-
 def test_help_loads_no_heavy_library_and_importing_changes_no_setting():
     python(
         "-c",

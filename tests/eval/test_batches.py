@@ -9,8 +9,9 @@ import pytest
 import jaxeon
 from jaxeon.eval.points import simulation
 from jaxeon.eval.points.metrics import METRICS
-from jaxeon.eval.points.worker import run_block
+from jaxeon.eval.points.worker import Shape, run_block
 from jaxeon.eval.studies import sweep
+from jaxeon.simulator.figures import FIGURES
 from jaxeon.support import memory
 from tests.support.jaxprs import primitives
 from tests.support.networks import one_link, python
@@ -22,7 +23,9 @@ def test_a_batched_block_has_no_loop_of_unknown_length():
 
     def block(count, key):
         state = policy.start(network, key, 250.0, batched=True)
-        return run_block(256, tuple(METRICS), network, policy, count, state)
+        return run_block(
+            Shape((*FIGURES, *METRICS.values()), 256, 4), network, policy, count, state
+        )
 
     keys = jax.random.split(jax.random.key(0), 4)
     found = primitives(jax.make_jaxpr(jax.vmap(block, (None, 0)))(np.int32(9), keys))
@@ -41,7 +44,7 @@ def test_an_accelerator_is_filled_unless_the_user_says_otherwise(monkeypatch):
 def test_little_memory_splits_the_replicas_and_changes_no_result(monkeypatch):
     run = partial(jaxeon.evaluate, one_link(slots=10), "ksp-ff", [9], replicas=60, requests=300)
     lanes, worker = [], simulation.Worker
-    monkeypatch.setattr(simulation, "Worker", lambda *a: lanes.append(a[3]) or worker(*a))
+    monkeypatch.setattr(simulation, "Worker", lambda *a: lanes.append(a[1].lanes) or worker(*a))
     expected = run(batched=True).results[0]
     monkeypatch.setattr(simulation, "available_bytes", lambda device: 250_000)
     found = run(batched=True).results[0]

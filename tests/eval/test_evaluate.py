@@ -7,6 +7,7 @@ import pytest
 import jaxeon
 from jaxeon.eval import Report, decision_latency, state_after
 from jaxeon.eval.points import simulation, worker
+from jaxeon.eval.points.metrics import METRICS
 from tests.support.networks import graph, one_link
 
 # Blocking and its standard error, from an independent event-driven simulator of the same model.
@@ -109,14 +110,13 @@ def test_batches_that_do_not_divide_the_replicas(monkeypatch):
 
 
 @pytest.mark.parametrize("warmup", [0, 700])
-def test_a_replica_in_one_call_equals_one_in_many(monkeypatch, warmup):
+def test_several_replicas_in_a_call_equal_one_at_a_time(monkeypatch, warmup):
     def run():
         scenario = jaxeon.load_scenario(slots=20)
         return jaxeon.evaluate(scenario, "ksp-rf", [40], replicas=7, requests=200, warmup=warmup)
 
     (expected,) = run().results
     monkeypatch.setattr(simulation, "_MANY_REPLICAS", 3)
-    monkeypatch.setattr(simulation.Worker, "__init__", None)
     (found,) = run().results
     assert found.replica_blocking == expected.replica_blocking
     assert found.utilization == pytest.approx(expected.utilization, rel=1e-5)
@@ -128,7 +128,7 @@ def test_many_blocks_in_a_call_equal_one_in_each(monkeypatch):
         monkeypatch.setattr(worker, "_SHORT_CALL", short_call)
         calls, network = [], jaxeon.build_network(jaxeon.load_scenario())
         policy = jaxeon.load_policy("ksp-ff", network)
-        made = simulation.Simulation(network, policy, 1, False, ["link_occupancy"])
+        made = simulation.Simulation(network, policy, 1, False, [METRICS["link_occupancy"]])
         return made.run(250, 60_000, 700, 0, calls.append), calls
 
     (expected, single), (found, several) = run(0), run(math.inf)

@@ -10,8 +10,9 @@ import pytest
 import jaxeon
 import jaxeon.gym
 from jaxeon.agents.actions import slot_action, slot_mask
+from jaxeon.backend import backend_for
 from jaxeon.policies import HEURISTICS
-from jaxeon.simulator.rules import Layout, allocate
+from jaxeon.simulator.rules import allocate
 from tests.support.jaxprs import primitives
 from tests.support.networks import mesh
 
@@ -56,7 +57,7 @@ def test_a_policy_is_dense_and_chooses_only_what_may_be_lit(loaded, name):
             return allocate(network, state, policy(network, state))[1].accepted
 
         def alone(state):
-            return served(state._replace(layout=Layout(batched=False)))
+            return served(state._replace(backend=backend_for(False)))
 
         possible = ~jax.jit(jax.vmap(partial(slot_mask, network)))(states)[:, -1]
         np.testing.assert_array_equal(jax.jit(partial(jax.lax.map, alone))(states), possible)
@@ -91,7 +92,7 @@ def test_an_episode_that_begins_empty_has_no_light_left():
     state, step, seen = env.reset(jax.random.key(0))[0], jax.jit(env.step), []
     for _ in range(9):
         state = step(state, 0)[0]
-        seen.append(bool(state.simulator.light.interference.any()))
+        seen.append(bool(state.simulator.features[0].qot.interference.any()))
     assert seen[-2:] == [True, False]
 
 
@@ -113,7 +114,7 @@ def test_a_run_resumes_with_its_lightpaths(tmp_path):
         jaxeon.training.checkpoint.Checkpoint.read(tmp_path / name).arrays
         for name in ("whole", "broken")
     )
-    assert any("light" in name and array.any() for name, array in whole.items())
+    assert any("qot" in name and array.any() for name, array in whole.items())
     np.testing.assert_equal(whole, broken)
     with pytest.warns(jaxeon.InputWarning, match="physical.loading"):
         jaxeon.load_policy(out, jaxeon.build_network(FULL))

@@ -12,10 +12,10 @@ from jaxeon.agents import actions, observations
 from jaxeon.agents.designs import build_agent
 from jaxeon.agents.rewards import REWARDS
 from jaxeon.agents.settings import AGENTS
-from jaxeon.eval.points.metrics import METRICS
+from jaxeon.backend import backend_for
 from jaxeon.policies import HEURISTICS, search
 from jaxeon.simulator.rollout import rollout
-from jaxeon.simulator.rules import Layout, allocate
+from jaxeon.simulator.rules import allocate
 from tests.support.jaxprs import equations, primitives
 from tests.support.networks import mesh, random_state
 
@@ -80,20 +80,21 @@ def test_an_agents_batched_step_is_dense_and_its_view_exact(network, name):
     assert not primitives(traced(network, step)) & {"while", "cond"}
 
 
-def rewards_and_metrics(network, state):
+def rewards(network, state):
     after, outcome = allocate(network, state, actions.path_action(network, state, 0))
-    rewards = {name: reward(network, state, after, outcome) for name, reward in REWARDS.items()}
-    return rewards, {name: metric(network, state.used) for name, metric in METRICS.items()}
+    return {name: reward(network, state, after, outcome) for name, reward in REWARDS.items()}
 
 
-def test_rewards_metrics_masks_and_observations_are_dense_and_exact(network):
-    parts = actions.path_mask, actions.slot_mask, observations.slot_planes, rewards_and_metrics
+def test_rewards_masks_and_observations_are_dense_and_exact(network):
+    parts = actions.path_mask, actions.slot_mask, observations.slot_planes, rewards
     assert_dense_and_exact(traced(network, lambda state: [part(network, state) for part in parts]))
 
 
 def test_the_check_sees_the_loops_of_a_cpu_form(network):
     def cpu_form(state):
-        return jaxeon.load_policy("ksp-bf", network)(network, state._replace(layout=Layout(False)))
+        return jaxeon.load_policy("ksp-bf", network)(
+            network, state._replace(backend=backend_for(False))
+        )
 
     assert "while" in primitives(traced(network, cpu_form))
 
@@ -121,12 +122,12 @@ def test_both_forms_place_every_request_alike(network, name):
 
 def test_both_forms_give_the_same_offers_in_the_same_order_and_the_same_rewards(network):
     agent = build_agent("scarcity-net", AGENTS["scarcity-net"], network, None)
-    look = jax.jit(lambda n, s: (agent.view(n, s), rewards_and_metrics(n, s)[0]))
+    look = jax.jit(lambda n, s: (agent.view(n, s), rewards(n, s)))
     offered, blocking = set(), set()
     for seed, fullness in enumerate([0, 0, 1, *np.linspace(0.02, 0.5, 20)]):  # empty: many ties
         state = random_state(network, seed, fullness)[0]
         (dense, earned), (view, expected) = (
-            jax.device_get(look(network, state._replace(layout=Layout(batched))))
+            jax.device_get(look(network, state._replace(backend=backend_for(batched))))
             for batched in (True, False)
         )
         np.testing.assert_equal(dense[2:], view[2:])

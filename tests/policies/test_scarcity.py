@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import jaxeon
+from jaxeon.backend import backend_for
 from jaxeon.policies.scarcity import build_market, cheapest, supply
 from jaxeon.policies.tally import recount
-from jaxeon.simulator.rules import Layout
 from tests.support.networks import mesh, random_state
 from tests.support.plain import Plain, hops, runs
 
@@ -54,7 +54,7 @@ def test_the_cheapest_offers_are_those_of_the_plain_formula(changes, batched):
     weights = {(a, b): 20 * w / 4 for a, b, w in scenario.traffic}
     weights = weights or dict.fromkeys(itertools.permutations(names, 2), 1)
     market = build_market(network)
-    shop = jax.jit(lambda m, n, s: cheapest(m, n, s, supply(m, n, s.used, batched), 4))
+    shop = jax.jit(lambda m, n, s: cheapest(m, n, s, supply(m, n, s, s.used), 4))
     for seed in range(3):
         (state, lit), plain = random_state(network, seed, 0.25), Plain(scenario)
         for link, (a, b) in enumerate(scenario.topology.links):
@@ -64,7 +64,7 @@ def test_the_cheapest_offers_are_those_of_the_plain_formula(changes, batched):
         prices = plain_prices(
             plain, names[request.source], names[request.target], int(request.size) / 1000, weights
         )
-        offers = jax.device_get(shop(market, network, state._replace(layout=Layout(batched))))
+        offers = jax.device_get(shop(market, network, state._replace(backend=backend_for(batched))))
         assert offers.price == pytest.approx(sorted(prices.values())[:4], rel=1e-4)
         for price, *placement in zip(*offers, strict=True):
             assert price == pytest.approx(prices[tuple(placement)], rel=1e-4)
@@ -77,9 +77,10 @@ def test_a_recount_from_any_earlier_spectrum_equals_a_count_of_everything():
     network = jaxeon.build_network(scenario)
     wanted, widths, *_ = market = build_market(network)
     again = jax.jit(lambda used, earlier: recount(wanted, widths, network, used, earlier))
-    afresh = jax.jit(lambda used: supply(market, network, used, batched=True).starts)
+    state = random_state(network, 0, 0.005)[0]
+    afresh = jax.jit(lambda used: supply(market, network, state, used).starts)
     rng, tally = np.random.default_rng(0), None
-    used = np.array(random_state(network, 0, 0.005)[0].used)
+    used = np.array(state.used)
     for _ in range(40):
         tally = again(used.copy(), tally)
         np.testing.assert_array_equal(tally.starts, afresh(used))
@@ -89,13 +90,13 @@ def test_a_recount_from_any_earlier_spectrum_equals_a_count_of_everything():
     assert tally.counts[1].any()
 
 
-def test_scarcity_decides_alike_with_a_stale_memory_or_none():
+def test_scarcity_decides_alike_with_a_stale_cache_or_none():
     network = jaxeon.build_network(jaxeon.load_scenario(topology=mesh(4, 5, 7), slots=70, k=2))
     policy = jaxeon.load_policy("scarcity", network)
-    memory = jax.jit(lambda key: policy.start(network, key, 1, False).memory)(jax.random.key(0))
+    cache = jax.jit(lambda key: policy.start(network, key, 1, False).cache)(jax.random.key(0))
     decide, chosen = jax.jit(lambda state: policy(network, state)), set()
     for seed in range(5):
-        state = random_state(network, seed, 0.2)[0]._replace(layout=Layout(False))
-        assert decide(state._replace(memory=memory)) == decide(state)
+        state = random_state(network, seed, 0.2)[0]._replace(backend=backend_for(False))
+        assert decide(state._replace(cache=cache)) == decide(state)
         chosen.add(int(decide(state).first_slot))
     assert len(chosen) > 2

@@ -1,71 +1,55 @@
-"""Departures for batches: an end time on every slot, so a step has no data-dependent loop."""
+"""Departures as an end time on every slot, for whatever reads those at each request."""
 
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Self
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxeon import spectrum
-from jaxeon.network import FibreRoute, Network
+from jaxeon.backend.departures.interface import Departures
+from jaxeon.network import Lightpath, Network
 from jaxeon.support.loops import at, native, put
 
 
-class EndTimes(NamedTuple):
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class EndTimes(Departures):
     """When each slot falls free. The entry of a slot that is free means nothing."""
 
     ends: Array  # int32[fibres, cores, 32 × words], in ticks; whole words pack faster
 
     @classmethod
-    def empty(cls, network: Network) -> "EndTimes":
+    def empty(cls, network: Network) -> Self:
         """No lightpath."""
-        scenario = network.scenario
-        return cls(
-            jnp.zeros((scenario.fibres, scenario.cores, network.words * spectrum.WORD), jnp.int32)
-        )
+        shape = network.fibres, network.cores, network.words * spectrum.WORD
+        return cls(jnp.zeros(shape, jnp.int32))
 
-    def hold(
-        self,
-        network: Network,
-        used: Array,
-        route: FibreRoute,
-        core: Array,
-        first: Array,
-        width: Array,
-        end: Array,
-    ) -> tuple["EndTimes", Array]:
-        """Light the slots until `end`. A route of no hops changes nothing."""
-        slots = lax.iota(jnp.int32, self.ends.shape[-1])
-        inside = (first <= slots) & (slots < first + width) & (route.hops > 0)
-        rows = jnp.asarray(self.ends).at[route.fibres, core]  # a repeated fibre is written alike
-        ends = rows.set(jnp.where(inside, end, rows.get(mode="clip")), mode="clip")
-        block = spectrum.block(first, width, used.shape[-1])
-        return EndTimes(ends), jnp.where(route.rows(used, core), used | block, used)
+    def add(
+        self, network: Network, used: Array, lightpath: Lightpath, end: Array
+    ) -> tuple[Self, Array]:
+        route, core = lightpath.route, lightpath.core
+        inside, block = lightpath.covers(self.ends.shape[-1]), lightpath.block(network.words)
 
-    def hold_in_turn(
-        self, used: Array, route: FibreRoute, core: Array, first: Array, width: Array, end: Array
-    ) -> tuple["EndTimes", Array]:
-        """`hold` hop by hop, for a CPU, where a scatter could not be part of a native routine."""
-        slots = lax.iota(jnp.int32, self.ends.shape[-1])
-        inside = (first <= slots) & (slots < first + width)
-        block = spectrum.block(first, width, used.shape[-1])
-
+        # Hop by hop, because a scatter could not be part of a native routine.
         def light(hop: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
             (ends, used), row = carry, (at(route.fibres, hop).astype(jnp.int32), core)
             ends = put(ends, jnp.where(inside, end, at(ends, *row)), *row)
             return ends, put(used, at(used, *row) | block, *row)
 
         ends, used = lax.fori_loop(0, route.hops, light, (self.ends, used))
-        return EndTimes(ends), used
+        return replace(self, ends=ends), used
 
-    def drop(self, used: Array, cells: Array, end: Array) -> tuple["EndTimes", Array]:
-        """Free `cells` (in the shape of `used`) before their `end`."""
-        return self, used & ~cells
+    def remove(self, used: Array, slots: Array, end: Array) -> tuple[Self, Array]:
+        return self, used & ~slots
 
-    def release(self, network: Network, used: Array, now: Array) -> tuple["EndTimes", Array]:
-        """Free the slots of every lightpath that ends at or before `now`."""
-        lit = used & native(lambda: spectrum.pack(self.ends - now > 0))()
-        return self, jnp.where(network.failed[:, None, None], used, lit)
+    def release(self, used: Array, in_service: Array, now: Array) -> tuple[Self, Array]:
+        return self, used & (native(lambda: spectrum.pack(self.ends - now > 0))() | ~in_service)
 
     def slot_ends(self, network: Network, used: Array) -> Array:
-        """The end of the lightpath on each used slot: int32[fibres, cores, slots]."""
-        return self.ends[..., : network.scenario.slots]
+        return self.ends[..., : network.slots]
+
+    def with_slot_ends(self, ends: Array) -> Self:
+        spare = self.ends.shape[-1] - ends.shape[-1]
+        return replace(self, ends=jnp.pad(ends, ((0, 0), (0, 0), (0, spare))))

@@ -1,70 +1,72 @@
 """Departures for one replica on a CPU: a binary heap, so a step costs only what it changes.
 
-A lightpath is known by its cell on its first fibre, and each cell names the next fibre. Cells
-cannot collide and the heap has room for a lightpath in every place that can hold one, so nothing
-can overflow. All updates are dynamic slices: a scatter would stop XLA from compiling the
-simulation into one native loop.
+A lightpath is known by `Lightpath.cell`, and its cell on each fibre names the next fibre. Cells
+cannot collide and the heap has room for a lightpath in every one, so nothing can overflow. All
+updates are dynamic slices: a scatter would stop XLA from compiling the simulation into one loop.
 """
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxeon import spectrum
-from jaxeon.network import FibreRoute, Network
+from jaxeon.backend.departures.due_steps import due_steps
+from jaxeon.backend.departures.interface import Departures
+from jaxeon.network import Lightpath, Network
+from jaxeon.network.traffic import Request
 from jaxeon.support.loops import at, put
 
-_END, _NEXT = 0, 1
+_END, _NEXT = 0, 1  # the columns of `EventQueue.cells`
+_CELL = 1  # the second column of either kind of entry
 
 
-class EventQueue(NamedTuple):
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class EventQueue(Departures):
     """The live lightpaths, the earliest to end first."""
 
     size: Array  # int32
-    entries: Array  # int32[1 + capacity, 2]: (end, cell number), the root in row 1
+    entries: Array  # int32[2 + cells, 2]: (end, cell number), the root in row 1
     cells: Array  # int32[fibres, cores, slots, 2] at first slots: (end, next fibre << 16 | width)
 
     @classmethod
-    def empty(cls, network: Network) -> "EventQueue":
+    def empty(cls, network: Network) -> Self:
         """No lightpath."""
-        s = network.scenario
-        capacity = s.fibres * s.cores * (s.slots // (1 + s.guard))
-        cells = jnp.zeros((s.fibres, s.cores, s.slots, 2), jnp.int32)
-        return cls(jnp.int32(0), jnp.zeros((capacity + 2, 2), jnp.int32), cells)
+        cells = jnp.zeros((network.fibres, network.cores, network.slots, 2), jnp.int32)
+        return cls(jnp.int32(0), jnp.zeros((2 + cells.size // 2, 2), jnp.int32), cells)
 
-    def hold(
-        self,
-        network: Network,
-        used: Array,
-        route: FibreRoute,
-        core: Array,
-        first: Array,
-        width: Array,
-        end: Array,
-    ) -> tuple["EventQueue", Array]:
-        """Light the slots until `end`. A route of no hops changes nothing."""
-        heap, used, cell = self.light(used, route, core, first, width, end)
-        return heap.push(cell, end, route.hops > 0), used
+    def open_block(
+        self, lit: Array, now: Array, waiting: Request, following: Request, count: Array
+    ) -> "BlockEventQueue":
+        due = due_steps(following.gap, jnp.append(waiting.duration, following.duration[:-1]))
+        heads, entries = jnp.full(1 + len(due), -1), jnp.zeros((len(due), 2), jnp.int32)
+        return BlockEventQueue(self, jnp.where(due < count, due, -1), heads, entries, jnp.int32(0))
 
-    def light(
-        self, used: Array, route: FibreRoute, core: Array, first: Array, width: Array, end: Array
-    ) -> tuple["EventQueue", Array, Array]:
-        """Write a lightpath into the cells and the spectrum, and give its cell number."""
-        _, cores, slots, _ = self.cells.shape
+    def add(
+        self, network: Network, used: Array, lightpath: Lightpath, end: Array
+    ) -> tuple[Self, Array]:
+        queue, used = self.light(used, lightpath, end)
+        return queue.push(lightpath.cell(network), end, lightpath.route.hops > 0), used
+
+    def light(self, used: Array, lightpath: Lightpath, end: Array) -> tuple[Self, Array]:
+        """Write a lightpath into the cells and the spectrum."""
+        route, core, first, width = lightpath
         block = spectrum.one_block(first, width, used.shape[-1])
 
-        def light(hop: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-            used, cells, before = carry
-            fibre = at(route.fibres, hop).astype(jnp.int32)
+        def light(done: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+            used, cells, following = carry
+            fibre = at(route.fibres, route.hops - 1 - done).astype(jnp.int32)
             used = put(used, at(used, fibre, core) | block, fibre, core)
-            cells = put(cells, jnp.stack([end, before << 16 | width]), fibre, core, first)
+            cells = put(cells, jnp.stack([end, following << 16 | width]), fibre, core, first)
             return used, cells, fibre
 
-        used, cells, fibre = lax.fori_loop(0, route.hops, light, (used, self.cells, jnp.int32(-1)))
-        return self._replace(cells=cells), used, (fibre * cores + core) * slots + first
+        used, cells, _ = lax.fori_loop(0, route.hops, light, (used, self.cells, jnp.int32(-1)))
+        return replace(self, cells=cells), used
 
-    def push(self, cell: Array, end: Array, lit: Array) -> "EventQueue":
+    def push(self, cell: Array, end: Array, lit: Array) -> Self:
         """If `lit`, have the lightpath with that cell number released at `end`."""
 
         def rises(carry: tuple[Array, Array]) -> Array:
@@ -76,25 +78,24 @@ class EventQueue(NamedTuple):
             return put(entries, at(entries, hole >> 1), hole), hole >> 1
 
         entries, hole = lax.while_loop(rises, rise, (self.entries, self.size + 1))
-        return EventQueue(self.size + lit, put(entries, jnp.stack([end, cell]), hole), self.cells)
+        entries = put(entries, jnp.stack([end, cell]), hole)
+        return replace(self, size=self.size + lit, entries=entries)
 
-    def release(self, network: Network, used: Array, now: Array) -> tuple["EventQueue", Array]:
-        """Free the slots of every lightpath that ends at or before `now`."""
-
+    def release(self, used: Array, in_service: Array, now: Array) -> tuple[Self, Array]:
         def due(carry: tuple[Array, ...]) -> Array:
             size, _, root, _ = carry
             return (size > 0) & (root[_END] - now <= 0)
 
         def pop(carry: tuple[Array, ...]) -> tuple[Array, ...]:
             size, entries, root, used = carry
-            used = self.darken(used, root[_NEXT])
+            used = self.darken(used, root[_CELL])
             entries = _sink(entries, size)
             return size - 1, entries, entries[1], used
 
         # The root is carried apart: reading it beside the writes makes XLA copy the heap.
         start: tuple[Array, ...] = (self.size, self.entries, self.entries[1], used)
         size, entries, _, used = lax.while_loop(due, pop, start)
-        return EventQueue(size, entries, self.cells), used
+        return replace(self, size=size, entries=entries), used
 
     def darken(self, used: Array, cell: Array) -> Array:
         """The spectrum without the lightpath of that cell number."""
@@ -111,9 +112,10 @@ class EventQueue(NamedTuple):
 
         return lax.while_loop(lambda carry: carry[1] >= 0, darken, (used, fibre))[0]
 
-    def slot_ends(self, network: Network, used: Array) -> Array:
-        """The end of the lightpath on each used slot: int32[fibres, cores, slots]."""
+    def cleared(self, wanted: Array) -> Self:
+        return replace(self, size=jnp.where(wanted, 0, self.size))
 
+    def slot_ends(self, network: Network, used: Array) -> Array:
         def upward(carry: tuple[Array, Array], slot: tuple[Array, Array]) -> tuple[Any, Array]:
             (left, end), (lit, cell) = carry, slot
             begins = lit & (left <= 0)  # other cells may be left over from released lightpaths
@@ -121,10 +123,54 @@ class EventQueue(NamedTuple):
             end = jnp.where(begins, cell[..., _END], end)
             return (left - 1, end), end
 
-        lit = spectrum.unpack(used, network.scenario.slots)
+        lit = spectrum.unpack(used, network.slots)
         zeros = jnp.zeros(used.shape[:2], jnp.int32)
         slots = jnp.moveaxis(lit, 2, 0), jnp.moveaxis(self.cells, 2, 0)
         return jnp.moveaxis(lax.scan(upward, (zeros, zeros), slots)[1], 0, 2)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class BlockEventQueue(Departures):
+    """A queue, and for each step of a block a list of the earlier steps whose lightpaths then end.
+
+    A lightpath that ends within the block needs no place in the heap. The others go there as ever,
+    and the lists are empty when the block ends. A step adds one lightpath, for its own request.
+    """
+
+    queue: EventQueue
+    due: Array  # int32[steps]: the list for each step's lightpath, or -1 for the heap
+    heads: Array  # int32[1 + steps]: the first step in each list, or -1
+    entries: Array  # int32[steps, 2]: (the next step in its list, its lightpath's cell number)
+    step: Array  # int32
+
+    def close_block(self, used: Array) -> EventQueue:
+        return self.queue
+
+    def add(
+        self, network: Network, used: Array, lightpath: Lightpath, end: Array
+    ) -> tuple[Self, Array]:
+        (queue, used), cell = self.queue.light(used, lightpath, end), lightpath.cell(network)
+        lit, due = lightpath.route.hops > 0, at(self.due, self.step)
+        row = jnp.where(lit, 1 + due, 0)  # row 0 is never read out
+        entries = put(self.entries, jnp.stack([at(self.heads, row), cell]), self.step)
+        # The write depends on the read, so that XLA does not copy the heads.
+        heads = put(self.heads, jnp.maximum(self.step, at(entries, self.step, 0)), row)
+        queue = queue.push(cell, end, lit & (due < 0))
+        return replace(self, queue=queue, heads=heads, entries=entries), used
+
+    def release(self, used: Array, in_service: Array, now: Array) -> tuple[Self, Array]:
+        def darken(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+            used, entry = carry[0], at(self.entries, carry[1])
+            return self.queue.darken(used, entry[_CELL]), entry[0]
+
+        listed = used, at(self.heads, 1 + self.step)
+        used = lax.while_loop(lambda carry: carry[1] >= 0, darken, listed)[0]
+        queue, used = self.queue.release(used, in_service, now)
+        return replace(self, queue=queue, step=self.step + 1), used
+
+    def slot_ends(self, network: Network, used: Array) -> Array:
+        return self.queue.slot_ends(network, used)
 
 
 def _sink(entries: Array, size: Array) -> Array:

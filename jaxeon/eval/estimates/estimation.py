@@ -12,6 +12,7 @@ from jaxeon.eval.points.worker import Totals
 from jaxeon.network import Network
 from jaxeon.network.traffic import Stream, demand_shares, pair_shares
 from jaxeon.registry import ESTIMATES
+from jaxeon.simulator.figures import FIGURES
 from jaxeon.simulator.rollout import replica_key
 from jaxeon.simulator.rules import upcoming
 from jaxeon.support.parallel import core_count, in_threads
@@ -27,7 +28,7 @@ def is_estimate(source: object) -> bool:
 class Estimation:
     """Takes the place of a `Simulation`, and sees the same requests. It runs on the host."""
 
-    devices = 1
+    devices, figures = 1, FIGURES
 
     def __init__(self, name: str, network: Network, replicas: int) -> None:
         scenario = network.scenario
@@ -97,9 +98,8 @@ class Estimation:
                 use = self._loop(self._tables, held, rows, outcomes, self._extra)
                 hops, stream = outcomes[:, 0], stream.skip(count)
                 sums = {"accepted": hops > 0, "hops": hops, "offered": size, "ticks": gap}
-                for name, values in (
-                    sums | {"refused": size[hops == 0], "slot_ticks": use}
-                ).items():
+                sums |= {"blocked": hops == 0, "refused": size[hops == 0], "slot_ticks": use}
+                for name, values in (sums | {"requests": count}).items():
                     totals[name] = totals.get(name, 0) + np.sum(values)
                 advanced(count)
         return totals

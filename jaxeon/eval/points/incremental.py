@@ -1,12 +1,10 @@
 """Incremental traffic: requests that never leave, until the network blocks."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -15,16 +13,18 @@ from jaxeon import spectrum
 from jaxeon.errors import check_integer, check_number, check_seed
 from jaxeon.eval.studies.sweep import DEFAULT_POLICIES, MAX_REPLICAS, labelled
 from jaxeon.network import Network, build_network
-from jaxeon.network.traffic import Request, size_unit
+from jaxeon.network.traffic import TICKS, Request, size_unit
 from jaxeon.registry import PolicySource, load_policy
 from jaxeon.scenario import Scenario, load_scenario
 from jaxeon.scenario.builtin import DEFAULT_SCENARIO
 from jaxeon.simulator import Outcome, Policy, State
+from jaxeon.simulator.compiling import Runner
+from jaxeon.simulator.figures import per_slot
 from jaxeon.simulator.rollout import replica_key, serve_with
 from jaxeon.simulator.rules import upcoming
 from jaxeon.support.statistics import mean_interval
 
-_BLOCK, _TICKS = 256, 2**24
+_BLOCK = 256
 
 
 @dataclass(frozen=True)
@@ -43,16 +43,16 @@ class Fill:
 def _staying(request: Request) -> Request:
     """The clock stands still, and every lightpath has one mean holding time left."""
     ones = jnp.ones_like(request.gap)
-    return request._replace(gap=0 * ones, duration=_TICKS * ones, holding=jnp.float32(ones))
+    return request._replace(gap=0 * ones, duration=TICKS * ones, holding=jnp.float32(ones))
 
 
 def _record(network: Network, before: State, after: State, outcome: Outcome) -> Array:
     served = outcome.accepted
-    return jnp.stack([served, served * before.request.size, spectrum.count(after.used.ravel())])
+    return jnp.stack([served, served * before.request.size, spectrum.count(after.lit.ravel())])
 
 
-def _start(network: Network, policy: Policy, key: Array) -> State:
-    state = policy.start(network, key, network.scenario.training_load, batched=False)
+def _start(network: Network, policy: Policy, seed: Array, replica: Array) -> State:
+    state = policy.start(network, replica_key(seed, replica), 1.0, batched=False)
     return state._replace(request=_staying(state.request))
 
 
@@ -62,16 +62,15 @@ def _block(network: Network, policy: Policy, state: State) -> tuple[State, Array
     return state._replace(stream=state.stream.skip(_BLOCK)), records
 
 
-def _replica(network: Network, policy: Policy, blocking: float, key: Array) -> list[float]:
-    scenario, block = network.scenario, jax.jit(_block) if policy.compiled else _block
-    state, rows = jax.jit(_start)(network, policy, key), np.zeros((0, 3), np.int64)
+def _replica(
+    network: Network, block: Callable[[State], Any], blocking: float, state: State
+) -> list[float]:
+    rows = np.zeros((0, 3), np.int64)
     while not (over := (1 - rows[:, 0]).cumsum() > blocking * np.arange(1, len(rows) + 1)).any():
-        state, records = block(network, policy, state)
+        state, records = block(state)
         rows = np.concatenate([rows, records])
-    rows, failed = rows[: over.argmax() + 1], int(np.sum(network.failed))
-    slots = (scenario.fibres - failed) * scenario.cores * sum(map(len, scenario.bands))
-    in_use = rows[-1, 2] - failed * scenario.cores * scenario.slots
-    return [rows[:, 0].sum(), rows[:, 1].sum() / size_unit(scenario), in_use / slots]
+    served, sizes, lit = rows[: over.argmax() + 1].T
+    return [served.sum(), sizes.sum() / size_unit(network.scenario), lit[-1] * per_slot(network)]
 
 
 def fill(
@@ -98,8 +97,10 @@ def fill(
         for name, source in labelled(policies).items()
     }
     for name, policy in loaded.items():
-        run = partial(_replica, network, policy, blocking)
-        samples = np.array([run(replica_key(np.uint32(seed), n)) for n in range(replicas)])
+        runner = Runner(network, policy)
+        start, block = runner.bind(_start), runner.bind(_block)
+        states = (start(np.uint32(seed), np.int32(n)) for n in range(replicas))
+        samples = np.array([_replica(network, block, blocking, state) for state in states])
         figures: list[Any] = [x for column in samples.T for x in mean_interval(column, confidence)]
         found.append(Fill(name, *figures))
     return found

@@ -14,6 +14,7 @@ from jaxeon.registry import PolicySource, load_policy
 from jaxeon.scenario import Scenario, load_scenario
 from jaxeon.scenario.model import check_load
 from jaxeon.simulator import Placement, Policy, State
+from jaxeon.simulator.compiling import Runner
 from jaxeon.simulator.rollout import default_warmup, replica_key, serve_with
 from jaxeon.simulator.rules import upcoming
 from jaxeon.support.loops import native
@@ -48,14 +49,14 @@ def decision_latency(
     check_load("load", load)
     network = build_network(load_scenario(scenario))
     loaded, seconds = load_policy(policy, network), []
-    compiled: Any = jax.jit if loaded.compiled else lambda function: function
-    move_on, decide_all = compiled(_move_on), compiled(_decide_all)
+    runner = Runner(network, loaded)
+    move_on, decide_all = runner.bind(_move_on), runner.bind(_decide_all)
     state = loaded.start(network, replica_key(seed, 0), load, batched=False)
     for _ in range(default_warmup(load) // _REQUESTS):
-        state, _ = move_on(network, loaded, state)
+        state, _ = move_on(state)
     for _ in range(1 + _STATES):  # the first compiles
-        state, requests = jax.block_until_ready(move_on(network, loaded, state))
+        state, requests = jax.block_until_ready(move_on(state))
         started = time.perf_counter()
-        jax.block_until_ready(decide_all(network, loaded, state, requests))
+        jax.block_until_ready(decide_all(state, requests))
         seconds.append(time.perf_counter() - started)
     return float(np.mean(seconds[1:])) / _REQUESTS

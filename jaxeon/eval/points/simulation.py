@@ -8,16 +8,19 @@ and how replicas and blocks are grouped into calls changes no result.
 import threading
 import time
 from collections.abc import Callable, Sequence
-from functools import partial
 from itertools import cycle, islice
+from typing import Any
 
 import jax
 import numpy as np
 
 from jaxeon.errors import InputError
-from jaxeon.eval.points.worker import SHORT_GROUP, Job, ShortWorker, Totals, Worker, run_block
+from jaxeon.eval.points.worker import Job, Shape, Totals, Worker
 from jaxeon.network import Network
 from jaxeon.simulator import Policy
+from jaxeon.simulator.compiling import Runner
+from jaxeon.simulator.features import features_of
+from jaxeon.simulator.figures import FIGURES, Figure
 from jaxeon.support.hosts import sum_over_processes
 from jaxeon.support.memory import available_bytes, gigabytes, refusing_exhaustion
 from jaxeon.support.modes import on_accelerator
@@ -26,9 +29,8 @@ from jaxeon.support.parallel import core_count, in_threads
 _LONG_BLOCK, _SHORT_BLOCK = 8192, 256
 _ACCELERATOR_LANES = 16_384  # enough to fill any
 _MANY_REPLICAS = 256  # from which the calls from Python are worth saving
+_GROUP = 16  # of those, that a thread takes at a time
 _CPU_LANES = 64  # more would only fall out of the caches
-
-_AnyWorker = Worker | ShortWorker
 
 
 class _Abandoned(Exception):
@@ -38,8 +40,8 @@ class _Abandoned(Exception):
 class Simulation:
     """Runs `replicas` independent replicas of a policy, as many at once as memory allows.
 
-    `requests` and `warmup` are the most that `run` will be given, if that is known. `heuristic` is
-    the policy's name with its settings, if it is one of jaxeon's, whose code can be kept on disk.
+    `requests` and `warmup` are the most that `run` will be given, if that is known. `metrics` are
+    figures to give besides those of every run and of its features.
     """
 
     def __init__(
@@ -48,65 +50,51 @@ class Simulation:
         policy: Policy,
         replicas: int,
         batched: bool | None,
-        metrics: Sequence[str] = (),
+        metrics: Sequence[Figure] = (),
         requests: int | None = None,
         warmup: int | None = None,
-        heuristic: str | None = None,
     ) -> None:
         started = time.perf_counter()
         batched = (on_accelerator() if batched is None else batched) and policy.compiled
         devices = jax.local_devices() if batched else jax.local_devices()[:1]
         own = np.arange(replicas, dtype=np.int32)[jax.process_index() :: jax.process_count()]
-        self._replicas, self._length = replicas, _SHORT_BLOCK
-        longest, short = None if warmup is None or not requests else max(warmup, requests), False
-        if policy.compiled and not (batched or metrics):
-            if (
-                short := replicas >= _MANY_REPLICAS
-                and 0 < (requests or 0) <= _LONG_BLOCK
-                and (warmup or 0) < 2**31
-            ):
-                longest = requests
-            # All of a block's traffic is drawn, needed or not.
-            self._length = min(
-                _LONG_BLOCK, 1 << max((longest or _LONG_BLOCK) - 1, 255).bit_length()
-            )
-        elif batched and longest:  # a batch takes every step of a block, needed or not
-            self._length = min(longest, _SHORT_BLOCK)
-        block = partial(run_block, self._length, tuple(metrics))
-        identity = heuristic and (heuristic, policy.moves, block.args, network.scenario.to_dict())
+        of_features = (f for kind in features_of(network, policy.moves) for f in kind.figures)
+        self._replicas, self.figures = replicas, (*FIGURES, *of_features, *metrics)
+        length, many = _SHORT_BLOCK, replicas >= _MANY_REPLICAS
+        if batched and requests and warmup is not None:  # it takes every step, needed or not
+            length = min(max(warmup, requests), _SHORT_BLOCK)
+        elif policy.compiled and not (batched or any(figure.sampled for figure in metrics)):
+            # All of a block's traffic is drawn, needed or not. That tells only on many replicas.
+            needed = 1 << max(requests - 1, 255).bit_length() if many and requests else _LONG_BLOCK
+            length = min(needed, _LONG_BLOCK)
+
+        def worker_on(device: Any, lanes: int) -> Worker:
+            runner = Runner(network, policy, device, reads_scenario=bool(metrics))
+            return Worker(runner, Shape(self.figures, length, lanes, jax.process_count()))
 
         # On a CPU the threads share one memory. A policy in Python keeps to the caller's thread.
         shared = devices[0].platform == "cpu"
         self._threads = (core_count() if shared else len(devices)) if policy.compiled else 1
-        most = (_CPU_LANES if shared else _ACCELERATOR_LANES) if batched else 0
+        most = _CPU_LANES if shared else _ACCELERATOR_LANES
         while True:
-            self._lanes = _even_share(len(own), self._threads, most) if batched else 0
-            first: _AnyWorker
-            if short:
-                first = ShortWorker(network, policy, block, self._length, identity)
-            else:
-                first = Worker(
-                    devices[0], network, policy, self._lanes, block, self._length, identity
-                )
-            need = first.bytes_needed() if policy.compiled else 1
-            room = min(map(available_bytes, devices))
+            lanes = _even_share(len(own), self._threads, most) if batched else 0
+            first = worker_on(devices[0], lanes)
+            need, room = first.bytes_needed(), min(map(available_bytes, devices))
             if need <= room:
                 break
-            if self._lanes <= 1:
+            if lanes <= 1:
                 raise InputError(
                     f"one replica needs {gigabytes(need)}, and {gigabytes(room)} are free"
                     + ("; it needs less if it is not batched" if batched else "")
                 )
-            most = max(self._lanes * room // need, 1)
+            most = max(lanes * room // need, 1)
         if shared:
             self._threads = min(self._threads, room // need)
 
-        size = _even_share(len(own), self._threads, SHORT_GROUP) if short else max(self._lanes, 1)
+        size = lanes or _even_share(len(own), self._threads, _GROUP if many else 1)
         # A process with no replica still runs a group, to learn the shapes that the others send.
         self._groups = [own[i : i + size] for i in range(0, max(len(own), 1), size)]
-        further = devices[1 : len(self._groups)]
-        others = (Worker(d, network, policy, self._lanes, block, self._length) for d in further)
-        self._workers = [first, *others]
+        self._workers = [first, *(worker_on(d, lanes) for d in devices[1 : len(self._groups)])]
         self.devices = len(self._workers) * jax.process_count()
         self.compile_seconds = time.perf_counter() - started
 
@@ -116,7 +104,7 @@ class Simulation:
         """Simulate every replica. `advanced(n)` is called as each n requests are done."""
         job, abandoned = Job(seed, load, warmup, requests), threading.Event()
 
-        def run_group(worker: _AnyWorker, group: np.ndarray) -> Totals:
+        def run_group(worker: Worker, group: np.ndarray) -> Totals:
             def served(count: int) -> None:
                 if abandoned.is_set():
                     raise _Abandoned
@@ -126,7 +114,7 @@ class Simulation:
 
         waiting, parts = iter(self._groups), []
 
-        def work(worker: _AnyWorker) -> None:
+        def work(worker: Worker) -> None:
             try:
                 parts.extend([(group, run_group(worker, group)) for group in waiting])
             except _Abandoned:

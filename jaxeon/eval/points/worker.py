@@ -1,28 +1,25 @@
-"""The compiled functions with which one device runs a group of replicas."""
+"""The one compiled program with which a device runs replicas, a block of requests at a time."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import islice
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.sharding import SingleDeviceSharding
 
-from jaxeon.eval.points import signals
-from jaxeon.eval.points.metrics import METRICS
-from jaxeon.eval.points.programs import compiled
+from jaxeon.backend import SEQUENTIAL, backend_for
 from jaxeon.network import Network
 from jaxeon.simulator import Outcome, Policy, State, time_left
-from jaxeon.simulator.rollout import replica_key, serve_with
-from jaxeon.simulator.rules import upcoming
-from jaxeon.support.loops import at, native, put, total
-from jaxeon.support.memory import needed_bytes
+from jaxeon.simulator.compiling import Runner
+from jaxeon.simulator.figures import Figure, Served, block_sums, slot_ticks
+from jaxeon.simulator.rollout import replica_key, serve_with, served_in_block
+from jaxeon.simulator.rules import next_request, upcoming
 from jaxeon.support.modes import in_32_bits
 
-SHORT_GROUP = 16  # the most replicas in one call of a `ShortWorker`
 _MOST_BLOCKS = 64  # in one call
 _SHORT_CALL = 0.05  # seconds; a call is doubled while it is under this, so Ctrl-C never waits long
 
@@ -39,241 +36,165 @@ class Job(NamedTuple):
     requests: int
 
 
-def _start(
-    batched: bool, network: Network, policy: Policy, seed: Array, load: Array, replica: Array
-) -> State:
-    return policy.start(network, replica_key(seed, replica), load, batched)
+class Shape(NamedTuple):
+    """What a worker's program is compiled for."""
+
+    figures: tuple[Figure, ...]
+    length: int  # of a block
+    lanes: int  # the replicas that step together under `vmap`, or 0 for one after another
+    stride: int = 1  # between the numbers of two replicas in neighbouring lanes
 
 
-def _record(network: Network, before: State, after: State, outcome: Outcome) -> tuple[Any, ...]:
-    moves = after.roster and (after.roster.moves.moved >= 0).sum()
-    rate = outcome.route.rate if network.scenario.physical else None
-    return outcome.route.hops, outcome.slots, rate, moves
+class _Block(NamedTuple):
+    """One block of a replica's requests."""
+
+    replica: Any  # in a batch, that of the first lane
+    count: Any
+    first: Any  # the replica begins with it
+    last: Any  # the warm-up ends with it, or the measured requests do
+    measured: Any
 
 
 @in_32_bits
 def run_block(
-    length: int,
-    metrics: tuple[str, ...],
-    network: Network,
-    policy: Policy,
-    count: Array,
-    state: State,
+    shape: Shape, network: Network, policy: Policy, count: Array, state: State
 ) -> tuple[State, dict[str, Array]]:
-    """One replica's next `count` requests, of at most `length`, and the sums over them."""
-    waiting, following = state.request, upcoming(network, state.stream, length)
-    state, (hops, slots, rates, moves) = serve_with(
-        network, policy, state, following, count, _record
-    )
-    real = jnp.arange(length) < count
-    served = jax.tree.map(lambda *x: jnp.where(real, jnp.append(*x)[:-1], 0), waiting, following)
-    hops, slots, size, duration = map(jnp.float32, (hops, slots, served.size, served.duration))
-    totals = {
-        "accepted": (hops > 0).sum(),
-        "hops": total(hops),
-        "offered": total(size),
-        "refused": total(jnp.where(hops > 0, 0, size)),
-        "slot_ticks": total(hops * slots * duration),
-        "ticks": total(jnp.float32(jnp.where(real, following.gap, 0))),
-    }
-    if moves is not None:
-        totals["moves"] = moves.sum()
-    if rates is not None:
-        totals |= signals.totals(network, hops > 0, rates, size, duration)
-    totals |= {name: count * METRICS[name](network, state.used) for name in metrics}
+    """One replica's next `count` requests, and the sums over them."""
+
+    def record(network: Network, before: State, after: State, outcome: Outcome) -> Any:
+        wanted = {figure.note.__name__: figure.note for figure in shape.figures if figure.note}
+        notes = {name: note(network, before, after, outcome) for name, note in wanted.items()}
+        return outcome.route.hops, outcome.slots, notes
+
+    waiting, following = state.request, upcoming(network, state.stream, shape.length)
+    state, (hops, slots, notes) = serve_with(network, policy, state, following, count, record)
+    counted = jnp.arange(shape.length) < count
+    requests = jax.tree.map(lambda field: counted * field, served_in_block(waiting, following))
+    columns = map(jnp.float32, (counted * following.gap, hops, slots))
+    sums = block_sums(shape.figures, network, Served(counted, requests, *columns, notes, state))  # type: ignore[call-arg]
     # Drawn anew, so that the block's random bits are never made for a policy that reads none.
-    noise = upcoming(network, state.stream.skip(count - 1), 1).noise[0]
-    request = state.request._replace(noise=noise)
-    return state._replace(request=request, stream=state.stream.skip(count)), totals
+    request = state.request._replace(
+        noise=next_request(network, state.stream.skip(count - 1)).noise
+    )
+    return state._replace(request=request, stream=state.stream.skip(count)), sums
 
 
-def _run_blocks(
-    block: Callable[..., Any],
-    length: int,
-    network: Network,
-    policy: Policy,
-    count: Array,
-    state: State,
-) -> tuple[State, dict[str, Array]]:
-    """`count` requests on a CPU, in blocks of `length`. The sums have a row for each block."""
-    advance = jax.jit(partial(native(block), network, policy))  # so that it is traced once
+def _each_lane(shape: Shape, function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    return jax.vmap(function) if shape.lanes else function
 
-    def next_block(number: Array, carry: tuple[State, Any]) -> tuple[State, Any]:
-        state, sums = advance(jnp.minimum(count - number * length, length), carry[0])
-        return state, jax.tree.map(lambda rows, row: put(rows, row, number), carry[1], sums)
 
-    shapes = advance.eval_shape(count, state)[1]
-    rows = jax.tree.map(lambda x: jnp.zeros((_MOST_BLOCKS, *x.shape), x.dtype), shapes)
-    return lax.fori_loop(0, -(-count // length), next_block, (state, rows))
+def _start(shape: Shape, network: Network, policy: Policy, job: Array, replica: Array) -> State:
+    def start(replica: Array) -> State:
+        key, load = replica_key(job[0], replica), lax.bitcast_convert_type(job[1], jnp.float32)
+        return policy.start(network, key, load, batched=shape.lanes > 0)
+
+    offsets = shape.stride * np.arange(shape.lanes, dtype=np.int32) if shape.lanes else 0
+    return _each_lane(shape, start)(replica + offsets)
 
 
 def _backlog(network: Network, state: State) -> Array:
     """The slot-ticks that live lightpaths have still to use."""
-    return (time_left if state.batched else native(time_left))(network, state).sum(
-        dtype=jnp.float32
-    )
+    return state.backend.routine(time_left)(network, state).sum(dtype=jnp.float32)
 
 
-def _compile(
-    function: Callable[..., Any],
-    lanes: int,
-    identity: object,
-    *arguments: Any,
-    donate: bool = False,
-) -> Any:
-    """Compile for one replica, or with `lanes` for a batch of them in the last argument."""
-    last = len(arguments) - 1
-    if lanes:
-        function = jax.vmap(function, (None,) * last + (0,))
-    return compiled(function, arguments, identity, donate_argnums=(last,) if donate else ())
+@in_32_bits
+def _run_blocks(
+    shape: Shape, network: Network, policy: Policy, job: Array, blocks: Array, state: State
+) -> tuple[State, Any]:
+    """Each block's sums, and the backlog after it if it is a last one.
+
+    `job` is uint32[3]: the seed, the bits of the load, and how many of the `_Block`s count.
+    """
+    routine = backend_for(shape.lanes > 0).routine if policy.compiled else lambda plain: plain
+
+    def one(state: State, row: Array, due: bool = True) -> tuple[State, Any]:
+        block = _Block(*row)
+        start = partial(routine(_start), shape, network, policy, job, block.replica)
+        # All lanes take these two branches together, so a batch may branch too.
+        state = SEQUENTIAL.when(block.first > 0, lambda _: start(), state)
+        serve = partial(routine(run_block), shape, network, policy, block.count)
+        state, sums = _each_lane(shape, serve)(state)
+        backlog = partial(_each_lane(shape, partial(_backlog, network)), state)
+        none = jnp.zeros(state.now.shape, jnp.float32)
+        return state, (sums, SEQUENTIAL.when(block.last > 0, lambda _: backlog(), none))
+
+    if len(blocks) > 1:
+        return SEQUENTIAL.scan(jnp.int32(job[2]), one, state, blocks)
+    state, results = one(state, blocks[0])
+    return state, jax.tree.map(lambda x: x[None], results)
 
 
 class Worker:
-    """The functions and constants of one device. With an `identity`, they are kept on disk."""
+    """Runs groups of replicas on one device. Several threads may use it at once."""
 
-    def __init__(
-        self,
-        device: Any,
-        network: Network,
-        policy: Policy,
-        lanes: int,
-        block: Callable[..., Any],
-        length: int,
-        identity: object = None,
-    ) -> None:
-        def named(part: str) -> object:
-            return identity and (part, lanes, identity)
-
-        self._lanes, self._length, self._several = lanes, length, policy.compiled and not lanes
-        self._blocks = 1
-        self.constants = constants = jax.device_put((network, policy), device)
-        self.start: Any = partial(_start, lanes > 0)
-        self.block: Any = block
-        self.backlog: Any = _backlog
-        if policy.compiled:
-            replicas = np.zeros((lanes,) if lanes else (), np.int32)
-            first = np.uint32(0), np.float32(1), replicas
-            self.start = _compile(self.start, lanes, named("start"), *constants, *first)
-            place = SingleDeviceSharding(device)
-            state = jax.tree.map(
-                lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=place),
-                self.start.out_info,
-            )
-            block = block if lanes else in_32_bits(partial(_run_blocks, block, length))
-            self.block = _compile(
-                block, lanes, named("block"), *constants, np.int32(0), state, donate=True
-            )
-            self.backlog = _compile(_backlog, lanes, named("backlog"), constants[0], state)
+    def __init__(self, runner: Runner, shape: Shape) -> None:
+        self._runner, self._shape, self._at_once = runner, shape, 1
+        # A call from Python costs as much as a thousand requests of one replica.
+        self._most = _MOST_BLOCKS if runner.compiled and not shape.lanes else 1
+        self._idle: list[Any] = []  # states to write over, so that a call allocates none
+        self._run: Any = partial(_run_blocks, shape)
+        self._state = None
+        if runner.compiled:
+            job, blocks = np.zeros(3, np.uint32), self._table([])
+            self._state = runner.program(_start, (shape,), job, np.int32(0)).results
+            arguments = job, blocks, self._state
+            self._run = runner.program(_run_blocks, (shape,), *arguments, donate_last=True)
+            self._run.compile()
 
     def bytes_needed(self) -> int:
         """What it takes to run one group of replicas."""
-        return max(map(needed_bytes, (self.start, self.block, self.backlog)))
+        return self._run.bytes_needed() if self._runner.compiled else 1
 
     def run(self, job: Job, replicas: np.ndarray, served: Callable[[int], None]) -> Totals:
-        """The totals of each lane, with `replicas` repeated to fill them. Tells what it served."""
-        network, lanes = self.constants[0], np.resize(replicas, self._lanes or ())
-        state = self.start(*self.constants, np.uint32(job.seed), np.float32(job.load), lanes)
-        totals: dict[str, Any] = {}
-        for measured, left in enumerate((job.warmup, job.requests)):
-            if measured:
-                totals["slot_ticks"] = np.asarray(self.backlog(network, state), np.float64)
-            while left:
-                state, count, sums = self._advance(state, left)
-                for name, rows in sums.items() if measured else ():
-                    totals[name] = sum(np.asarray(rows, np.float64), totals.get(name, 0))
-                left -= count
-                served(count * len(replicas))
-        totals["slot_ticks"] -= np.asarray(self.backlog(network, state))
-        return {name: values if self._lanes else values[None] for name, values in totals.items()}
-
-    def _advance(self, state: State, left: int) -> tuple[State, int, dict[str, Any]]:
-        """The state after one call, the requests that it served, and the sums of its blocks."""
-        count, started = min(self._blocks * self._length, left), time.perf_counter()
-        state, sums = self.block(*self.constants, np.int32(count), state)
-        if not self._several:
-            return state, count, {name: [value] for name, value in sums.items()}
-        sums = {name: np.asarray(rows)[: -(-count // self._length)] for name, rows in sums.items()}
-        if count < left and time.perf_counter() - started < _SHORT_CALL:
-            self._blocks = min(2 * count // self._length, _MOST_BLOCKS)
-        return state, count, sums
-
-
-def _whole_replica(
-    block: Callable[..., Any], length: int, network: Network, policy: Policy, settings: Array
-) -> tuple[Array, dict[str, Array], Array]:
-    """The backlog after the warm-up, the sums over the requests, and the backlog after those."""
-    seed, load, *counts = settings
-    replica, warmup, requests = (count.astype(jnp.int32) for count in counts)
-    state = _start(False, network, policy, seed, lax.bitcast_convert_type(load, "f"), replica)
-    advance = jax.jit(partial(native(block), network, policy))  # so that it is traced once
-
-    def next_block(carry: tuple[Any, ...]) -> tuple[Any, ...]:
-        left, state = carry[:2]  # of the warm-up, and -1 once the requests are served too
-        count = jnp.where(left > 0, jnp.minimum(left, length), requests)
-        backlog = lax.cond(left > 0, lambda: jnp.float32(0), lambda: _backlog(network, state))
-        return jnp.where(left > 0, left - count, -1), *advance(count, state), backlog
-
-    sums = jax.tree.map(jnp.zeros_like, advance.eval_shape(requests, state)[1])
-    start = warmup, state, sums, jnp.float32(0)
-    _, state, sums, backlog = lax.while_loop(lambda carry: carry[0] >= 0, next_block, start)
-    return backlog, sums, _backlog(network, state)
-
-
-def _whole_replicas(
-    one: Callable[..., Any], network: Network, policy: Policy, settings: Array
-) -> Any:
-    """A row of `_whole_replica` for each replica. The last row of `settings` has their count."""
-    run = jax.jit(partial(one, network, policy))  # so that it is traced once
-
-    def next_replica(number: Array, found: Any) -> Any:
-        results = run(at(settings, number))
-        return jax.tree.map(lambda rows, row: put(rows, row, number), found, results)
-
-    shapes = run.eval_shape(settings[0])
-    rows = jax.tree.map(lambda x: jnp.zeros((SHORT_GROUP, *x.shape), x.dtype), shapes)
-    return lax.fori_loop(0, settings[-1, 0].astype(jnp.int32), next_replica, rows)
-
-
-class ShortWorker:
-    """For a CPU, and requests that fit in one block: a call from Python runs whole replicas."""
-
-    def __init__(
-        self,
-        network: Network,
-        policy: Policy,
-        block: Callable[..., Any],
-        length: int,
-        identity: object = None,
-    ) -> None:
-        self._constants = jax.device_put((network, policy), jax.local_devices()[0])
-        self._at_once = 1
-        whole = in_32_bits(partial(_whole_replicas, partial(_whole_replica, block, length)))
-        arguments = *self._constants, np.zeros((SHORT_GROUP + 1, 5), np.uint32)
-        self._whole = compiled(whole, arguments, identity and ("whole", identity))
-
-    def bytes_needed(self) -> int:
-        """What it takes to run one group of replicas."""
-        return needed_bytes(self._whole)
-
-    def run(self, job: Job, replicas: np.ndarray, served: Callable[[int], None]) -> Totals:
-        """The totals of up to `SHORT_GROUP` replicas, or of one if there are none."""
-        left, parts = np.resize(replicas, max(len(replicas), 1)), []
-        while len(left):
-            some, left = np.split(left, [self._at_once])
-            started, settings = time.perf_counter(), np.empty((SHORT_GROUP + 1, 5), np.uint32)
-            settings[:] = (
-                job.seed,
-                np.float32(job.load).view(np.uint32),
-                0,
-                job.warmup,
-                job.requests,
+        """The totals of the `replicas`, or of one if there are none. Tells what it has served."""
+        lanes, firsts = self._shape.lanes, replicas[:1] if self._shape.lanes else replicas
+        waiting = (b for first in firsts.tolist() or [0] for b in self._blocks(job, first))
+        state, load = self._some_state(), np.float32(job.load).view(np.uint32)
+        totals: Totals = {}
+        while some := list(islice(waiting, self._at_once)):
+            started, settings = (
+                time.perf_counter(),
+                np.array([job.seed, load, len(some)], np.uint32),
             )
-            settings[: len(some), 2], settings[-1] = some, len(some)
-            before, sums, after = self._whole(*self._constants, settings)
-            found = {name: np.asarray(rows, np.float64) for name, rows in sums.items()}
-            found["slot_ticks"] = np.asarray(before) + found["slot_ticks"] - np.asarray(after)
-            parts.append({name: rows[: len(some)] for name, rows in found.items()})
-            if len(left) and time.perf_counter() - started < _SHORT_CALL:
-                self._at_once = min(2 * len(some), SHORT_GROUP)
-            served((job.warmup + job.requests) * min(len(some), len(replicas)))
-        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+            state, found = self._run(*self._runner.constants, settings, self._table(some), state)
+            blocks = _Block(*np.array(some).T)
+            places = np.searchsorted(firsts, blocks.replica)
+            for name, rows in _measured(blocks, *found).items():
+                if name not in totals:
+                    totals[name] = np.zeros((max(len(firsts), 1), *rows.shape[1:]))
+                np.add.at(totals[name], places, rows)  # in order, however the calls fall
+            if len(some) == self._at_once and time.perf_counter() - started < _SHORT_CALL:
+                self._at_once = min(2 * len(some), self._most)
+            served(int(blocks.count.sum()) * (len(replicas) if lanes else min(len(replicas), 1)))
+        self._idle.append(state)
+        return {name: values[0] if lanes else values for name, values in totals.items()}
+
+    def _blocks(self, job: Job, replica: int) -> Iterator[_Block]:
+        first, length = True, self._shape.length
+        for measured, count in enumerate((job.warmup, job.requests)):
+            for left in range(count, 0, -length):
+                yield _Block(replica, min(left, length), first, left <= length, measured)
+                first = False
+
+    def _table(self, blocks: list[_Block]) -> np.ndarray:
+        table = np.zeros((self._most, len(_Block._fields)), np.int32)
+        table[: len(blocks)] = blocks or 0
+        return table
+
+    def _some_state(self) -> Any:
+        try:
+            return self._idle.pop()
+        except IndexError:
+            return self._runner.put(jax.tree.map(lambda x: np.zeros(x.shape, x.dtype), self._state))
+
+
+def _measured(blocks: _Block, sums: dict[str, Array], backlog: Array) -> Totals:
+    """What each block adds to its replica's totals."""
+
+    def times(weights: np.ndarray, rows: Array) -> np.ndarray:
+        return (np.asarray(rows, np.float64)[: len(weights)].T * weights).T
+
+    found = {name: times(blocks.measured, rows) for name, rows in sums.items()}
+    # What is left after the warm-up is used while measuring, and what is left at the end is not.
+    found[slot_ticks.__name__] += times(1 - 2 * blocks.measured, backlog)
+    return found

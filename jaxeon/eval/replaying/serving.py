@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,54 +13,81 @@ from numpy.typing import ArrayLike
 
 from jaxeon import spectrum
 from jaxeon.errors import InputError, check_integer
-from jaxeon.eval.points.signals import gsnr_of
 from jaxeon.eval.replaying.decisions import Decision, Moved, Replay, Signal
-from jaxeon.eval.replaying.ticks import requests_of
+from jaxeon.eval.replaying.gsnr import gsnr_of
+from jaxeon.eval.replaying.ticks import LONGEST, Clocked, clocked
 from jaxeon.eval.replaying.traces import Timeline, Trace, load_trace
 from jaxeon.network import FibreRoute, Network, build_network
 from jaxeon.network.tables import RouteBuilder
-from jaxeon.network.traffic import Request
+from jaxeon.network.traffic import TICKS, Request
 from jaxeon.registry import PolicySource, load_policy
 from jaxeon.scenario import Scenario, load_scenario
 from jaxeon.simulator import Outcome, Policy, State
-from jaxeon.simulator.connections import Move
+from jaxeon.simulator.compiling import Runner
+from jaxeon.simulator.connections import Connections
+from jaxeon.simulator.features.defragmentation import Defragmentation, Move
 from jaxeon.simulator.rollout import replica_key, serve_with
-from jaxeon.simulator.rules import upcoming
+from jaxeon.simulator.rules import advance, upcoming
+from jaxeon.support.modes import in_32_bits
 
 _BLOCK = 4096
 
 
 def _record(network: Network, before: State, after: State, outcome: Outcome) -> tuple[Any, ...]:
-    gsnr = gsnr_of(network, after, outcome) if network.scenario.physical else None
-    return outcome, gsnr, after.roster and after.roster.moves
+    gsnr = gsnr_of(network, after, outcome) if network.rates is not None else None
+    moving = after.feature(Defragmentation)
+    return outcome, gsnr, moving and moving.moves
 
 
-_plain = partial(serve_with, record=_record)
-_compiled = jax.jit(_plain)
-_start = jax.jit(Policy.start, static_argnames="batched")
+def _start(network: Network, policy: Policy, seed: Array, load: Array) -> State:
+    return policy.start(network, replica_key(seed, 0), load, batched=False)
 
 
 def _serve(
-    network: Network, policy: Policy, state: State, following: Request, count: np.int32
+    network: Network, policy: Policy, state: State, following: Request, count: Array
 ) -> tuple[State, Any]:
-    return (_compiled if policy.compiled else _plain)(network, policy, state, following, count)
+    return serve_with(network, policy, state, following, count, _record)
+
+
+def _with_time_left(network: Network, policy: Policy, state: State, left: Array) -> State:
+    """With so many ticks left on each slot. A lightpath that has none is released."""
+    state = state._replace(departures=state.departures.with_slot_ends(state.now + left))
+    return advance(network, state, state.request._replace(gap=jnp.int32(0)))
+
+
+class _Server:
+    """Serves requests that are given, a block at a time, beginning with an empty network."""
+
+    def __init__(self, network: Network, policy: Policy, unchanged: bool = False) -> None:
+        physical = network.rates is not None
+        runner = Runner(network, policy, reads_scenario=physical, unchanged=unchanged)
+        self.network, self.serve = network, runner.bind(_serve)
+        self.with_time_left, self._start = runner.bind(_with_time_left), runner.bind(_start)
+
+    def start(self, seed: int = 0, load: float = 1.0) -> State:
+        return self._start(np.uint32(seed), np.float32(load))
 
 
 def _run(
-    network: Network,
-    policy: Policy,
+    server: _Server,
     state: State,
-    requests: Request,
+    trace: Clocked,
     progress: Callable[[int, int], None] | None = None,
 ) -> Replay:
-    count, decisions, signals, moves = len(requests.gap), [], [], []
+    network, count, renews = server.network, len(trace.ends), _outlasts_the_clock(trace)
+    done, decisions, signals, moves = 0, [], [], []
     # A last request that takes no time to come leaves the state as the last real one left it.
-    requests = jax.tree.map(lambda field: np.pad(field, (0, _BLOCK)), requests)
+    requests = jax.tree.map(lambda field: np.pad(field, (0, _BLOCK)), trace.requests)
     state = state._replace(request=jax.tree.map(lambda field: field[0], requests))
-    for done in range(0, count, _BLOCK):
+    while done < count:
         following = Request(*(column[done + 1 : done + 1 + _BLOCK] for column in requests))
         size = min(_BLOCK, count - done)
-        state, (outcomes, gsnr, made) = _serve(network, policy, state, following, np.int32(size))
+        if renews:  # the block must end before an end time that was cut off can come near
+            horizon = trace.arrivals[done] + LONGEST // 2
+            size = min(size, int(np.searchsorted(trace.arrivals, horizon)) - done)
+            following = following._replace(gap=following.gap * (np.arange(_BLOCK) < size - 1))
+        state, (outcomes, gsnr, made) = server.serve(state, following, np.int32(size))
+        outcomes = jax.tree.map(lambda column, size=size: np.asarray(column)[:size], outcomes)
         decisions += _decisions(network, requests.source[done : done + size], outcomes)
         if made is not None:
             moves += _moves(network, done, Move._make(np.asarray(column)[:size] for column in made))
@@ -73,9 +99,24 @@ def _run(
                 Signal(rate / 1000, round(db, 4)) if accepted else Signal()
                 for accepted, rate, db in zip(*lit, strict=True)
             ]
+        done += size
+        if renews:
+            state = server.with_time_left(state, _ticks_left(state, trace, min(done, count - 1)))
         if progress:
-            progress(done + size, count)
+            progress(done, count)
     return Replay(decisions, network, state, signals, moves)
+
+
+def _outlasts_the_clock(trace: Clocked) -> bool:
+    return bool((trace.ends - trace.arrivals > LONGEST).any())
+
+
+def _ticks_left(state: State, trace: Clocked, request: int) -> np.ndarray:
+    """For the lightpath on each slot, when that request arrives."""
+    assert state.connections
+    table = jax.device_get(state.connections)
+    numbers = table.at(table.holders).number
+    return (trace.ends[numbers] - trace.arrivals[request]).clip(0, LONGEST).astype(np.int32)
 
 
 def _moves(network: Network, first_request: int, made: Any) -> list[Moved]:
@@ -110,6 +151,7 @@ def _decisions(network: Network, sources: Array, outcomes: Outcome) -> list[Deci
     return decisions
 
 
+@in_32_bits
 def serve_timeline(
     network: Network,
     policy: Policy,
@@ -120,11 +162,15 @@ def serve_timeline(
     progress: Callable[[int, int], None] | None,
 ) -> Replay:
     """Serve the first `limit` requests of a checked trace on an empty network."""
-    scenario = network.scenario
-    requests = jax.tree.map(lambda field: field[:limit], requests_of(timeline, scenario, seed))
-    network = network.for_sizes(requests.size.tolist())
-    state = _start(policy, network, replica_key(0, 0), scenario.training_load, batched=False)
-    return _run(network, policy, state, requests, progress)
+    trace = jax.tree.map(
+        lambda x: x[:limit], clocked(timeline, network.scenario, mean_holding, seed)
+    )
+    network, renews = network.for_sizes(trace.requests.size.tolist()), _outlasts_the_clock(trace)
+    server = _Server(network, replace(policy, reads_ends=policy.reads_ends or renews))
+    state = server.start()
+    if renews:  # the table tells whose end time each slot is to be given
+        state = state._replace(connections=state.connections or Connections.empty(network))
+    return _run(server, state, trace, progress)
 
 
 def state_after(
@@ -139,11 +185,11 @@ def state_after(
     """The state of an evaluation's first replica after that many requests, warm-up included."""
     check_integer("requests", requests, 0)
     network = build_network(load_scenario(scenario))
-    loaded = load_policy(policy, network).moving(network, moves)
-    state = _start(loaded, network, replica_key(np.uint32(seed), 0), load, batched=False)
+    server = _Server(network, load_policy(policy, network).moving(network, moves))
+    state = server.start(seed, load)
     for done in range(0, requests, _BLOCK):
         size = np.int32(min(_BLOCK, requests - done))
-        state, _ = _serve(network, loaded, state, upcoming(network, state.stream, _BLOCK), size)
+        state, _ = server.serve(state, upcoming(network, state.stream, _BLOCK), size)
         state = state._replace(stream=state.stream.skip(size))
     return state
 
@@ -174,15 +220,12 @@ def decide(
     if flags.shape != shape and (scenario.cores > 1 or flags.shape != shape[::2]):
         raise InputError(f"occupied has the shape {flags.shape}; this scenario's is {shape}")
     trace = Trace(np.zeros(1), np.array([holding]), [source], [target], np.array([demand]))
-    ticks = 2**16
-    request = requests_of(load_trace(trace, scenario), scenario, seed)._replace(
-        holding=jnp.float32([holding]), duration=jnp.int32([min(holding * ticks + 1, 2**30)])
-    )
-    network = network.for_sizes(request.size.tolist())
-    with_ends = replace(loaded, reads_ends=True)
-    state = _start(with_ends, network, replica_key(0, 0), scenario.training_load, batched=False)
-    state = state._replace(
-        used=state.used | spectrum.pack(flags.reshape(shape)),
-        departures=jax.tree.map(lambda ends: ends + ticks, state.departures),
-    )
-    return _run(network, loaded, state, request).decisions[0]
+    clock = clocked(load_trace(trace, scenario), scenario, 1.0, seed)
+    # No other request comes, so an end time that is cut off may stay so.
+    clock = clock._replace(ends=clock.arrivals + clock.requests.duration)
+    network = network.for_sizes(clock.requests.size.tolist())
+    server = _Server(network, replace(loaded, reads_ends=True), unchanged=loaded is policy)
+    state = server.start()
+    state = state._replace(used=state.used | spectrum.pack(flags.reshape(shape)))
+    state = server.with_time_left(state, np.full(shape, TICKS, np.int32))
+    return _run(server, state, clock).decisions[0]

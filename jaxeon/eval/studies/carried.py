@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 
 from jaxeon.errors import InputError
-from jaxeon.eval.results import CarriedLoad, Result
+from jaxeon.eval.results import CarriedLoad, NotReached, Result
 from jaxeon.scenario.model import MAX_LOAD, MIN_LOAD
 
 _WIDEST_BRACKET = 1.08  # over so short a span, log blocking is as good as straight in log load
@@ -22,7 +22,7 @@ def check_resolvable(blocking: float, requests: int) -> None:
 
 def carried_load(
     known: Sequence[Result], measure: Callable[[float], Result], blocking: float
-) -> CarriedLoad:
+) -> CarriedLoad | NotReached:
     """Bracket the target between two measured loads, and interpolate between them."""
     points, policy, requests = list(known), known[0].policy, known[0].requests
     stride = 1.15
@@ -39,7 +39,11 @@ def carried_load(
             load = above.load / stride if above else max(map(_load, points)) * stride
             stride *= stride
         if not MIN_LOAD <= load <= MAX_LOAD:
-            raise InputError(f"at_blocking: {policy} blocks {blocking:g} at no load")
+            last, how = (above, "still") if above else (max(points, key=_load), "only")
+            cause = f"at {last.load:.3g} Erlang it {how} blocks {100 * last.blocking:.3g} %"
+            if above:
+                cause += ", so some requests do not fit even into an empty network"
+            return NotReached(policy, blocking, cause, last.varied)
         points.append(measure(load))
 
     low = max(below.blocking, 0.5 / requests)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from jaxeon.eval.results import Report
-from jaxeon.eval.studies.fingerprints import is_built_in
+from jaxeon.eval.studies.fingerprints import are_comparable, is_built_in
 from jaxeon.eval.variants import NOT_SIMULATED, Variant, describe_value
 
 _LONGEST_SHOWN = 40
@@ -34,6 +34,11 @@ def differences(one: Report, other: Report) -> list[str]:
             known = ours[label] and others[label]
             why = "another policy, or changed since" if known else "its code was not recorded"
             found.append(f"the policy {label} ({why})")
+    digests = {result.point[:2]: result.policy_digest for result in one.results}
+    for result in other.results:
+        both = digests.get(result.point[:2]), result.policy_digest
+        if are_comparable(*both) and both[0] != both[1]:
+            found.append(f"the policy {result.policy} (another policy, or changed since)")
     return list(dict.fromkeys(found))
 
 

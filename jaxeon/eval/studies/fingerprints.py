@@ -2,7 +2,7 @@
 
 import ast
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -13,9 +13,12 @@ import jax
 import numpy as np
 
 from jaxeon.agents.settings import SHIPPED
+from jaxeon.network import Network
 from jaxeon.policies import HEURISTICS
 from jaxeon.registry import ESTIMATES, PolicySource, WithCode
-from jaxeon.simulator import Policy
+from jaxeon.simulator import Policy, State
+from jaxeon.simulator.compiling import Runner
+from jaxeon.simulator.start import state_shapes
 from jaxeon.support.user_code import names_a_file
 
 _DEEPEST = 4  # of functions within closures, which may hold each other
@@ -31,8 +34,46 @@ def fingerprint(source: PolicySource) -> str:
     if isinstance(source, str | WithCode) and is_built_in(str(source)):
         return str(source)
     parts = _stored(source) if isinstance(source, str | Path | WithCode) else _live(source, 0)
+    return _digest(parts)
+
+
+def is_code(source: PolicySource) -> bool:
+    """Whether it runs code of a user's, which may read more than its `fingerprint` shows."""
+    if not isinstance(source, str | Path | WithCode):
+        return True
+    offered = isinstance(source, WithCode) and bool(source.observation or source.actor)
+    return not is_built_in(str(source)) and (offered or names_a_file(source))
+
+
+def _turn(network: Network, policy: Policy, state: State) -> Any:
+    state = policy.remembering(network, state)
+    return state.memory, policy(network, state)
+
+
+def traced_digest(network: Network, policy: Policy) -> str | None:
+    """What traced it, and a digest of its program with all constants. None if it calls Python."""
+    if not policy.compiled:
+        return None
+    text = Runner(network, policy).program(_turn, (), state_shapes(network)).digest
+    if text is None:
+        return None
+    digest = _digest([text.encode(), *map(_bytes, jax.tree.leaves(policy))])
+    return f"JAX {jax.__version__} on {jax.default_backend()}, {digest}"
+
+
+def are_comparable(digest: str | None, other: str | None) -> bool:
+    """Whether two of `traced_digest` would be equal if their policies were."""
+    return bool(digest and other and digest.partition(",")[0] == other.partition(",")[0])
+
+
+def _digest(parts: Iterable[bytes]) -> str:
     digest = hashlib.sha256(b"".join(hashlib.sha256(part).digest() for part in parts))
     return f"sha256:{digest.hexdigest()[:16]}"
+
+
+def _bytes(array: Any) -> bytes:
+    is_key = jax.dtypes.issubdtype(getattr(array, "dtype", float), jax.dtypes.prng_key)
+    return np.asarray(jax.random.key_data(array) if is_key else array).tobytes()
 
 
 def _stored(source: str | Path | WithCode) -> Iterator[bytes]:
@@ -66,8 +107,7 @@ def _live(value: Any, depth: int) -> Iterator[bytes]:
     if isinstance(value, int | float | str):
         yield repr(value).encode()
     elif isinstance(value, np.ndarray) or (isinstance(value, jax.Array) and not value.is_deleted()):
-        is_key = jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key)
-        yield np.asarray(jax.random.key_data(value) if is_key else value).tobytes()
+        yield _bytes(value)
     elif isinstance(value, Policy):
         inner = [value.decide, value.remember]
     elif isinstance(value, partial):

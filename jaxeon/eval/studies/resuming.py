@@ -5,8 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from jaxeon.errors import InputError, InputWarning
-from jaxeon.eval.results import LATENCY, Report
+from jaxeon.eval.points.metrics import METRICS
+from jaxeon.eval.results import Report, Result
 from jaxeon.eval.studies.comparable import differences, unlike
+from jaxeon.eval.studies.fingerprints import are_comparable
 from jaxeon.eval.studies.plan import Plan
 from jaxeon.eval.variants import describe_varied
 from jaxeon.support.hosts import from_each_process, is_main_process
@@ -32,9 +34,9 @@ def check_resumable(path: str | Path, stored: Report, wanted: Report, plan: Plan
     for result in stored.results:
         was = {"requests": result.requests // stored.replicas, "warmup": result.warmup}
         found += unlike(was, {"requests": plan.requests, "warmup": plan.warmup_at(result.load)})
-        metrics = sorted(result.metrics.keys() - {LATENCY})
+        metrics = sorted(set(result.metric_names) & set(METRICS))
         found += unlike({"metrics": metrics}, {"metrics": sorted(set(plan.metrics))})
-    for carried in stored.carried:
+    for carried in stored.searches:
         found += unlike({"at_blocking": carried.blocking}, {"at_blocking": plan.at_blocking})
     if found:
         named = {difference.split(" (")[0]: difference for difference in found}
@@ -53,3 +55,25 @@ def check_resumable(path: str | Path, stored: Report, wanted: Report, plan: Plan
     if changed := ", ".join(unlike(stored.versions, wanted.versions)):
         message = f"resume: {path} was begun with other versions of {changed}"
         warnings.warn(message, InputWarning, stacklevel=3)
+
+
+def is_unchanged(stored: Result, digest: str | None) -> bool:
+    """Whether a result is known to be of the user's policy that now has that `traced_digest`.
+
+    If that cannot be told, it warns. A policy that is known to be another is refused.
+    """
+    if not are_comparable(stored.policy_digest, digest):
+        why = "it runs in Python" if digest is None else "its results were made another way"
+        warnings.warn(
+            f"resume: there is no telling whether the policy {stored.policy} has changed, since "
+            f"{why}; it is run again",
+            InputWarning,
+            stacklevel=5,
+        )
+        return False
+    if stored.policy_digest != digest:
+        raise InputError(
+            f"resume: the policy {stored.policy} is another, or has changed since its results were "
+            "stored; give it another name, or choose another file"
+        )
+    return True

@@ -10,13 +10,17 @@ from typing import NamedTuple
 
 from jaxeon.errors import InputError
 from jaxeon.eval.estimates.estimation import Estimation, is_estimate
+from jaxeon.eval.points.metrics import METRICS
 from jaxeon.eval.points.simulation import Simulation
-from jaxeon.eval.results import Point, Report, Result, summarise
+from jaxeon.eval.points.summary import summarise
+from jaxeon.eval.results import CarriedLoad, NotReached, Point, Report, Result
 from jaxeon.eval.studies.carried import carried_load
+from jaxeon.eval.studies.fingerprints import is_code, traced_digest
 from jaxeon.eval.studies.plan import Curve, Plan
+from jaxeon.eval.studies.resuming import is_unchanged
 from jaxeon.eval.variants import describe_varied, failed_with, key_of
 from jaxeon.network import Network, build_network
-from jaxeon.registry import PolicySource, heuristic_named, load_policy
+from jaxeon.registry import PolicySource, load_policy
 from jaxeon.simulator import Policy
 from jaxeon.support.hosts import devices_used
 
@@ -27,7 +31,7 @@ class Interrupted(KeyboardInterrupt):
     """Ctrl-C in a sweep. The message says what was kept, and `report` has the finished points."""
 
     def __init__(self, report: Report, out: str | Path | None) -> None:
-        done = len(report.results) + len(report.carried)
+        done = len(report.results) + len(report.searches)
         count = f"{done} of {done + report.missing} points"
         if not done:
             super().__init__("no point was finished, so nothing was written")
@@ -43,6 +47,7 @@ class _Loaded(NamedTuple):
     network: Network
     policy: Policy | Estimation
     seconds: float  # spent on its tables
+    digest: str | None  # of a user's code
 
 
 class Sweep:
@@ -54,7 +59,11 @@ class Sweep:
         self._plan, self._report, self._progress = plan, report, progress
         self._out, self._curves = out, plan.curves()
         self._results = {result.point: result for result in report.results}
-        self._carried = {(key_of(c.varied), c.policy): c for c in report.carried}
+        self._carried = {(key_of(c.varied), c.policy): c for c in report.searches}
+        self._networks: dict[str, Network] = {}
+        self._loaded: dict[tuple[str, str], _Loaded] = {}
+        for curve in self._curves:
+            self._drop_if_in_doubt(curve)
         for curve in filter(self._points_left, self._curves):
             self._carried.pop(curve.key, None)  # the search starts from all of the curve
         self._report = self._collected()
@@ -65,7 +74,10 @@ class Sweep:
     def run(self) -> Report:
         """Measure what is missing."""
         try:
-            waiting = self._load()
+            # All policies first: one that does not fit is refused at once, and none changes midway.
+            unfinished = (c for c in self._curves if self._points_left(c) or self._search_left(c))
+            waiting = list(map(self._load, unfinished))
+            self._loaded.clear()
             if not waiting:
                 self._save()  # the baseline may be new
             while waiting:
@@ -74,6 +86,14 @@ class Sweep:
             interrupted = Interrupted(self._report, self._out)
             raise interrupted.with_traceback(stop.__traceback__) from None
         return self._report
+
+    def _drop_if_in_doubt(self, curve: Curve) -> None:
+        """Forget what is stored of a user's policy, unless it is known to be the same one."""
+        stored = [self._results[point] for point in curve.points if point in self._results]
+        if stored and is_code(self._plan.policies[curve.policy]):
+            for result in stored:
+                if not is_unchanged(result, self._load(curve).digest):
+                    self._results.pop(result.point, None)
 
     def _points_left(self, curve: Curve) -> list[Point]:
         return [point for point in dict.fromkeys(curve.points) if point not in self._results]
@@ -86,10 +106,12 @@ class Sweep:
 
     def _collected(self) -> Report:
         points = [point for curve in self._curves for point in curve.points]
+        searches = [self._carried[c.key] for c in self._curves if c.key in self._carried]
         return replace(
             self._report,
             results=[self._results[point] for point in points if point in self._results],
-            carried=[self._carried[c.key] for c in self._curves if c.key in self._carried],
+            carried=[found for found in searches if isinstance(found, CarriedLoad)],
+            not_reached=[found for found in searches if isinstance(found, NotReached)],
             missing=sum(len(self._points_left(c)) + self._search_left(c) for c in self._curves),
         )
 
@@ -99,21 +121,21 @@ class Sweep:
             report.write_json(self._out)
         self._report = report
 
-    def _load(self) -> list[_Loaded]:
-        """All policies first: one that does not fit is refused at once, and none changes midway."""
-        networks: dict[str, Network] = {}
-        loaded = []
-        for curve in self._curves:
-            if self._points_left(curve) or self._search_left(curve):
-                started, (varied, scenario) = time.perf_counter(), curve.variant
-                try:
-                    if (key := key_of(varied)) not in networks:
-                        networks[key] = build_network(scenario)
-                    policy = self._policy(self._plan.policies[curve.policy], networks[key])
-                except InputError as error:
-                    raise failed_with(varied, error) from error.__cause__
-                loaded.append(_Loaded(curve, networks[key], policy, time.perf_counter() - started))
-        return loaded
+    def _load(self, curve: Curve) -> _Loaded:
+        if curve.key not in self._loaded:
+            started, (varied, scenario) = time.perf_counter(), curve.variant
+            source = self._plan.policies[curve.policy]
+            try:
+                if (key := key_of(varied)) not in self._networks:
+                    self._networks[key] = build_network(scenario)
+                policy = self._policy(source, network := self._networks[key])
+            except InputError as error:
+                raise failed_with(varied, error) from error.__cause__
+            own = isinstance(policy, Policy) and is_code(source)
+            digest = traced_digest(network, policy) if own else None  # type: ignore[arg-type]
+            seconds = time.perf_counter() - started
+            self._loaded[curve.key] = _Loaded(curve, network, policy, seconds, digest)
+        return self._loaded[curve.key]
 
     def _policy(self, source: PolicySource, network: Network) -> Policy | Estimation:
         if not is_estimate(source):
@@ -130,15 +152,8 @@ class Sweep:
         if isinstance(policy := loaded.policy, Estimation):
             simulation, self._preparing = policy, loaded.seconds
         else:
-            simulation = Simulation(
-                loaded.network,
-                policy,
-                replicas,
-                plan.batched,
-                plan.metrics,
-                *sizes,
-                heuristic_named(plan.policies[curve.policy]),
-            )
+            metrics = [METRICS[name] for name in dict.fromkeys(plan.metrics)]
+            simulation = Simulation(loaded.network, policy, replicas, plan.batched, metrics, *sizes)
             self._preparing = loaded.seconds + simulation.compile_seconds
         self._devices = max(self._devices, simulation.devices)
         self._report = replace(self._report, hardware=devices_used(self._devices))
@@ -167,11 +182,13 @@ class Sweep:
             load=load,
             true_load=load * curve.variant.scenario.true_load_factor,
             warmup=warmup,
-            **summarise(loaded.network, totals, plan.requests, report.confidence),
-            metrics={m: (totals[m].mean(0) / plan.requests).tolist() for m in plan.metrics},
+            **summarise(
+                loaded.network, totals, simulation.figures, plan.requests, report.confidence
+            ),
             compile_seconds=compiling,
             run_seconds=time.perf_counter() - started,
             varied=dict(curve.variant.varied),
+            policy_digest=loaded.digest,
         )
 
     def _note(self, curve: Curve, doing: str) -> str:

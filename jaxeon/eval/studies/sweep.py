@@ -32,14 +32,14 @@ MAX_REPLICAS = 1_000_000
 def evaluate(
     scenario: str | Path | Scenario | Callable[..., Scenario] = DEFAULT_SCENARIO,
     policies: PolicySource | Sequence[PolicySource] | Mapping[str, PolicySource] = DEFAULT_POLICIES,
-    loads: Sequence[float] | None = None,
+    loads: float | Sequence[float] | None = None,
     *,
     replicas: int | None = None,
     requests: int | None = None,
     warmup: int | None = None,
     seed: int = 0,
     confidence: float = 0.95,
-    metrics: Sequence[str] = (),
+    metrics: str | Sequence[str] = (),
     at_blocking: float | None = None,
     batched: bool | None = None,
     progress: Progress | None = None,
@@ -57,7 +57,7 @@ def evaluate(
             varied settings as keywords and returns a `Scenario`.
         policies: What `load_policy` takes, or a list of those, or a mapping from labels to them.
             `cut-set-estimate` and `repacking-estimate` may be among them.
-        loads: In Erlang; by default the scenario's.
+        loads: One or several, in Erlang; by default the scenario's.
         replicas: Independent runs, across which the intervals are taken. By default 10, or on an
             accelerator 4,096 for each device.
         requests: Measured in each replica: by default 50,000, or 5,000 with the default
@@ -79,7 +79,7 @@ def evaluate(
     scenario_with = scenario if callable(scenario) else partial(load_scenario, scenario)
     variants = combinations(scenario_with, vary or {})
     first = variants[0].scenario
-    loads = list(first.loads if loads is None else loads)
+    loads, metrics = _listed(first.loads if loads is None else loads), _listed(metrics)
     sources = labelled(policies)
     if not (loads and sources):
         raise InputError("give at least one policy and one load")
@@ -136,6 +136,7 @@ def evaluate(
             report,
             results=stored.results,
             carried=stored.carried,
+            not_reached=stored.not_reached,
             versions=joined_notes(stored.versions, report.versions),
             hardware=stored.hardware,
         )
@@ -143,7 +144,7 @@ def evaluate(
 
 
 def cut_set_estimate(
-    scenario: str | Path | Scenario, loads: Sequence[float] | None = None, **settings: Any
+    scenario: str | Path | Scenario, loads: float | Sequence[float] | None = None, **settings: Any
 ) -> Report:
     """Blocking if all that a request needed were slots across the tightest cuts. It is no bound.
 
@@ -153,10 +154,18 @@ def cut_set_estimate(
 
 
 def repacking_estimate(
-    scenario: str | Path | Scenario, loads: Sequence[float] | None = None, **settings: Any
+    scenario: str | Path | Scenario, loads: float | Sequence[float] | None = None, **settings: Any
 ) -> Report:
     """The same if all lightpaths were placed anew whenever a request would be blocked."""
     return evaluate(scenario, "repacking-estimate", loads, **settings)
+
+
+def _listed(values: Any) -> list[Any]:
+    """One value stands for a list of it."""
+    values = values.tolist() if hasattr(values, "tolist") else values
+    return (
+        list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+    )
 
 
 def _run_size(replicas: int | None, requests: int | None) -> tuple[int, int]:

@@ -1,6 +1,5 @@
 """The states that one of the actions R1 to R5 (the paper's table I) makes of one split."""
 
-import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -9,7 +8,6 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxeon import spectrum
-from jaxeon.backend import interface as forms
 from jaxeon.slices.defragmentation.scoring import Tally, switch
 from jaxeon.slices.embedding.routes import Routes
 from jaxeon.slices.embedding.state import Split, hops_of, open_starts, width_of
@@ -70,9 +68,9 @@ def fold_offers(routes: Routes, tally: Tally, choice: Choice, visit: Visit, carr
     """Call `visit(carry, offer)` on all the chosen split's neighbours.
 
     Starts are looked for while the old splits are lit, except in R4, and scored once they are out.
-    Batched, all offers are visited side by side, so `visit` must suit `forms.best_of`.
+    Batched, all offers are visited side by side, so `visit` must suit `Backend.best_of`.
     """
-    when, each = (functools.partial(form, routes.batched) for form in (forms.when, forms.best_of))
+    when, each = routes.backend.when, routes.backend.best_of
     pair, route_count, partners = choice.pair, routes.hops.shape[1], len(choice.lanes) - 1
     old = Split(*at(choice.lanes, choice.lane))
     freed = old.width * hops_of(routes, pair, old)

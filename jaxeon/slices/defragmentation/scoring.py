@@ -132,12 +132,12 @@ def score(
 ) -> Array:
     """The network's RMSF if a split were lit at each of `starts`, where it fits.
 
-    They share one free block or, batched, they are all slots, as int32[words, 32].
+    They are a vector within one free block, or all slots, as int32[words, 32].
     """
 
     def change(link: Array) -> Array:
         words, (runs, squares, top, old) = at(tally.used, link), at(tally.counts, link)
-        if routes.batched:
+        if starts.ndim == 2:
             low, high = _runs_around(words, routes.slots)
         else:
             low, high = _run_around(words, starts[0], routes.slots)

@@ -10,7 +10,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxeon import spectrum
-from jaxeon.backend.interface import first_of, select, when
+from jaxeon.backend import Backend, select
 from jaxeon.slices.defragmentation import neighbours, selection
 from jaxeon.slices.defragmentation.neighbours import ACTION_SIZE, DIVIDE, KIND, MERGE, VLINK, Choice
 from jaxeon.slices.defragmentation.scoring import Tally, resummed, take_tally, tally_rmsf
@@ -117,7 +117,7 @@ def _chance(seed: Array, index: Array) -> Array:
     return (_random(seed, index) >> 8).astype(jnp.float32) / 2**24
 
 
-def _draw_split(batched: bool, walk: _Walk, count: Array, seed: Array) -> tuple[Array, tuple]:
+def _draw_split(backend: Backend, walk: _Walk, count: Array, seed: Array) -> tuple[Array, tuple]:
     """A uniformly random one of the splits that may still undergo an action.
 
     Gives whether one was found, its virtual link and lane, and the random numbers now used. Where
@@ -133,7 +133,7 @@ def _draw_split(batched: bool, walk: _Walk, count: Array, seed: Array) -> tuple[
         able = (at(walk.splits, vlink, lane, 2) > 0) & (at(walk.budgets, vlink) > 0)
         return able, (vlink, lane, draw + 1)
 
-    return first_of(batched, tries, tries, attempt, (zero, zero, walk.draws + tries))
+    return backend.first_of(tries, tries, attempt, (zero, zero, walk.draws + tries))
 
 
 def _recorded(walk: _Walk) -> _Walk:
@@ -154,7 +154,7 @@ def _walk(
 
     def iterate(carry: tuple[_Walk, Array]) -> tuple[_Walk, Array]:
         walk, in_use = _recorded(carry[0]), carry[1]
-        drawn, (vlink, lane, draws) = _draw_split(routes.batched, walk, start.vlinks, seed)
+        drawn, (vlink, lane, draws) = _draw_split(routes.backend, walk, start.vlinks, seed)
         pair, lanes = at(start.pair, vlink), at(walk.splits, vlink)
         choice = Choice(
             *(vlink, lane, pair, lanes, rules.slot_limit, most_slots - in_use),
@@ -195,7 +195,7 @@ def _walk(
             walk.best_steps,
             walk.best_used,
         )
-        tally, lanes, rmsf, in_use, *best = when(routes.batched, taken, act, kept)
+        tally, lanes, rmsf, in_use, *best = routes.backend.when(taken, act, kept)
         more = jnp.where(action[KIND] == DIVIDE, 1, jnp.where(action[KIND] >= MERGE, -1, 0))
         walk = walk._replace(
             iteration=walk.iteration + 1,
@@ -221,9 +221,7 @@ def _walk(
         return within & (walk.best_rmsf > 0)
 
     first = (walk, spectrum.count(start.used).sum())
-    if routes.batched:
-        return _recorded(lax.fori_loop(0, most, lambda _, carry: iterate(carry), first)[0])
-    return _recorded(lax.while_loop(unfinished, iterate, first)[0])
+    return _recorded(routes.backend.repeat(most, unfinished, iterate, first, idles=True)[0])
 
 
 @functools.partial(jax.jit, static_argnames=("anneal", "room", "most"))
@@ -266,8 +264,7 @@ def compiled_search(
         lanes = jnp.where(index < walk.best_steps, neighbours.lanes_after(lanes, action), lanes)
         return put(splits, action[VLINK], lanes)
 
-    steps = room if routes.batched else walk.best_steps
-    splits = native(lambda: lax.fori_loop(0, steps, replay, start.splits))()
+    splits = native(routes.backend.for_each)(walk.best_steps, room, replay, start.splits)
     best = start._replace(used=walk.best_used, splits=splits)
     return Found(best, walk.actions, walk.trace, walk.best_steps, walk.best_rmsf)
 

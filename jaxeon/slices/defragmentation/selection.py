@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxeon import spectrum
-from jaxeon.backend.interface import select
+from jaxeon.backend import select
 from jaxeon.slices.defragmentation import neighbours
 from jaxeon.slices.defragmentation.neighbours import (
     ACTION_SIZE,
@@ -73,7 +73,7 @@ def best_neighbour(routes: Routes, tally: Tally, choice: Choice) -> Neighbour:
         least = rmsf.min()
         return better(best, offer, least, jnp.where(rmsf == least, slots, spectrum.NONE).min())
 
-    visit = all_at_once if routes.batched else block_by_block
+    visit = all_at_once if routes.backend.batched else block_by_block
     none = Neighbour(jnp.float32(jnp.inf), jnp.zeros(ACTION_SIZE, jnp.int32))
     return neighbours.fold_offers(routes, tally, choice, visit, none)
 

@@ -6,7 +6,6 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxeon import spectrum
-from jaxeon.backend.interface import first_of, repeat
 from jaxeon.slices.embedding.routes import Routes
 from jaxeon.slices.embedding.state import Embedding, Split, free_along, put, starts_in, toggle
 from jaxeon.slices.embedding.traffic import Requests
@@ -46,9 +45,9 @@ def _next_split(routes: Routes, used: Array, pair: Array, left: Array, lanes: Ar
             first = spectrum.lowest(starts_in(routes, free, width))
             return first < spectrum.NONE, jnp.stack([route, first, width, jnp.minimum(rate, left)])
 
-        return first_of(routes.batched, whole + 1 - share, rates, at_rate, nothing)
+        return routes.backend.first_of(whole + 1 - share, rates, at_rate, nothing)
 
-    return first_of(routes.batched, paths, paths, on_route, nothing)[1]
+    return routes.backend.first_of(paths, paths, on_route, nothing)[1]
 
 
 def _embed_vlink(routes: Routes, used: Array, pair: Array, rate: Array, lanes: int) -> _Attempt:
@@ -63,7 +62,7 @@ def _embed_vlink(routes: Routes, used: Array, pair: Array, rate: Array, lanes: i
         )
 
     start = _Attempt(used, jnp.zeros((lanes, 4), jnp.int32), jnp.int32(0), rate)
-    return repeat(routes.batched, lanes, lambda a: (a.left > 0) & (a.done < lanes), add, start)
+    return routes.backend.repeat(lanes, lambda a: (a.left > 0) & (a.done < lanes), add, start)
 
 
 def _embed_slice(routes: Routes, used: Array, request: Requests, lanes: int) -> _Attempt:
@@ -77,7 +76,7 @@ def _embed_slice(routes: Routes, used: Array, request: Requests, lanes: int) -> 
         return _Attempt(vlink.used, splits, so_far.done + 1, vlink.left)
 
     start = _Attempt(used, jnp.zeros((most, lanes, 4), jnp.int32), zero, zero)
-    end = repeat(routes.batched, most, lambda a: (a.left == 0) & (a.done < size), add, start)
+    end = routes.backend.repeat(most, lambda a: (a.left == 0) & (a.done < size), add, start)
     return end._replace(used=jnp.where(end.left == 0, end.used, used), done=size * (end.left == 0))
 
 
@@ -184,4 +183,6 @@ def admit(routes: Routes, live: Live, requests: Requests, count: Array) -> tuple
 
     `live` has a row for every virtual link that the spectrum could hold, so none can be lost.
     """
-    return (_admit_densely if routes.batched else _admit_in_turn)(routes, live, requests, count)
+    return (_admit_densely if routes.backend.batched else _admit_in_turn)(
+        routes, live, requests, count
+    )

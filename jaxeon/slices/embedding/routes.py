@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxeon import spectrum
+from jaxeon.backend import BATCHED, SEQUENTIAL, Backend
 from jaxeon.network.paths import Path, links_of, metres
 from jaxeon.slices.embedding.reach import ReachTable, megabits
 from jaxeon.topology import Topology
@@ -25,15 +26,15 @@ class Routes:
     widths: Array  # int32[pairs, routes, rates + 1]: `spectrum.NONE` out of reach, and at the end
     slots: int = field(metadata={"static": True})
     widest: int = field(metadata={"static": True})  # a bound on any split's slots
-    batched: bool = field(default=False, metadata={"static": True})  # the form: see `forms`
+    backend: Backend = SEQUENTIAL
 
     def for_batches(self) -> "Routes":
-        """The tables for the batched form, without the padding that it would work through."""
+        """The tables for the batched backend, without the padding that it would work through."""
         links, hops, widths = jax.device_get((self.links, self.hops, self.widths))
         pairs = np.count_nonzero(hops[:, 0])
         arrays = {"links": links[..., : hops.max()], "hops": hops, "widths": widths}
         cut: dict[str, Any] = {name: array[:pairs] for name, array in arrays.items()}
-        return replace(self, **jax.device_put(cut), batched=True)
+        return replace(self, **jax.device_put(cut), backend=BATCHED)
 
 
 def path_lengths(topology: Topology, paths: Sequence[Path]) -> list[float]:

@@ -3,13 +3,12 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxeon import spectrum
-from jaxeon.backend.interface import Value, joined
+from jaxeon.backend.interface import Value
 from jaxeon.slices.embedding.routes import Routes
 from jaxeon.support.loops import at
 
@@ -52,13 +51,13 @@ def over_links(
     start: Value,
     unroll: bool = True,
 ) -> Value:
-    """`start` joined with `term(link)` of each link of a route, in order: see `joined`."""
+    """`start` joined with `term(link)` of each link of a route, in order: see `Backend.fold`."""
 
     def on_hop(hop: Array) -> Value:
         return term(at(routes.links, pair, route, hop))
 
     hops = at(routes.hops, pair, route)
-    return joined(routes.batched, hops, routes.links.shape[2], on_hop, join, start, unroll)
+    return routes.backend.fold(hops, routes.links.shape[2], on_hop, join, start, unroll)
 
 
 def free_along(routes: Routes, used: Array, pair: Array, route: Array) -> Array:
@@ -95,20 +94,8 @@ def update_links(
 
     `update` takes a link's rows. It gives the new ones, and a number to add to `total`.
     """
-    hops = hops_of(routes, pair, split)
-    if routes.batched:
-        links, (new, changes) = at(routes.links, pair, split.route), jax.vmap(update)(arrays)
-        links = jnp.where(jnp.arange(len(links)) < hops, links, -1)
-        crossed = (jnp.arange(len(changes))[:, None] == links).any(1, keepdims=True)  # type: ignore[arg-type]
-        total = joined(True, hops, len(links), lambda i: at(changes, links[i]), jnp.add, total)  # type: ignore[arg-type]
-        return jax.tree.map(lambda a, b: jnp.where(crossed, a, b), new, arrays), jnp.asarray(total)
-
-    def on_link(hop: Array, carry: tuple[Value, Array]) -> tuple[Value, Array]:
-        link = at(routes.links, pair, split.route, hop)
-        new, change = update(jax.tree.map(lambda array: at(array, link), carry[0]))
-        return jax.tree.map(lambda a, row: put(a, link, row), carry[0], new), carry[1] + change
-
-    return lax.fori_loop(0, hops, on_link, (arrays, total))
+    links, hops = at(routes.links, pair, split.route), hops_of(routes, pair, split)
+    return routes.backend.update_in_order(links, hops, update, arrays, total)
 
 
 def toggle(routes: Routes, used: Array, pair: Array, split: Split) -> Array:

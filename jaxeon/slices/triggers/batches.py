@@ -54,7 +54,7 @@ def _turns(play: Play, task: Task, key: Array, parameter: Any, share: int, devic
 @in_32_bits
 def play_all(play: Play, task: Task, key: Array, numbers: Any, parameter: Any) -> Any:
     """What `play` gives for the episodes of those `numbers` in the stream of `key`, stacked."""
-    if not task.batched:
+    if not task.backend.batched:
 
         @in_32_bits
         def alone(number: int) -> Any:

@@ -15,7 +15,7 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxeon.backend.interface import repeat, when
+from jaxeon.backend import Backend
 from jaxeon.errors import InputError, check_number
 from jaxeon.slices.defragmentation.search import Found, Rules, greedy_search, make_rules
 from jaxeon.slices.embedding.admission import Live, admit
@@ -40,7 +40,7 @@ class Task:
     search: Search
     rate: float
     count: int  # of requests
-    batched: bool
+    backend: Backend
     routes: Routes = field(compare=False)
     empty: Live = field(compare=False)
     rules: Rules = field(compare=False)
@@ -64,7 +64,7 @@ def make_task(
         room = int(rules.max_actions) + 1
         tables = (routes, model.empty, jax.device_put(rules))
     count, room = max(round(count), 1), room if batched else padded(room, 512)
-    return Task(model, search, rate, count, batched, *tables, room)
+    return Task(model, search, rate, count, routes.backend, *tables, room)
 
 
 class Episode(NamedTuple):
@@ -120,12 +120,12 @@ def _compiled_serve(
         block = Requests(*(lax.dynamic_slice_in_dim(a, live.arrived, size) for a in requests))
         return admit(routes, live, block, jnp.minimum(stop - live.arrived, size))[0]
 
-    return repeat(routes.batched, -(-most // size), lambda c: c.arrived < stop, serve_block, live)
+    return routes.backend.repeat(-(-most // size), lambda c: c.arrived < stop, serve_block, live)
 
 
 def _serve(task: Task, live: Live, requests: Requests, due: ArrayLike, count: int) -> Live:
     """Let `count` slices arrive, or fewer if the request `due` or the episode's end comes first."""
-    most = count if task.batched else INTERVAL  # so that one compiled loop serves every count
+    most = task.backend.bound(count, INTERVAL)
     return _compiled_serve(task.routes, live, requests, due, count, most)
 
 
@@ -138,7 +138,7 @@ def _compiled_plan(
 
 
 def _plan(task: Task, episode: Episode, attempt: Any = 0) -> Found:
-    sizes = (task.search.runs, task.room, task.search.iterations if task.batched else 0)
+    sizes = (task.search.runs, task.room, task.backend.bound(task.search.iterations, 0))
     seed = episode.seed + jnp.uint32(attempt) * _MOST_REQUESTS
     return _compiled_plan(task.routes, episode.live, task.rules, seed, *sizes)
 
@@ -169,12 +169,12 @@ def on_a_timer(
 
     def decide_and_go_on(episode: Episode) -> Episode:
         if soonest:  # a longer wait takes several rounds
-            return arrive(when(task.batched, episode.live.arrived == episode.due, decide, episode))
+            return arrive(task.backend.when(episode.live.arrived == episode.due, decide, episode))
         return arrive(decide(episode))
 
     rounds = -(-(task.count - period) // (soonest or period))
-    return repeat(
-        task.batched, rounds, lambda e: e.live.arrived < task.count, decide_and_go_on, arrive(start)
+    return task.backend.repeat(
+        rounds, lambda e: e.live.arrived < task.count, decide_and_go_on, arrive(start)
     )
 
 
@@ -222,7 +222,7 @@ def on_refusal(
 
         def try_a_plan(tried: _Tried) -> _Tried:
             due = (tried.plans > 0) | (tried.state.made_for != _version(live)).any()
-            state = when(task.batched, due, functools.partial(replan, tried.plans), tried.state)
+            state = task.backend.when(due, functools.partial(replan, tried.plans), tried.state)
             again = serve_one(live._replace(embedding=state.plan.embedding, arrived=before.arrived))
             return _Tried(state, tried.plans + 1, again)
 
@@ -231,17 +231,17 @@ def on_refusal(
 
         def try_again(state: _Planning) -> _Planning:
             tried = _Tried(state, jnp.int32(0), live)
-            state, _, again = repeat(task.batched, _PLANS, unserved, try_a_plan, tried)
+            state, _, again = task.backend.repeat(_PLANS, unserved, try_a_plan, tried)
             rescue, fits = Rescue(request, state.plan, again), again.accepted > live.accepted
-            episode = when(task.batched, fits, lambda e: decide(e, rescue), state.episode)
+            episode = task.backend.when(fits, lambda e: decide(e, rescue), state.episode)
             return state._replace(episode=episode)
 
         episode = state.episode._replace(live=live)
         worth_a_plan = (live.accepted == before.accepted) & wanted(episode, request)
-        return when(task.batched, worth_a_plan, try_again, state._replace(episode=episode))
+        return task.backend.when(worth_a_plan, try_again, state._replace(episode=episode))
 
     blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(lambda: _plan(task, start)))
     first = _Planning(start, blank, jnp.full(2, np.int32(-1)))
-    return repeat(
-        task.batched, task.count, lambda s: s.episode.live.arrived < task.count, arrive, first
+    return task.backend.repeat(
+        task.count, lambda s: s.episode.live.arrived < task.count, arrive, first
     ).episode

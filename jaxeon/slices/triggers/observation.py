@@ -6,7 +6,6 @@ import numpy as np
 from jax import Array
 
 from jaxeon import spectrum
-from jaxeon.backend.interface import joined, summed
 from jaxeon.slices.defragmentation.scoring import spectrum_rmsf, take_tally, tally_rmsf
 from jaxeon.slices.embedding.routes import Routes
 from jaxeon.slices.embedding.state import Embedding, over_links
@@ -32,7 +31,7 @@ def observe(routes: Routes, embedding: Embedding) -> Array:
     free = spectrum.complement(used, routes.slots)
     spare = spectrum.count(free)
 
-    batched, (most_pairs, paths) = routes.batched, routes.hops.shape
+    backend, (most_pairs, paths) = routes.backend, routes.hops.shape
 
     def on_pair(pair: Array) -> Array:
         def on_route(route: Array) -> Array:
@@ -47,17 +46,19 @@ def observe(routes: Routes, embedding: Embedding) -> Array:
             room = spectrum.count(starts) + (_USEFUL - 1) * runs
             return jnp.stack([room, potential]) * (at(routes.hops, pair, route) > 0)
 
-        best = joined(batched, paths, paths, on_route, jnp.maximum, jnp.zeros(2, jnp.int32))
+        best = backend.fold(paths, paths, on_route, jnp.maximum, jnp.zeros(2, jnp.int32))
         return (best[:, None] >= _AMOUNTS).astype(jnp.int32)
 
     pairs = (routes.hops[:, 0] > 0).sum()
-    room, potential = summed(batched, pairs, most_pairs, on_pair) / pairs
+    none = jnp.zeros((2, len(_AMOUNTS)), jnp.int32)
+    room, potential = backend.reduce(jnp.add, pairs, most_pairs, on_pair, none) / pairs
     tally, load = take_tally(routes, used), 1 - spare / routes.slots
-    splits = summed(
-        batched,
+    splits = backend.reduce(
+        jnp.add,
         vlinks,
         len(embedding.pair),
         lambda row: (at(embedding.splits, row)[:, 2] > 0).sum(),
+        jnp.int32(0),
     )
     whole = [
         10 * (splits / jnp.maximum(vlinks, 1) - 1.4),

@@ -12,7 +12,6 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxeon.backend.interface import when
 from jaxeon.errors import InputError, check_choice
 from jaxeon.slices.defragmentation.scoring import spectrum_rmsf
 from jaxeon.slices.embedding.model import SliceModel, slice_model
@@ -39,7 +38,7 @@ _WINDOWS = (INTERVAL // 2, 4 * INTERVAL)  # the shortest and the longest
 
 
 def _operate_if(task: Task, due: ArrayLike, episode: Episode) -> Episode:
-    return when(task.batched, due, functools.partial(reoptimize, task), episode)
+    return task.backend.when(due, functools.partial(reoptimize, task), episode)
 
 
 def never(task: Task, key: Array, _: None) -> Episode:
@@ -129,7 +128,7 @@ class _ByAgent:
 
     def __call__(self, task: Task, key: Array, params: dict[str, Any]) -> Episode:
         def choose(episode: Episode, seen: Array, operate: Callable[[Episode], Episode]) -> Episode:
-            return when(task.batched, advantage(self.agent, params, seen) > 0, operate, episode)
+            return task.backend.when(advantage(self.agent, params, seen) > 0, operate, episode)
 
         return self.agent.play(task, key, choose)
 

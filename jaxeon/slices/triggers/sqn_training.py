@@ -9,10 +9,9 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 from jax.experimental import multihost_utils
 
-from jaxeon.backend.interface import when
 from jaxeon.errors import InputError, check_choice, check_seed
 from jaxeon.slices.embedding.admission import Live, admit
 from jaxeon.slices.embedding.model import SliceModel, slice_model
@@ -57,8 +56,7 @@ class _Explorer:
     def _try(self, task: Task, key: Array, ways: tuple[Live, Live]) -> tuple[Array, Array]:
         """Each way's mean acceptance, and what the agent then sees after each draw."""
 
-        def each(function: Callable[[Any], Any], inputs: Any) -> Any:
-            return jax.vmap(function)(inputs) if task.batched else lax.map(function, inputs)
+        each = task.backend.map
 
         def future(live: Live, block: Requests) -> tuple[Array, Array]:
             block = block._replace(leaves=block.leaves + live.arrived)
@@ -80,7 +78,7 @@ class _Explorer:
             decision = Decisions(seen, *self._try(task, futures, (episode.live, operated.live)))
             chance = jax.nn.sigmoid(advantage(self.agent, params, seen) / self.settings.entropy)
             operates = jax.random.uniform(choice) < chance
-            episode = when(task.batched, operates, lambda _: operated, episode)
+            episode = task.backend.when(operates, lambda _: operated, episode)
             return episode._replace(memory=_noted(notes, decision))
 
         most = self.agent.most_decisions(task.count)

@@ -14,7 +14,7 @@ from jaxeon.simulator.rules import advance, allocate, upcoming
 from tests.support.networks import mesh, one_link, random_trace, trace_of
 from tests.support.plain import POLICIES, Plain
 
-LAYOUTS = pytest.mark.parametrize("batched", [False, True], ids=["heap", "expiry"])
+LAYOUTS = pytest.mark.parametrize("batched", [False, True], ids=["sequential", "batched"])
 
 
 def slots_taken(scenario, *rows):

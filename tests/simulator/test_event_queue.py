@@ -1,13 +1,15 @@
 """A block of steps whose departures are listed by step, against the heap alone."""
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
 import jaxeon
-from jaxeon.backend.departures.block_event_queue import BlockEventQueue
-from jaxeon.simulator.rollout import serve, serve_with
-from jaxeon.simulator.rules import upcoming
+from jaxeon.backend import select
+from jaxeon.backend.departures.due_steps import due_steps
+from jaxeon.simulator.rollout import serve_with
+from jaxeon.simulator.rules import advance, upcoming
 from tests.support.networks import mesh
 
 LENGTH = 700
@@ -23,12 +25,16 @@ def test_blocks_of_any_count_equal_the_heaps_at_any_load():
     def seen(network, before, after, outcome):
         return outcome.slots, before.used, jaxeon.time_left(network, after).sum(-1)
 
-    def turn(state):
-        after, outcome = policy.turn(network, state)
-        return after, seen(network, state, after, outcome)
+    def by_the_heap(state, following, count):
+        def one(state, row):
+            after, outcome = policy.turn(network, state)
+            found = advance(network, after, row[0]), seen(network, state, after, outcome)
+            return select(row[1], found, (state, jax.tree.map(jnp.zeros_like, found[1])))
+
+        return jax.lax.scan(one, state, (following, jnp.arange(LENGTH) < count))
 
     listed = jax.jit(lambda *block: serve_with(network, policy, *block, seen))
-    plain = jax.jit(lambda state, *block: serve(network, state, turn, *block))
+    plain = jax.jit(by_the_heap)
     for load in (0.3, 1, 4, 30, 3000):  # at the lowest, a block outlasts the clock
         one = other = policy.start(network, jax.random.key(1), load, batched=False)
         stream = one.stream
@@ -47,10 +53,8 @@ def test_a_lightpath_is_listed_under_the_first_arrival_that_it_does_not_outlast(
     state = jaxeon.reset(network, jax.random.key(2), load, batched=False)
     drawn = jax.device_get(upcoming(network, state.stream, LENGTH + 1))
     drawn = drawn._replace(gap=drawn.gap // tick * tick, duration=drawn.duration // tick * tick)
-    waiting, following = (jax.tree.map(lambda x, i=i: x[i], drawn) for i in (0, slice(1, None)))
-    due = np.asarray(
-        jax.jit(BlockEventQueue.open)(state.departures, waiting, following, LENGTH).due
-    )
+    due = np.asarray(jax.jit(due_steps)(drawn.gap[1:], drawn.duration[:-1]))
+    due = np.where(due < LENGTH, due, -1)
 
     arrivals = drawn.gap.astype(np.int64).cumsum()
     right = np.searchsorted(arrivals[1:], (arrivals + drawn.duration)[:-1])

@@ -1,0 +1,56 @@
+"""From the totals of each replica to the figures of a result, with their intervals."""
+
+from collections.abc import Iterable
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from jaxeon.eval.points.worker import Totals
+from jaxeon.eval.results import Result, Signals
+from jaxeon.network import Network
+from jaxeon.simulator.figures import Figure, blocked
+from jaxeon.support.statistics import mean_interval
+
+
+def _estimate(
+    network: Network, totals: Totals, figure: Figure, confidence: float
+) -> dict[str, Any]:
+    """A figure's mean over the replicas that have one, and its interval.
+
+    One with several values, such as a share for each link, is pooled and has no interval.
+    """
+    amounts, per = totals[figure.amount.__name__], totals[figure.per.__name__]
+    amounts = amounts * figure.scale(network) if figure.scale else amounts
+    if amounts.ndim > 1:
+        return {figure.name: (amounts.sum(0) / max(per.sum(), 1)).tolist()}
+    samples = amounts[per > 0] / per[per > 0]
+    mean, spread = mean_interval(samples, confidence) if len(samples) else (None, None)
+    return {figure.name: mean, f"{figure.name}_ci": spread}
+
+
+def summarise(
+    network: Network, totals: Totals, figures: Iterable[Figure], requests: int, confidence: float
+) -> dict[str, Any]:
+    """The fields of a `Result` that are statistics. `requests` is per replica.
+
+    A figure that has no field of its own goes into `metrics`.
+    """
+    found = {k: v for f in figures for k, v in _estimate(network, totals, f, confidence).items()}
+    blocking = totals[blocked.__name__] / requests
+    measured = requests * len(blocking)
+    found |= {
+        "requests": measured,
+        "blocking_ci95": mean_interval(blocking)[1],
+        "blocking_upper_limit": None if blocking.any() else 1 - (1 - confidence) ** (1 / measured),
+        "replica_blocking": blocking.tolist(),
+        "utilization": found["utilization"] or 0.0,  # if no time has passed, nothing was used
+    }
+    if network.rates is not None:
+        signals = {field.name: found.pop(field.name) for field in fields(Signals)}
+        names = (f"{rate / 1000:g}" for rate in np.asarray(network.rates))
+        signals["formats"] = dict(zip(names, signals["formats"], strict=True))
+        signals["carried_tbps"] = signals["carried_tbps"] or 0.0
+        found["physical"] = Signals(**signals)
+    own = {field.name: found.pop(field.name) for field in fields(Result) if field.name in found}
+    return own | {"metrics": found}

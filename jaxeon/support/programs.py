@@ -1,0 +1,156 @@
+"""Compiled programs, found again within a process.
+
+A program is found by its traced text, so what is kept can never be stale. The tracing is saved too
+for code that reads nothing but its arguments, as long as nobody has changed jaxeon's own modules.
+"""
+
+import hashlib
+import sys
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from functools import cached_property
+from typing import Any, TypeVar
+
+import jax
+from jax.sharding import SingleDeviceSharding
+
+from jaxeon.support.memory import needed_bytes
+from jaxeon.support.modes import in_32_bits
+
+Kept = TypeVar("Kept")
+
+MOST_PROGRAMS = 48
+"""That are kept. Each takes some tens of megabytes."""
+
+_TRACED_PARTS = tuple(
+    f"jaxeon.{part}"
+    for part in (
+        *("support.loops", "support.threefry", "spectrum", "network.t", "fragmentation", "rmsf"),
+        *("backend", "simulator", "policies", "eval.points"),
+    )
+)
+
+
+class _Latest:
+    """What has been made for the keys that were used last."""
+
+    def __init__(self) -> None:
+        self._kept: OrderedDict[Hashable, Any] = OrderedDict()
+        self._lock = threading.Lock()
+
+    def __len__(self) -> int:
+        return len(self._kept)
+
+    def get(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
+        found = self._kept.get(key)
+        found = make() if found is None else found  # outside the lock, so that threads overlap
+        with self._lock:
+            self._kept[key] = found
+            self._kept.move_to_end(key)
+            while len(self._kept) > MOST_PROGRAMS:
+                self._kept.popitem(last=False)
+        return found
+
+
+_programs, _executables = _Latest(), _Latest()
+
+
+class _Code:
+    """All that the modules of traced code hold. It is another after a patch or a reload."""
+
+    def __init__(self) -> None:
+        modules = [m for name, m in list(sys.modules.items()) if name.startswith(_TRACED_PARTS)]
+        held = [v for module in modules for k, v in list(vars(module).items()) if k[:2] != "__"]
+        classes = {v for v in held if isinstance(v, type) and v.__module__.startswith("jaxeon")}
+        held += [v for kind in sorted(classes, key=id) for v in vars(kind).values()]
+        self._held = held + [getattr(v, "__code__", None) for v in held if callable(v)]
+        self._identities = tuple(map(id, self._held))  # which stay taken while they are held
+
+    def __hash__(self) -> int:
+        return hash(self._identities)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Code) and self._identities == other._identities
+
+
+def _settings() -> str:
+    return repr((jax.default_backend(), jax.config.values))
+
+
+class Program:
+    """A function for arguments of given shapes on one device. It is compiled when first needed."""
+
+    def __init__(
+        self, function: Callable[..., Any], tree: Any, shapes: tuple[Any, ...], donated: int
+    ) -> None:
+        def flat(*leaves: Any) -> list[Any]:
+            results, self._results = jax.tree.flatten(function(*jax.tree.unflatten(tree, leaves)))
+            return results
+
+        # Unused arguments are kept, so that the text alone says what the program does.
+        donations = range(len(shapes) - donated, len(shapes))
+        self._traced = jax.jit(flat, donate_argnums=donations, keep_unused=True).trace(*shapes)
+        self._shapes = shapes
+        self.results = jax.tree.unflatten(self._results, self._traced.out_info)
+        """The shapes and types of what it returns."""
+
+    @cached_property
+    @in_32_bits
+    def _lowered(self) -> Any:
+        return self._traced.lower()
+
+    @cached_property
+    def digest(self) -> str | None:
+        """Of its text, constants included. None if it calls back into Python, which may do all."""
+        text = self._lowered.as_text()
+        # Any further arguments are constants that JAX has taken out of the text.
+        arguments = text.partition("@main(")[2].partition("\n")[0].count("%arg")
+        if "_callback" in text or arguments != len(self._shapes):
+            return None
+        return hashlib.sha256(text.encode()).hexdigest()
+
+    def compile(self) -> "Program":
+        """Compile it now, unless a program with the same text has been."""
+        if not hasattr(self, "_executable"):
+            key = self.digest, self._shapes[0].sharding, _settings()
+            make = self._lowered.compile
+            self._executable: Any = _executables.get(key, make) if self.digest else make()
+        return self
+
+    def bytes_needed(self) -> int:
+        """What it takes to run it."""
+        return needed_bytes(self.compile()._executable)
+
+    @in_32_bits
+    def __call__(self, *arguments: Any) -> Any:
+        results = self.compile()._executable(*jax.tree.leaves(arguments))
+        return jax.tree.unflatten(self._results, results)
+
+
+@in_32_bits
+def program(
+    function: Callable[..., Any],
+    static: tuple[Hashable, ...],
+    arguments: tuple[Any, ...],
+    *,
+    pure: bool,
+    device: Any = None,
+    donate_last: bool = False,
+) -> Program:
+    """`function(*static, *arguments)` for arguments of those shapes.
+
+    It is `pure` if it reads nothing that a user can change but those, and is then traced only once.
+    """
+    leaves, tree = jax.tree.flatten(arguments)
+    place = SingleDeviceSharding(device or jax.local_devices()[0])
+    kinds = map(jax.typeof, leaves)
+    shapes = tuple(jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=place) for x in kinds)
+    donated = len(jax.tree.leaves(arguments[-1])) * donate_last
+
+    def make() -> Program:
+        return Program(lambda *given: function(*static, *given), tree, shapes, donated)
+
+    if not pure:
+        return make()
+    return _programs.get((function, static, tree, shapes, donated, _settings(), _Code()), make)
