@@ -2,7 +2,8 @@
 """Run jaxeon from a checkout, after installing what it needs into `.venv`.
 
 python3 run.py eval --plot blocking.png    any jaxeon command
-python3 run.py test [pytest's flags]       the tests
+python3 run.py test [pytest's flags]       the quick tier of the tests
+python3 run.py test --all                  all of the tests
 python3 run.py lint                        ruff and mypy
 """
 
@@ -69,7 +70,8 @@ def main() -> None:
     command, *flags = sys.argv[1:] or ["--help"]
     install({"dev"} if command in ("test", "lint") else gpu_extras())
     if command == "test":
-        module("pytest", "--numprocesses", "auto", "--dist", "loadfile", *flags, cwd=ROOT)
+        workers = "--numprocesses", "auto", "--maxprocesses", "4", "--dist", "loadfile"
+        module("pytest", *workers, *flags, cwd=ROOT)
     elif command == "lint":
         for tool in ("ruff check", "ruff format --check", "mypy"):
             module(*tool.split(), cwd=ROOT)

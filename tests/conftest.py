@@ -16,6 +16,29 @@ settings.register_profile("jaxeon", deadline=None, derandomize=True, max_example
 settings.load_profile("jaxeon")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--all", action="store_true", help="run the slow tests too")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--all"):
+        config.hook.pytest_deselected(items=[i for i in items if i.get_closest_marker("slow")])
+        items[:] = [item for item in items if not item.get_closest_marker("slow")]
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    """Most tests compile for far longer than they simulate, so LLVM optimizes only the others.
+
+    XLA's own passes, which decide what is fused and what is updated in place, run in all of them.
+    """
+    import jax
+
+    plain = not item.get_closest_marker("optimized")
+    jax.config.update("jax_disable_most_optimizations", plain)
+    os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = str(plain)  # for the commands that it starts
+
+
 @pytest.fixture
 def command(capsys, tmp_path, monkeypatch):
     """Run a jaxeon command in a scratch folder. Returns (status, stdout, stderr)."""

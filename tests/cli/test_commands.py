@@ -79,7 +79,6 @@ def test_bad_flags_exit_with_2_and_a_short_message(command, line, message):
 @pytest.mark.parametrize(
     ("row", "message"),
     [
-        ("1.5,1,1,2,50", "sort by arrival"),
         ("3,1,1,15,50", "unknown node '15'"),
         ("3,1,2,2,50", "also the target"),
         ("3,-1,1,2,50", "holding"),

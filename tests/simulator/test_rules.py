@@ -1,5 +1,6 @@
 import itertools
 import re
+from dataclasses import replace
 
 import jax
 import jax.numpy as jnp
@@ -58,19 +59,12 @@ def test_equal_timestamps_are_all_served_after_that_instants_departures():
     assert slots_taken(one_link(slots=2), *rows) == [0, 1, 0, 0, 1, None]
 
 
-def test_a_trace_in_unix_time_releases_as_float64_does():
+def test_a_trace_in_unix_time_decides_as_one_in_whole_units():
     scenario = one_link(slots=6, demand="1..3")
     trace = random_trace(scenario, 0, 5000, load=3)  # longer than one block
-    trace = Trace(
-        1.79e9 + trace.arrival / 1000,
-        trace.holding / 1000,
-        trace.source,
-        trace.target,
-        trace.demand,
-    )
-    assert jaxeon.replay(scenario, "ksp-ff", trace).decisions == Plain(scenario).run(
-        POLICIES["ksp-ff"], trace
-    )
+    unix = replace(trace, arrival=1.79e9 + trace.arrival / 1000, holding=trace.holding / 1000)
+    expected = Plain(scenario).run(POLICIES["ksp-ff"], trace)
+    assert jaxeon.replay(scenario, "ksp-ff", unix).decisions == expected
 
 
 @LAYOUTS
