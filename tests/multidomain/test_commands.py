@@ -98,6 +98,7 @@ def test_a_bad_flag_is_named(words, message, capsys):
     assert {path.name: path.read_text() for path in Path().iterdir()} == FILES
 
 
+@pytest.mark.slow
 def test_the_evaluation_script():
     script = Path(__file__).parents[2] / "eval" / "bbr_lgsa.py"
     subprocess.run([sys.executable, script, "--quick", "--out", "out"], check=True)

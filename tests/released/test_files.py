@@ -4,14 +4,17 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import jaxeon
 from jaxeon import slices
 from jaxeon.eval import Report
+from jaxeon.eval.replaying import ticks
 from jaxeon.reports.repeating import commands
 from tests.released import write_files_6082368 as second
 from tests.released.write_files import FILES, RESUMED, RUNS, SQN_RESUMED, decisions, resume
+from tests.support.tiers import slow_except
 
 
 def read(path):
@@ -27,12 +30,20 @@ def as_far_as(old, new):
     return new
 
 
-@pytest.mark.parametrize("name", RUNS)
-def test_a_checkpoint_decides_as_it_did(name):
+def evenly_spaced(timeline, _):
+    """The releases' ticks for a trace, which kept the order of its events but not their times."""
+    index = np.arange(len(timeline.due))
+    return 1024 * index, 1024 * timeline.due - index % 1024
+
+
+@pytest.mark.parametrize("name", slow_except(RUNS, "a3c", "ppo", "mask-rsa"))
+def test_a_checkpoint_decides_as_it_did(name, monkeypatch):
+    if name == "scarcity-net":  # it reads the time that is left, so it is shown what it was then
+        monkeypatch.setattr(ticks, "_instants", evenly_spaced)
     assert decisions(name, FILES / name) == read("expected.json")[name]["decisions"]
 
 
-@pytest.mark.parametrize("name", RUNS)
+@pytest.mark.parametrize("name", slow_except(RUNS, "batched"))
 def test_a_run_resumes_to_where_the_release_took_it(name, tmp_path):
     expected, row = read("expected.json")[name], resume(name, tmp_path / name)
     assert row["requests"] == RESUMED
@@ -44,6 +55,7 @@ def test_a_run_resumes_to_where_the_release_took_it(name, tmp_path):
         assert decisions(name, tmp_path / name) == expected["resumed"]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:this run has only")
 @pytest.mark.parametrize("name", second.RUNS)
 def test_a_run_of_the_second_release_resumes_to_where_that_took_it(name, tmp_path):
@@ -51,6 +63,7 @@ def test_a_run_of_the_second_release_resumes_to_where_that_took_it(name, tmp_pat
     assert as_far_as(expected, row) == pytest.approx(expected, 1e-3, 1e-5)
 
 
+@pytest.mark.slow
 def test_a_soft_q_run_resumes(tmp_path):
     shutil.copytree(FILES / "sqn", tmp_path / "sqn")
     before = read(next(FILES.glob("sqn/*/run.json")))["run"]
@@ -80,6 +93,7 @@ def test_results_of_an_agent_are_of_the_weights_that_then_had_its_name():
     assert "--policy mfdrl-foresight " in commands(Report.from_dict(data))[0]
 
 
+@pytest.mark.slow
 def test_results_can_be_repeated():
     before = Report.read_json(FILES / "results.json")
     policies = list(before.by_policy())
@@ -89,6 +103,7 @@ def test_results_can_be_repeated():
         assert (new.utilization, new.mean_hops) == pytest.approx((old.utilization, old.mean_hops))
 
 
+@pytest.mark.slow
 def test_a_study_of_the_second_release_resumes_to_the_same_figures(command):
     for name in ("links.csv", "scenario.toml"):
         shutil.copy(second.FILES / name, name)
