@@ -24,6 +24,9 @@ for module in pkgutil.walk_packages(jaxeon.__path__, "jaxeon."):
 assert jaxeon.__file__.startswith(sys.prefix), jaxeon.__file__
 print("Python", sys.version.split()[0], "with JAX", jax.__version__)
 """
+# XLA has miscompiled updates in place before, so decisions are checked on each version: those of
+# every heuristic, and of two with each feature. The agents' cases all have `net` or `jpn`.
+HEURISTICS = "not net and not jpn and (cores or ksp-ff or scarcity)"
 SHORT = "--load 250 --replicas 2 --requests 2000 --warmup 500"
 COMMANDS = (
     "train deeprmsa --environments 2 --steps 50 --width 8 --depth 1 --requests 500 --out run",
@@ -75,16 +78,20 @@ def installed(base: Path, folder: Path, requirements: list[str]) -> Path | None:
 
 
 def exercise(python: Path) -> None:
-    """Import every module, run the commands, and see that native loops are still native."""
+    """Import every module, run the commands, and see that loops are native and decide as ever."""
     folder = Path(tempfile.mkdtemp(dir=python.parents[2]))
-    shutil.copy(ROOT / "tests/support/test_loops.py", folder)
+    for part in ("support", "released"):  # without conftest.py, so all is compiled as for a user
+        shutil.copytree(ROOT / "tests" / part, folder / "tests" / part)
+    (folder / "pytest.ini").write_text("[pytest]\nmarkers =\n  slow\n  optimized\n")
+    pytest = [python, "-m", "pytest", "--quiet", "--import-mode=importlib"]
     unwanted = ("PYTHONPATH", "PYTHONDONTWRITEBYTECODE")
     environment = {k: v for k, v in os.environ.items() if k not in unwanted}
     environment["XDG_CACHE_HOME"] = str(folder / "cache")
     for words in (
         [python, "-c", IMPORT_ALL],
         *([python.with_name("jaxeon"), *command.split()] for command in COMMANDS),
-        [python, "-m", "pytest", "--quiet", "test_loops.py"],
+        [*pytest, "tests/support/test_loops.py"],
+        [*pytest, "--numprocesses", "auto", "tests/released/test_decisions.py", "-k", HEURISTICS],
     ):
         subprocess.run(words, cwd=folder, env=environment, check=True)
 
@@ -122,7 +129,9 @@ def main() -> None:
         subprocess.run([sys.executable, "-m", *build], check=True)
         wheel = next(scratch.glob("*.whl"))
         for which in sys.argv[1:] or trials:
-            trials[which](scratch / which, [f"{wheel}[{','.join(EXTRAS)}]", "pytest"])
+            trials[which](
+                scratch / which, [f"{wheel}[{','.join(EXTRAS)}]", "pytest", "pytest-xdist"]
+            )
 
 
 if __name__ == "__main__":

@@ -23,6 +23,7 @@ from jaxeon.simulator import Placement, State
 from jaxeon.simulator.rules import allocate
 from jaxeon.simulator.start import state_shapes
 from jaxeon.support.modes import in_32_bits, jit_disabled
+from jaxeon.support.programs import program
 from jaxeon.support.user_code import blaming, check_array, check_compiles, name_of
 
 ModelMaker = Callable[..., nnx.Module]
@@ -54,6 +55,10 @@ def checked_observation(function: Observation, network: Network) -> Observation:
     return observe
 
 
+def _earned(reward: Reward, network: Network, state: State) -> Array:
+    return reward(network, state, *allocate(network, state, Placement(0, 0, 0)))
+
+
 @in_32_bits
 def checked_reward(reward: str | Reward, network: Network) -> Reward:
     """The reward of that name, or the function once it is seen to compile and to give a number."""
@@ -62,12 +67,24 @@ def checked_reward(reward: str | Reward, network: Network) -> Reward:
         return REWARDS[reward]
 
     def earn(network: Network, state: State) -> None:
-        found = reward(network, state, *allocate(network, state, Placement(0, 0, 0)))
-        check_array(f"what reward {name_of(reward)} returns", found, ())
+        check_array(f"what reward {name_of(reward)} returns", _earned(reward, network, state), ())
 
     if not jit_disabled():
         check_compiles("reward", reward, earn, network, state_shapes(network))
     return reward
+
+
+def code_marks(
+    network: Network, observation: Observation | None, reward: Reward | None
+) -> dict[str, str | None]:
+    """What tells a user's observation and reward from others of the same names."""
+
+    given = {"observation": observation, "reward": reward and partial(_earned, reward)}
+    return {
+        role: program(function, (), (network, state_shapes(network)), pure=False).mark()
+        for role, function in given.items()
+        if function and not jit_disabled()
+    }
 
 
 class _OneAtATime(nnx.Module):

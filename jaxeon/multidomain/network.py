@@ -12,13 +12,14 @@ import networkx as nx
 import numpy as np
 
 from jaxeon.errors import InputError, unknown_name
+from jaxeon.files.assumptions import warn_about
 from jaxeon.files.names import respell
 from jaxeon.files.output import write_csv
 from jaxeon.files.table import read_table
 from jaxeon.multidomain.graph import FAR, MM_PER_KM, Graph, build_graph
 from jaxeon.topology import Topology, load_topology
 from jaxeon.topology.formats import MAX_TOPOLOGY_BYTES
-from jaxeon.topology.links import LINK_COLUMNS, LinkList, read_link_list, warn_about
+from jaxeon.topology.links import LINK_COLUMNS, LinkList, read_link_list
 
 _STRUCTURED = (".gml", ".graphml", ".json", ".n2p", ".xlsx", ".xml")
 _SUGGESTED_FROM = 2000  # names; to compare a misspelt one with a million would take seconds

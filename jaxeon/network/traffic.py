@@ -1,8 +1,8 @@
 """Random requests. Request number n is a function of the key and n alone.
 
 Time is in whole ticks, so the order of events is exact however long a run is. A tick is 2^-24 of
-the nominal mean holding time, or of the mean gap between arrivals if that is longer. Clocks wrap
-round: compare two instants by the sign of their difference.
+the nominal mean holding time. Clocks wrap round: compare two instants by the sign of their
+difference.
 """
 
 from collections.abc import Callable
@@ -21,6 +21,9 @@ from jaxeon.support.threefry import random_words
 TICKS = 2**24
 """In a mean holding time."""
 
+LONGEST = 2**31 - 128
+"""The most ticks that a clock can count ahead, as a float32 too: 128 mean holding times."""
+
 _STEP_BITS = 7  # a quantile table has 2^7 steps for each halving of a tail's probability
 _ROW = 2**_STEP_BITS + 1
 
@@ -32,9 +35,10 @@ class Request(NamedTuple):
     target: Array  # int32: node number
     size: Array  # int32: Mb/s, or slots if the scenario has no formats
     holding: Array  # float32: the holding time over the nominal mean
-    gap: Array  # int32: ticks since the arrival before it
+    gap: Array  # int32: ticks since the arrival before it, but at most `LONGEST`
     duration: Array  # int32: the holding time in ticks
     noise: Array  # uint32: random bits for a policy's own use
+    interval: Array  # float32: the same as `gap`, however long it is
 
 
 class Traffic(NamedTuple):
@@ -141,13 +145,15 @@ def peek(traffic: Traffic, nodes: int, stream: Stream, count: int) -> Request:
     if traffic.demands is not None:
         size = jnp.searchsorted(traffic.demands, size >> 1, "right", method="scan_unrolled")
     holding = _draw(traffic.holdings, holding).astype(jnp.float32)
-    gap = _draw(traffic.gaps, gap) * (1 / jnp.maximum(stream.load, 1))
+    gap = _draw(traffic.gaps, gap) * (1 / stream.load)
+    interval = lax.round(gap, lax.RoundingMethod.TO_NEAREST_EVEN)
     return Request(
         source=source.astype(jnp.int32),
         target=target.astype(jnp.int32),
         size=traffic.sizes[size % len(traffic.sizes)],
         holding=holding / TICKS,
-        gap=lax.round(gap, lax.RoundingMethod.TO_NEAREST_EVEN).astype(jnp.int32),
-        duration=(holding * jnp.minimum(stream.load, 1)).astype(jnp.int32),
+        gap=jnp.minimum(interval, LONGEST).astype(jnp.int32),  # no lightpath lasts so long
+        duration=holding.astype(jnp.int32),
         noise=noise,
+        interval=interval,
     )

@@ -8,11 +8,12 @@ import hashlib
 import sys
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from functools import cached_property
 from typing import Any, TypeVar
 
 import jax
+import numpy as np
 from jax.sharding import SingleDeviceSharding
 
 from jaxeon.support.memory import needed_bytes
@@ -110,6 +111,13 @@ class Program:
             return None
         return hashlib.sha256(text.encode()).hexdigest()
 
+    def mark(self, *arrays: Any) -> str | None:
+        """What tells it from any other, on those arrays, in any process: see `are_comparable`."""
+        if self.digest is None:
+            return None
+        digest = short_digest([self.digest.encode(), *map(bytes_of, arrays)])
+        return f"JAX {jax.__version__} on {jax.default_backend()}, {digest}"
+
     def compile(self) -> "Program":
         """Compile it now, unless a program with the same text has been."""
         if not hasattr(self, "_executable"):
@@ -154,3 +162,20 @@ def program(
     if not pure:
         return make()
     return _programs.get((function, static, tree, shapes, donated, _settings(), _Code()), make)
+
+
+def are_comparable(mark: str | None, other: str | None) -> bool:
+    """Whether two of `Program.mark` would be equal if their functions were."""
+    return bool(mark and other and mark.partition(",")[0] == other.partition(",")[0])
+
+
+def short_digest(parts: Iterable[bytes]) -> str:
+    """Of the parts, and of where each ends."""
+    digest = hashlib.sha256(b"".join(hashlib.sha256(part).digest() for part in parts))
+    return f"sha256:{digest.hexdigest()[:16]}"
+
+
+def bytes_of(array: Any) -> bytes:
+    """The content of an array, which may be a random key."""
+    is_key = jax.dtypes.issubdtype(getattr(array, "dtype", float), jax.dtypes.prng_key)
+    return np.asarray(jax.random.key_data(array) if is_key else array).tobytes()

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from jaxeon.network import Network
+from jaxeon.network.traffic import LONGEST
 from jaxeon.training.checkpoint import CHECKPOINT_FORMAT, Checkpoint
 
 _Arrays = dict[str, np.ndarray]
@@ -28,9 +29,12 @@ def migrated(checkpoint: Checkpoint, networks: Sequence[Network]) -> Checkpoint:
 def _from_format_1(state: _Arrays, network: Network) -> _Arrays:
     """Format 2 has the slots in service, a heap with room for any guard, and a connection table."""
     state["in_service"] = np.broadcast_to(network.in_service, state["used"].shape)
+    state["request-interval"] = state["request-gap"].astype(np.float32)
     if (entries := state.get("departures-entries")) is not None:
         spare = 2 + state["departures-cells"][0].size // 2 - entries.shape[1]
         state["departures-entries"] = np.pad(entries, ((0, 0), (0, spare), (0, 0)))
+    if (load := float(state["stream-load"].max())) < 1:
+        _shorten_ticks(state, load)
     if "light-owner" in state:
         first_fibres = state.pop("light-owner")  # at each lightpath's first slot, and -1 elsewhere
         for name in [name for name in state if name.startswith("light-")]:
@@ -38,6 +42,19 @@ def _from_format_1(state: _Arrays, network: Network) -> _Arrays:
         state["features-0-qot-noise"] = state["features-0-qot-noise"] * (first_fibres >= 0)
         state |= _connections(first_fibres, state["stream-drawn"])
     return state
+
+
+def _shorten_ticks(state: _Arrays, load: float) -> None:
+    """Under 1 Erlang, a tick of format 1 was a part of the mean gap, not of the mean holding."""
+
+    def longer(ticks: np.ndarray) -> np.ndarray:
+        return (ticks / load).clip(0, LONGEST).astype(np.int32)
+
+    for name in {"departures-ends", "departures-entries", "departures-cells"} & set(state):
+        state[name] = table = state[name].copy()
+        ends = table if name == "departures-ends" else table[..., 0]
+        ends.T[:] = state["now"] + longer(ends.T - state["now"])
+    state["request-duration"] = longer(state["request-duration"])
 
 
 def _connections(first_fibres: np.ndarray, drawn: np.ndarray) -> _Arrays:

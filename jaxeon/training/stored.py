@@ -1,5 +1,6 @@
 """Trained agents, from checkpoints or from the weights in the package."""
 
+import json
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -34,7 +35,10 @@ def _settings(run: Mapping[str, Any]) -> Settings:
 def _unlike(run: Mapping[str, Any], scenario: Scenario, keys: tuple[str, ...]) -> list[str]:
     if run.get("portable") or DESIGNS[run["agent"]](_settings(run)).portable:
         return []
-    unlike = differences(run["scenario"], scenario.to_dict())
+    given = json.loads(json.dumps(scenario.to_dict()))  # either may lack a key, such as `physical`
+    unlike = dict.fromkeys(
+        differences(run["scenario"], given) + differences(given, run["scenario"])
+    )
     return [key for key in unlike if key in keys or key.partition(".")[0] in keys]
 
 

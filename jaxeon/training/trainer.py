@@ -11,7 +11,7 @@ import jax
 
 from jaxeon.agents.agent import Agent
 from jaxeon.agents.designs import build_agent
-from jaxeon.agents.own import Own, checked_reward, describe_model
+from jaxeon.agents.own import Own, checked_reward, code_marks, describe_model
 from jaxeon.agents.rewards import Reward, with_foresight
 from jaxeon.agents.settings import AGENTS, Settings
 from jaxeon.agents.view import view_shapes
@@ -21,8 +21,10 @@ from jaxeon.scenario import Scenario, load_scenario
 from jaxeon.support.hosts import check_agreed, describe_devices, devices_used
 from jaxeon.support.memory import gigabytes, refusing_exhaustion
 from jaxeon.support.modes import in_32_bits, jit_disabled, on_accelerator
+from jaxeon.support.programs import are_comparable
 from jaxeon.support.settings import changed
 from jaxeon.support.user_code import FunctionSource, load_function, name_of
+from jaxeon.training.checkpoint import differences
 from jaxeon.training.learner import AgentLearner
 from jaxeon.training.loop import run_training, stored_run
 from jaxeon.training.migrations import migrated
@@ -128,6 +130,13 @@ def train(
         settings["environments"] = fitting
 
     description["settings"] = asdict(chosen)
+    description["code"] = marks = code_marks(networks[0], own.observation, own_reward)
+    if stored and before:
+        same_network = not differences(before["scenario"], description["scenario"])
+        for role, was in before.get("code", {}).items() if same_network else ():
+            if are_comparable(was, marks.get(role)) and was != marks[role]:
+                raise InputError(f"cannot resume {out}: its {role} {before[role]} has changed")
+        stored = replace(stored, run=stored.run | {"code": marks})
     for role in ("actor", "critic"):
         described = before.get(role) or describe_model(role, getattr(own, role), built.shapes)
         description[role] = described

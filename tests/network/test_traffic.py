@@ -5,6 +5,7 @@ from jax.extend.random import threefry_2x32
 from scipy import stats
 
 import jaxeon
+from jaxeon.network.traffic import LONGEST
 from jaxeon.simulator.rules import upcoming
 from jaxeon.support.threefry import random_words
 from tests.support.networks import mesh
@@ -34,8 +35,9 @@ def test_holding_times_follow_their_law(changes, law):
 @pytest.mark.parametrize("load", [0.01, 250, 20_000])
 def test_arrivals_are_poisson_at_the_load(load):
     drawn = requests(load, holding="exponential")
-    assert drawn.duration.mean() / drawn.gap.mean() == pytest.approx(load, rel=0.01)
-    assert drawn.gap.std() / drawn.gap.mean() == pytest.approx(1, rel=0.015)
+    assert drawn.duration.mean() / drawn.interval.mean() == pytest.approx(load, rel=0.01)
+    assert drawn.interval.std() / drawn.interval.mean() == pytest.approx(1, rel=0.015)
+    np.testing.assert_array_equal(drawn.gap, np.minimum(drawn.interval, LONGEST))
     assert abs(np.corrcoef(drawn.gap, drawn.duration)[0, 1]) < 0.01
 
 

@@ -3,8 +3,6 @@
 `digests.json` is what this wrote with commit 6082368 on the path, and is never written again:
 
     PYTHONPATH=<a checkout of 6082368> python tests/released/write_decisions.py
-
-It needs nothing but jaxeon, so that `.ci/versions.py` can run it on other versions of JAX.
 """
 
 import functools
@@ -61,13 +59,12 @@ def scenario_of(setting):
 
 
 def replica(batched, network, policy, load, number):
-    """The requests of one replica, and their outcomes. Each field is [blocks, requests, ...]."""
+    """The outcomes of one replica. Each field is [blocks, requests, ...]."""
 
     def block(state, _):
         following = peek(network.traffic, len(network.routes.hops), state.stream, BLOCK)
-        served = jax.tree.map(lambda *x: jax.numpy.append(*x)[:-1], state.request, following)
         state, outcomes = serve_with(network, policy, state, following, BLOCK)
-        return state._replace(stream=state.stream.skip(BLOCK)), (served, outcomes)
+        return state._replace(stream=state.stream.skip(BLOCK)), outcomes
 
     start = policy.start(network, jax.random.key(number), load, batched)
     return jax.lax.scan(block, start, length=BLOCKS)[1]
@@ -95,7 +92,7 @@ def arguments(setting, name):
 def _write():
     run, found = jax.jit(replicas, static_argnums=0), {}
     for setting, name in CASES:
-        one, other = (digest(run(b, *arguments(setting, name))[1]) for b in (False, True))
+        one, other = (digest(run(b, *arguments(setting, name))) for b in (False, True))
         found[f"{setting}: {name}"] = {"sequential": one, "batched": other}
         print(setting, name, one, other)
     lines = (json.dumps({case: both})[1:-1] for case, both in found.items())

@@ -90,3 +90,10 @@ def finish(process):
         process.kill()
     assert process.returncode == 0, output
     return output
+
+
+def triangle(**changes):
+    """Two paths for each pair of a, b and c, and enough load to block."""
+    topology = graph(("a", "b", 100), ("b", "c", 100), ("a", "c", 100))
+    settings = {"topology": topology, "slots": 10, "demand": [1, 2], "k": 2, "loads": [14]}
+    return jaxeon.load_scenario("mask-jpn25", **settings | changes)

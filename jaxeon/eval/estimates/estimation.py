@@ -87,7 +87,7 @@ class Estimation:
             for done in range(0, phase, _BLOCK):
                 count = min(_BLOCK, phase - done)
                 drawn = upcoming(self._network, stream, _BLOCK)
-                source, target, size, _, gap, duration, _ = (
+                source, target, size, _, gap, duration, _, interval = (
                     np.asarray(x, np.int64)[:count] for x in drawn
                 )
                 pairs, outcomes = (
@@ -97,7 +97,7 @@ class Estimation:
                 rows = np.stack([pairs, np.searchsorted(self._sizes, size), gap, duration], 1)
                 use = self._loop(self._tables, held, rows, outcomes, self._extra)
                 hops, stream = outcomes[:, 0], stream.skip(count)
-                sums = {"accepted": hops > 0, "hops": hops, "offered": size, "ticks": gap}
+                sums = {"accepted": hops > 0, "hops": hops, "offered": size, "ticks": interval}
                 sums |= {"blocked": hops == 0, "refused": size[hops == 0], "slot_ticks": use}
                 for name, values in (sums | {"requests": count}).items():
                     totals[name] = totals.get(name, 0) + np.sum(values)

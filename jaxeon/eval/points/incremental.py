@@ -43,7 +43,12 @@ class Fill:
 def _staying(request: Request) -> Request:
     """The clock stands still, and every lightpath has one mean holding time left."""
     ones = jnp.ones_like(request.gap)
-    return request._replace(gap=0 * ones, duration=TICKS * ones, holding=jnp.float32(ones))
+    return request._replace(
+        gap=0 * ones,
+        interval=jnp.float32(0 * ones),
+        duration=TICKS * ones,
+        holding=jnp.float32(ones),
+    )
 
 
 def _record(network: Network, before: State, after: State, outcome: Outcome) -> Array:

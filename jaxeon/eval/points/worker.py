@@ -70,8 +70,9 @@ def run_block(
     state, (hops, slots, notes) = serve_with(network, policy, state, following, count, record)
     counted = jnp.arange(shape.length) < count
     requests = jax.tree.map(lambda field: counted * field, served_in_block(waiting, following))
-    columns = map(jnp.float32, (counted * following.gap, hops, slots))
-    sums = block_sums(shape.figures, network, Served(counted, requests, *columns, notes, state))  # type: ignore[call-arg]
+    ticks = counted * following.interval
+    served = Served(counted, requests, ticks, jnp.float32(hops), jnp.float32(slots), notes, state)
+    sums = block_sums(shape.figures, network, served)
     # Drawn anew, so that the block's random bits are never made for a policy that reads none.
     request = state.request._replace(
         noise=next_request(network, state.stream.skip(count - 1)).noise

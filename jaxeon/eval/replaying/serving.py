@@ -12,16 +12,17 @@ from jax import Array
 from numpy.typing import ArrayLike
 
 from jaxeon import spectrum
-from jaxeon.errors import InputError, check_integer
+from jaxeon.errors import InputError, check_integer, check_seed
 from jaxeon.eval.replaying.decisions import Decision, Moved, Replay, Signal
 from jaxeon.eval.replaying.gsnr import gsnr_of
-from jaxeon.eval.replaying.ticks import LONGEST, Clocked, clocked
+from jaxeon.eval.replaying.ticks import Clocked, clocked
 from jaxeon.eval.replaying.traces import Timeline, Trace, load_trace
 from jaxeon.network import FibreRoute, Network, build_network
 from jaxeon.network.tables import RouteBuilder
-from jaxeon.network.traffic import TICKS, Request
+from jaxeon.network.traffic import LONGEST, TICKS, Request
 from jaxeon.registry import PolicySource, load_policy
 from jaxeon.scenario import Scenario, load_scenario
+from jaxeon.scenario.model import check_load
 from jaxeon.simulator import Outcome, Policy, State
 from jaxeon.simulator.compiling import Runner
 from jaxeon.simulator.connections import Connections
@@ -184,6 +185,8 @@ def state_after(
 ) -> State:
     """The state of an evaluation's first replica after that many requests, warm-up included."""
     check_integer("requests", requests, 0)
+    check_load("load", load)
+    check_seed(seed)
     network = build_network(load_scenario(scenario))
     server = _Server(network, load_policy(policy, network).moving(network, moves))
     state = server.start(seed, load)

@@ -5,11 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxeon.eval.replaying.traces import Timeline
-from jaxeon.network.traffic import TICKS, Request
+from jaxeon.network.traffic import LONGEST, TICKS, Request
 from jaxeon.scenario import Scenario
-
-LONGEST = 2**31 - 1
-"""The most ticks that the simulator's clock can count ahead: 128 mean holding times."""
 
 
 class Clocked(NamedTuple):
@@ -27,12 +24,14 @@ def clocked(
     mean, count = mean_holding or timeline.holding.mean() or 1, len(timeline.due)
     nominal = mean_holding or mean / scenario.true_load_factor
     arrivals, ends = _instants(timeline, mean)
+    intervals = np.diff(arrivals, prepend=arrivals[0])
     columns: dict[str, Any] = {
         "source": timeline.source,
         "target": timeline.target,
         "size": timeline.size,
         "holding": (timeline.holding / nominal).clip(max=2**64).astype(np.float32),
-        "gap": np.diff(arrivals, prepend=arrivals[0]).clip(max=LONGEST).astype(np.int32),
+        "gap": intervals.clip(max=LONGEST).astype(np.int32),
+        "interval": intervals.astype(np.float32),
         "duration": (ends - arrivals).clip(max=LONGEST).astype(np.int32),
         "noise": np.random.default_rng(seed).integers(2**32, size=count, dtype=np.uint32),
     }

@@ -5,8 +5,9 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from jaxeon.eval.results import Report
-from jaxeon.eval.studies.fingerprints import are_comparable, is_built_in
+from jaxeon.eval.studies.fingerprints import is_built_in
 from jaxeon.eval.variants import NOT_SIMULATED, Variant, describe_value
+from jaxeon.support.programs import are_comparable
 
 _LONGEST_SHOWN = 40
 _DECIDES = {"route_factor": "topology"}  # a setting that is no field, and the field that it sets

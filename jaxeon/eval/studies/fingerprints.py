@@ -1,8 +1,7 @@
 """What tells that a policy is still the one that some stored results were measured with."""
 
 import ast
-import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -19,6 +18,7 @@ from jaxeon.registry import ESTIMATES, PolicySource, WithCode
 from jaxeon.simulator import Policy, State
 from jaxeon.simulator.compiling import Runner
 from jaxeon.simulator.start import state_shapes
+from jaxeon.support.programs import bytes_of, short_digest
 from jaxeon.support.user_code import names_a_file
 
 _DEEPEST = 4  # of functions within closures, which may hold each other
@@ -34,7 +34,7 @@ def fingerprint(source: PolicySource) -> str:
     if isinstance(source, str | WithCode) and is_built_in(str(source)):
         return str(source)
     parts = _stored(source) if isinstance(source, str | Path | WithCode) else _live(source, 0)
-    return _digest(parts)
+    return short_digest(parts)
 
 
 def is_code(source: PolicySource) -> bool:
@@ -54,26 +54,8 @@ def traced_digest(network: Network, policy: Policy) -> str | None:
     """What traced it, and a digest of its program with all constants. None if it calls Python."""
     if not policy.compiled:
         return None
-    text = Runner(network, policy).program(_turn, (), state_shapes(network)).digest
-    if text is None:
-        return None
-    digest = _digest([text.encode(), *map(_bytes, jax.tree.leaves(policy))])
-    return f"JAX {jax.__version__} on {jax.default_backend()}, {digest}"
-
-
-def are_comparable(digest: str | None, other: str | None) -> bool:
-    """Whether two of `traced_digest` would be equal if their policies were."""
-    return bool(digest and other and digest.partition(",")[0] == other.partition(",")[0])
-
-
-def _digest(parts: Iterable[bytes]) -> str:
-    digest = hashlib.sha256(b"".join(hashlib.sha256(part).digest() for part in parts))
-    return f"sha256:{digest.hexdigest()[:16]}"
-
-
-def _bytes(array: Any) -> bytes:
-    is_key = jax.dtypes.issubdtype(getattr(array, "dtype", float), jax.dtypes.prng_key)
-    return np.asarray(jax.random.key_data(array) if is_key else array).tobytes()
+    traced = Runner(network, policy).program(_turn, (), state_shapes(network))
+    return traced.mark(*jax.tree.leaves(policy))
 
 
 def _stored(source: str | Path | WithCode) -> Iterator[bytes]:
@@ -107,7 +89,7 @@ def _live(value: Any, depth: int) -> Iterator[bytes]:
     if isinstance(value, int | float | str):
         yield repr(value).encode()
     elif isinstance(value, np.ndarray) or (isinstance(value, jax.Array) and not value.is_deleted()):
-        yield _bytes(value)
+        yield bytes_of(value)
     elif isinstance(value, Policy):
         inner = [value.decide, value.remember]
     elif isinstance(value, partial):

@@ -8,10 +8,10 @@ from jaxeon.errors import InputError, InputWarning
 from jaxeon.eval.points.metrics import METRICS
 from jaxeon.eval.results import Report, Result
 from jaxeon.eval.studies.comparable import differences, unlike
-from jaxeon.eval.studies.fingerprints import are_comparable
 from jaxeon.eval.studies.plan import Plan
 from jaxeon.eval.variants import describe_varied
 from jaxeon.support.hosts import from_each_process, is_main_process
+from jaxeon.support.programs import are_comparable
 
 
 def stored_report(path: str | Path) -> Report | None:
