@@ -21,7 +21,7 @@ def test_kernels_equal_plain_loops(slots):
 
     for fullness in (0, 0.05, 0.5, 0.95, 1):
         flags = np.random.default_rng(slots).random((6, slots)) < fullness
-        degree, entropy, by_link, whole = kernels(flags)
+        degree, entropy, by_link, whole = jax.device_get(kernels(flags))
         perimeter, area = perimeter_and_area(flags)
         assert degree == pytest.approx(1 - perimeter / (4 * area) if area else 1, abs=1e-6)
         blocks = [[length for _, length in runs(~row)] for row in flags]

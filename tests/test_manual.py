@@ -6,7 +6,9 @@ from pathlib import Path
 
 import pytest
 
+from jaxeon.eval.studies import sweep
 from tests.support.networks import ROOT
+from tests.support.tiers import slow_except
 
 PAGES = [
     "tutorial",
@@ -22,16 +24,18 @@ PAGES = [
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize("page", PAGES)
+@pytest.mark.parametrize("page", slow_except(PAGES, "studies"))
 def test_examples_run(command, monkeypatch, tmp_path, page):
     """A block that starts with a comment that names a file is that file."""
     ran = 0
     monkeypatch.syspath_prepend(tmp_path)
+    usual = sweep._run_size
+    monkeypatch.setattr(sweep, "_run_size", lambda n, requests: usual(n or 3, requests or 5000))
     for language, text in BLOCK.findall((ROOT / "docs" / f"{page}.md").read_text("utf-8")):
         if named := re.match(r"# (\w+\.\w+)\n", text):
             Path(named[1]).write_text(text[named.end() :], "utf-8")
         elif language == "python":
-            exec(text, {})
+            exec(re.sub(r"(requests\W+\d+)_000\b", r"\g<1>0", text), {})
             ran += 1
         elif language == "sh":
             for line in text.splitlines():

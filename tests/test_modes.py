@@ -12,6 +12,7 @@ import jaxeon
 from jaxeon.eval.points.metrics import METRICS
 from jaxeon.training.checkpoint import Checkpoint
 from tests.support.networks import mesh, python
+from tests.support.tiers import slow
 
 RUN = {"loads": [250], "replicas": 2, "requests": 600, "warmup": 600}
 
@@ -20,6 +21,7 @@ def timeless(report):
     return [dataclasses.replace(r, compile_seconds=0, run_seconds=0) for r in report.results]
 
 
+@pytest.mark.slow
 def test_evaluation_gives_the_same_figures_with_x64_on(tmp_path):
     policies = ["ksp-ff", "scarcity", "deeprmsa", "lb"]
     code = f"""
@@ -41,7 +43,7 @@ assert jax.config.jax_enable_x64
 
 
 @pytest.mark.filterwarnings("ignore:policy lowest changes floats")
-@pytest.mark.parametrize("batched", [False, True])
+@pytest.mark.parametrize("batched", [slow(False), True])
 def test_a_users_loop_and_policy_work_in_the_users_mode(batched):
     network = jaxeon.build_network(jaxeon.load_scenario(slots=12, k=2))
     env = jaxeon.make_env(network.scenario, warmup=9, reward="entropy", batched=batched)
@@ -71,6 +73,7 @@ def test_a_users_loop_and_policy_work_in_the_users_mode(batched):
     assert (floats[0], floats[-1]) == (np.float32, np.float64)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:this run has only")
 def test_training_learns_the_same_with_x64_on_and_with_jit_off(tmp_path):
     scenario = jaxeon.load_scenario(topology=mesh(1, 3, 3), slots=16, k=2)

@@ -4,8 +4,9 @@ import pytest
 
 from jaxeon import spectrum
 from tests.support.plain import runs
+from tests.support.tiers import slow_except
 
-BANDS = [1, 31, 32, 64, 100, 320]
+BANDS = slow_except([1, 31, 32, 64, 100, 320], 32, 100)
 
 
 def rows(slots):

@@ -110,6 +110,7 @@ def test_a_broken_policy_is_explained(command, body, message):
     assert message in err
 
 
+@pytest.mark.slow
 def test_a_users_policy_may_sort_scatter_and_multiply_matrices(command):
     Path("mine.py").write_text(
         "import jax.numpy as jnp\n"
@@ -127,6 +128,7 @@ def test_a_users_policy_may_sort_scatter_and_multiply_matrices(command):
     assert mine["replica_blocking"] == builtin["replica_blocking"]
 
 
+@pytest.mark.slow
 def test_other_processes_give_the_same_result_and_do_not_compile_again(tmp_path):
     def run(name, *flags, **environment):
         words = *SMALL.split(), "--policy", "ksp-rf", "--json", tmp_path / name, *flags

@@ -67,6 +67,7 @@ def test_two_processes_evaluate_as_one_does(command, tmp_path):
         assert one[key] == two[key]
 
 
+@pytest.mark.slow
 def test_a_two_process_run_is_killed_stopped_and_resumed_on_two_and_on_one(command, tmp_path):
     line, run = TRAIN, tmp_path / "run"
     with running(pair(f"{line} run --requests 1000000000", tmp_path), lambda: latest(run)):
@@ -92,6 +93,7 @@ def test_a_two_process_run_is_killed_stopped_and_resumed_on_two_and_on_one(comma
     assert Checkpoint.read(tmp_path / "run").run["requests"] == total + 100
 
 
+@pytest.mark.slow
 def test_a_joined_evaluation_stops_on_sigterm(tmp_path):
     (tmp_path / "marking.py").write_text(
         "import os, pathlib, jaxeon\n"
@@ -106,6 +108,7 @@ def test_a_joined_evaluation_stops_on_sigterm(tmp_path):
         assert endings(processes)[0] == [-signal.SIGTERM] * 2
 
 
+@pytest.mark.slow
 def test_processes_with_different_arguments_are_refused(tmp_path):
     statuses, outputs = endings(pair("eval --load 1{number}0 --json r.json", tmp_path))
     assert statuses == [2, 2]
@@ -138,6 +141,7 @@ def slurm(task):
     }
 
 
+@pytest.mark.slow
 def test_slurm_tasks_find_each_other(tmp_path):
     port = free_port()
     local = {"JAX_COORDINATOR_PORT": port, "JAX_COORDINATOR_BIND_ADDRESS": f"127.0.0.1:{port}"}

@@ -33,6 +33,7 @@ def test_a_batched_block_has_no_loop_of_unknown_length():
     assert not {"while", "cond"} & found
 
 
+@pytest.mark.slow
 def test_an_accelerator_is_filled_unless_the_user_says_otherwise(monkeypatch):
     assert sweep._run_size(None, None) == (10, 50_000)
     monkeypatch.setattr(sweep, "on_accelerator", lambda: True)
@@ -41,6 +42,7 @@ def test_an_accelerator_is_filled_unless_the_user_says_otherwise(monkeypatch):
     assert (report.replicas, report.hardware["devices"]) == (4096, 1)
 
 
+@pytest.mark.slow
 def test_little_memory_splits_the_replicas_and_changes_no_result(monkeypatch):
     run = partial(jaxeon.evaluate, one_link(slots=10), "ksp-ff", [9], replicas=60, requests=300)
     lanes, worker = [], simulation.Worker
@@ -74,6 +76,7 @@ def test_a_devices_own_memory_and_a_containers_limit_count(monkeypatch, tmp_path
     assert memory.available_bytes(None) == 0
 
 
+@pytest.mark.slow
 def test_a_limit_on_the_address_space_counts():
     pytest.importorskip("resource")
     code = """

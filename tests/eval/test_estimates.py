@@ -61,6 +61,7 @@ def test_repacking_against_the_plain_simulator():
     assert (round(400 * result.blocking), repacked > 5, blocked > 5) == (blocked, True, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spectrum", ["shared", "directed"])
 def test_on_a_line_with_single_slots_both_are_exact_and_so_agree(spectrum):
     scenario = one_link(topology=graph(("a", "b", 1), ("b", "c", 1)), slots=6, spectrum=spectrum)
@@ -73,10 +74,11 @@ def test_on_a_line_with_single_slots_both_are_exact_and_so_agree(spectrum):
     assert cuts.utilization == pytest.approx(simulated.utilization, rel=0.05)
 
 
+@pytest.mark.optimized
 def test_on_one_link_the_cut_blocks_what_the_simulator_does():
     size = {"replicas": 2, "requests": 5000}
-    (simulated,) = jaxeon.evaluate(one_link(slots=5), "ksp-ff", [4], **size).results
-    (estimated,) = cut_set_estimate(one_link(slots=5), [4], **size).results
+    (simulated,) = jaxeon.evaluate(one_link(slots=10), "ksp-ff", [9], **size).results
+    (estimated,) = cut_set_estimate(one_link(slots=10), [9], **size).results
     assert estimated.replica_blocking == simulated.replica_blocking
     assert estimated.utilization == pytest.approx(simulated.utilization, rel=1e-3)
 
@@ -129,6 +131,8 @@ def test_incremental_traffic_from_the_command_line(command, tmp_path):
     assert "--load does not go with --incremental" in command("eval --incremental 0.1 --load 5")[2]
 
 
+@pytest.mark.slow
+@pytest.mark.optimized
 @pytest.mark.parametrize(
     ("name", "load", "blocking", "deviation"),
     [  # from the XLRON repository (MIT licence): KSP-FF over 10 runs of 10,000 requests

@@ -9,6 +9,7 @@ from jaxeon.eval import Report, decision_latency, state_after
 from jaxeon.eval.points import simulation, worker
 from jaxeon.eval.points.metrics import METRICS
 from tests.support.networks import graph, one_link
+from tests.support.tiers import slow
 
 # Blocking and its standard error, from an independent event-driven simulator of the same model.
 REFERENCE = [
@@ -38,6 +39,8 @@ REFERENCE = [
 ]
 
 
+@pytest.mark.slow
+@pytest.mark.optimized
 @pytest.mark.parametrize(("scenario", "policy", "figures"), REFERENCE)
 def test_blocking_agrees_with_the_reference(scenario, policy, figures):
     for result in jaxeon.evaluate(
@@ -55,6 +58,7 @@ def erlang_b(servers, load):
     )
 
 
+@pytest.mark.optimized
 @pytest.mark.parametrize("holding", ["exponential", "truncated", "gamma"])
 def test_one_link_matches_erlang_b(holding):
     (result,) = jaxeon.evaluate(one_link(slots=10, holding=holding), "ksp-ff", [9]).results
@@ -65,6 +69,8 @@ def test_one_link_matches_erlang_b(holding):
     assert result.utilization * 10 == pytest.approx(result.true_load * (1 - blocking), rel=0.005)
 
 
+@pytest.mark.slow
+@pytest.mark.optimized
 def test_with_no_blocking_the_lightpaths_number_the_true_load():
     scenario = one_link(slots=320, guard=1, holding="truncated")
     report = jaxeon.evaluate(scenario, "ksp-ff", [0.2, 50], metrics=["link_occupancy"])
@@ -75,6 +81,7 @@ def test_with_no_blocking_the_lightpaths_number_the_true_load():
     assert result.metrics["link_occupancy"] == pytest.approx([result.utilization], rel=0.03)
 
 
+@pytest.mark.optimized
 def test_warm_up_is_in_no_figure():
     def blocked(warmup, requests):
         (result,) = jaxeon.evaluate(
@@ -94,12 +101,14 @@ def timeless(result):
     return dataclasses.replace(result, compile_seconds=0, run_seconds=0)
 
 
+@pytest.mark.slow
 def test_each_point_of_a_sweep_equals_that_run_alone():
     sweep = jaxeon.evaluate(policies=["sp-ff", "lb"], loads=[300, 200], replicas=3, requests=2000)
     alone = jaxeon.evaluate(policies="lb", loads=[200], replicas=3, requests=2000)
     assert timeless(sweep.results[3]) == timeless(alone.results[0])
 
 
+@pytest.mark.slow
 def test_batches_that_do_not_divide_the_replicas(monkeypatch):
     monkeypatch.setattr(simulation, "_CPU_LANES", 3)
     runs = [
@@ -109,7 +118,7 @@ def test_batches_that_do_not_divide_the_replicas(monkeypatch):
     assert runs[0].results[0].replica_blocking == runs[1].results[0].replica_blocking
 
 
-@pytest.mark.parametrize("warmup", [0, 700])
+@pytest.mark.parametrize("warmup", [slow(0), 700])
 def test_several_replicas_in_a_call_equal_one_at_a_time(monkeypatch, warmup):
     def run():
         scenario = jaxeon.load_scenario(slots=20)
@@ -123,6 +132,7 @@ def test_several_replicas_in_a_call_equal_one_at_a_time(monkeypatch, warmup):
     assert found.blocking > 0
 
 
+@pytest.mark.slow
 def test_many_blocks_in_a_call_equal_one_in_each(monkeypatch):
     def run(short_call):
         monkeypatch.setattr(worker, "_SHORT_CALL", short_call)
@@ -136,12 +146,14 @@ def test_many_blocks_in_a_call_equal_one_in_each(monkeypatch):
     assert (max(single), max(several), sum(several)) == (256, 64 * 256, 60_700)
 
 
+@pytest.mark.optimized
 def test_the_load_at_a_given_blocking_inverts_erlang_b():
     (carried,) = jaxeon.evaluate(one_link(slots=10), "ksp-ff", [20], at_blocking=0.01).carried
     assert erlang_b(10, carried.load) == pytest.approx(0.01, rel=0.08)
     assert 0 < carried.load_ci < 0.1
 
 
+@pytest.mark.optimized
 def test_a_wider_confidence_widens_the_interval_but_not_the_95_percent_one():
     (result,) = jaxeon.evaluate(one_link(slots=10), "ksp-ff", [9], confidence=0.99).results
     error = np.std(result.replica_blocking, ddof=1) / 10**0.5
@@ -150,6 +162,7 @@ def test_a_wider_confidence_widens_the_interval_but_not_the_95_percent_one():
     )
 
 
+@pytest.mark.optimized
 def test_a_failed_link_carries_nothing_and_is_not_counted_as_used():
     scenario = one_link(
         topology=graph(("a", "b", 1), ("b", "c", 1)), slots=320, failed_links=[("c", "b")]
@@ -170,6 +183,7 @@ def test_a_report_survives_its_json(tmp_path):
         Report.read_json(tmp_path / "report.json")
 
 
+@pytest.mark.slow
 def test_state_after_is_where_the_first_replica_stands():
     scenario = jaxeon.load_scenario()
     (result,) = jaxeon.evaluate(

@@ -66,6 +66,7 @@ def figures(path):
     return replace(timeless(Report.read_json(path)), hardware={})
 
 
+@pytest.mark.slow
 def test_each_varied_point_equals_that_run_alone(command):
     vary = "--vary k=1,2 holding=exponential,truncated --policy ksp-ff --json r.json --map m.png"
     status, out, _ = command(f"{EVAL} {vary} --plot r.svg --picture p.png")
@@ -94,6 +95,7 @@ def stopped(line, how):
     return status, output
 
 
+@pytest.mark.slow
 def test_a_sweep_killed_and_resumed_equals_an_unbroken_one(command, loads_run):
     line = f"{EVAL} --requests 60 --policy ksp-ff mine.py:first --vary k=2,1 --baseline ksp-ff"
     line += " --at-blocking 0.4 --json"
@@ -109,6 +111,7 @@ def test_a_sweep_killed_and_resumed_equals_an_unbroken_one(command, loads_run):
     assert resumed["comparisons"] == whole["comparisons"] != []
 
 
+@pytest.mark.slow
 def test_ctrl_c_says_what_was_kept_and_how_to_go_on():
     before = signal.signal(signal.SIGINT, signal.default_int_handler)  # if ignored, it is inherited
     try:
@@ -209,6 +212,7 @@ def test_fingerprints_tell_weights_and_functions_apart():
     assert (once, len(set(once))) == (again, len(values))
 
 
+@pytest.mark.slow
 def test_joined_processes_resume_from_the_file_of_the_first(command):
     line = f"{EVAL} --policy ksp-ff --vary k=1,2 --json r.json"
     for number in "01":  # only process 0 sees the file

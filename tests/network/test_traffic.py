@@ -5,18 +5,25 @@ from jax.extend.random import threefry_2x32
 from scipy import stats
 
 import jaxeon
+from jaxeon.backend import SEQUENTIAL
 from jaxeon.network.traffic import LONGEST
 from jaxeon.simulator.rules import upcoming
+from jaxeon.simulator.start import empty_state
 from jaxeon.support.threefry import random_words
 from tests.support.networks import mesh
 
 COUNT = 200_000
 
 
+@jax.jit
+def drawn_on(network, load):
+    state = empty_state(network, jax.random.key(1), load, SEQUENTIAL)
+    return upcoming(network, state.stream, COUNT)
+
+
 def requests(load=10.0, **changes):
     network = jaxeon.build_network(jaxeon.load_scenario(topology=mesh(0, 4, 5), **changes))
-    draw = jax.jit(lambda n: upcoming(n, jaxeon.reset(n, jax.random.key(1), load).stream, COUNT))
-    return jax.device_get(draw(network))
+    return jax.device_get(drawn_on(network.tables_only(), float(load)))
 
 
 @pytest.mark.parametrize(

@@ -12,9 +12,10 @@ import jaxeon.gym
 from jaxeon.agents.actions import slot_action, slot_mask
 from jaxeon.backend import backend_for
 from jaxeon.policies import HEURISTICS
-from jaxeon.simulator.rules import allocate
+from jaxeon.simulator.rules import allocate, checked
 from tests.support.jaxprs import primitives
 from tests.support.networks import mesh
+from tests.support.tiers import slow, slow_except
 
 LAYER = {"bands": [(186.0, 14), (186.2, 16)], "raman": True, "crosstalk_db_per_km": -50}
 LAYER |= {"headroom_db": 0.2, "dbm_per_slot": -2}
@@ -23,7 +24,7 @@ FULL = jaxeon.load_scenario("gn-nsfnet", **SIZE, **LAYER, loads=[25], training_l
 LIVE = jaxeon.load_scenario(FULL, loading="live")
 
 
-@pytest.fixture(scope="module", params=[FULL, LIVE], ids=["full", "live"])
+@pytest.fixture(scope="module", params=[FULL, slow(LIVE)], ids=["full", "live"])
 def loaded(request):
     """A network, and some of its states in the layout for a batch."""
     env = jaxeon.make_env(request.param, warmup=100)
@@ -45,37 +46,58 @@ def test_the_mask_is_just_what_may_be_lit(loaded):
     assert not mask.reshape(-1, 32)[:, 13:16].any()  # a signal and its guard keep out of the gap
 
 
-@pytest.mark.parametrize("name", [*HEURISTICS, "cala:cache=false", "scarcity-net"])
-def test_a_policy_is_dense_and_chooses_only_what_may_be_lit(loaded, name):
+@pytest.mark.parametrize(
+    "name", slow_except([*HEURISTICS, "cala:cache=false", "scarcity-net"], "ksp-ff", "cala")
+)
+def test_a_policy_is_dense(loaded, name):
     network, states = loaded
     policy = jaxeon.load_policy(name, network)
-    step = jax.vmap(lambda state: jaxeon.step(network, state, policy(network, state)))
-    assert not primitives(jax.make_jaxpr(step)(states)) & {"while", "cond"}
-    if name in ("mf-rsa", "mscl", "scarcity", "scarcity-net"):  # the others share `fit`
-
-        def served(state):
-            return allocate(network, state, policy(network, state))[1].accepted
-
-        def alone(state):
-            return served(state._replace(backend=backend_for(False)))
-
-        possible = ~jax.jit(jax.vmap(partial(slot_mask, network)))(states)[:, -1]
-        np.testing.assert_array_equal(jax.jit(partial(jax.lax.map, alone))(states), possible)
+    decide = jax.vmap(partial(policy, network))
+    assert not primitives(jax.make_jaxpr(decide)(states)) & {"while", "cond"}
 
 
-@pytest.mark.parametrize(("scenario", "policy"), [(FULL, "cala"), (LIVE, "ksp-ff")])
-def test_both_layouts_give_the_same(scenario, policy):
+def test_a_step_is_dense_on_a_candidate_and_on_a_route_of_the_policys_own(loaded):
+    network, states = loaded
+
+    def steps(state):
+        paths = 1, network.route(state.request, 1)
+        return [jaxeon.step(network, state, jaxeon.Placement(path, 0, 0)) for path in paths]
+
+    assert not primitives(jax.make_jaxpr(jax.vmap(steps))(states)) & {"while", "cond"}
+
+
+@pytest.fixture(scope="module")
+def possible(loaded):
+    """In which of the states the request may be served."""
+    return ~np.asarray(jax.jit(jax.vmap(slot_mask, (None, 0)))(*loaded))[:, -1]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["mf-rsa", "mscl", "scarcity", "scarcity-net"])  # no `fit` in them
+def test_a_policy_chooses_only_what_may_be_lit(loaded, possible, name):
+    network, states = loaded
+    policy = jaxeon.load_policy(name, network)
+
+    def served(state):
+        state = state._replace(backend=backend_for(False))
+        return checked(network, state, policy(network, state))[1]
+
+    np.testing.assert_array_equal(jax.jit(partial(jax.lax.map, served))(states), possible)
+
+
+@pytest.mark.slow
+def test_both_layouts_give_the_same_under_live_loading():
     size = {"replicas": 3, "requests": 600, "warmup": 50}
     one, other = (
-        jaxeon.evaluate(scenario, policy, batched=batched, **size).results[0]
+        jaxeon.evaluate(LIVE, "ksp-ff", batched=batched, **size).results[0]
         for batched in (False, True)
     )
     assert one.replica_blocking == other.replica_blocking
     assert one.physical.formats == other.physical.formats
-    assert one.physical.quality_blocking == other.physical.quality_blocking
-    assert one.physical.quality_blocking > 0 or scenario is FULL
+    assert one.physical.quality_blocking == other.physical.quality_blocking > 0
 
 
+@pytest.mark.slow
 def test_a_policy_in_python_sees_what_may_be_lit():
     @jaxeon.python_policy
     def first_fit(network, state):
@@ -87,6 +109,7 @@ def test_a_policy_in_python_sees_what_may_be_lit():
     assert report.results[0].physical.formats == report.results[1].physical.formats
 
 
+@pytest.mark.slow
 def test_an_episode_that_begins_empty_has_no_light_left():
     env = jaxeon.make_env(LIVE, warmup=0, episode_length=9, batched=False)
     state, step, seen = env.reset(jax.random.key(0))[0], jax.jit(env.step), []
@@ -96,6 +119,7 @@ def test_an_episode_that_begins_empty_has_no_light_left():
     assert seen[-2:] == [True, False]
 
 
+@pytest.mark.slow
 def test_gymnasium_serves_whatever_its_mask_allows():
     env, rng = jaxeon.gym.Env(LIVE, "path-slot", warmup=50), np.random.default_rng(0)
     env.reset(seed=0)
@@ -104,6 +128,7 @@ def test_gymnasium_serves_whatever_its_mask_allows():
         assert env.step(action)[1] == (1 if action < env.action_space.n - 1 else -1)
 
 
+@pytest.mark.slow
 def test_a_run_resumes_with_its_lightpaths(tmp_path):
     settings = {"environments": 2, "steps": 32, "width": 4, "depth": 1, "mask": "feasible"}
     with pytest.warns(jaxeon.InputWarning, match="gradient steps"):

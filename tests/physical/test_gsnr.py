@@ -11,6 +11,7 @@ import jaxeon
 from jaxeon.physical import gsnr, noise
 from jaxeon.plots.quality import plot_gsnr
 from jaxeon.scenario.physical import Line
+from tests.support.tiers import slow
 
 CASES = json.loads(Path(__file__).with_name("gnpy-cases.json").read_text())
 CHANNELS = [(0, 4), (5, 3), (20, 8)]
@@ -36,7 +37,7 @@ def test_every_argument_may_be_traced(number, tolerance):
         assert np.abs(values - np.array(case[name])).max() < tolerance
 
 
-@pytest.mark.parametrize("raman", [False, True])
+@pytest.mark.parametrize("raman", [slow(False), True])
 def test_gradients_agree_with_differences(raman):
     def worst(settings):
         dbm, km, loss = settings

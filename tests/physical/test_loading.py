@@ -10,6 +10,7 @@ import jaxeon
 from jaxeon.network.tables import candidate_paths
 from tests.physical.checker import NEEDS, Checker
 from tests.support.networks import graph, mesh, random_trace, trace_of
+from tests.support.tiers import slow
 
 MESH = mesh(5, nodes=6, links=8)
 BANDS = [(186.0, 30), (195.0, 34)]
@@ -50,6 +51,7 @@ def test_live_lights_all_that_it_may_and_nothing_else(tmp_path):
     assert min(seen[kind] for kind in ("vetoed", "full", 75, 100, 125)) >= 5, seen
 
 
+@pytest.mark.slow
 def test_live_with_crosstalk_and_demands_that_the_scenario_lacks(tmp_path):
     adjacent = [(0, 1), (1, 2)]
     layer = {"crosstalk_db_per_km": -49, "adjacent_cores": adjacent, "headroom_db": 0.5}
@@ -61,6 +63,7 @@ def test_live_with_crosstalk_and_demands_that_the_scenario_lacks(tmp_path):
     assert min(seen[kind] for kind in (0, 75, 100, 125)) >= 5, seen
 
 
+@pytest.mark.slow
 def test_live_with_raman_scattering_is_safe_when_lightpaths_leave_too(tmp_path):
     scenario = small(slots=None, bands=BANDS, raman=True, headroom_db=0, dbm_per_slot=-2)
     trace = random_trace(scenario, 2, 300, load=30)
@@ -70,7 +73,7 @@ def test_live_with_raman_scattering_is_safe_when_lightpaths_leave_too(tmp_path):
     assert {int(row["first_slot"]) >= 720 for row in rows if row["path"]} == {False, True}
 
 
-@pytest.mark.parametrize("policy", ["ksp-ff", "lb"])
+@pytest.mark.parametrize("policy", ["ksp-ff", slow("lb")])
 def test_full_takes_the_worst_place_of_a_band_with_everything_lit(tmp_path, policy):
     layer = {"bands": BANDS, "raman": True, "dbm_per_slot": -2, "crosstalk_db_per_km": -56}
     scenario = small(slots=None, cores=2, loading="full", **layer)
@@ -101,7 +104,7 @@ def test_full_takes_the_worst_place_of_a_band_with_everything_lit(tmp_path, poli
     assert len({(path, rate) for path, _, rate in formats}) > len({path for path, *_ in formats})
 
 
-@pytest.mark.parametrize("loading", ["full", "live"])
+@pytest.mark.parametrize("loading", ["full", slow("live")])
 def test_a_path_that_is_too_noisy_blocks_for_quality(loading, tmp_path):
     topology = graph(("a", "b", 100), ("b", "c", 30_000))
     scenario = small(topology=topology, slots=4, demand=[25], loading=loading)

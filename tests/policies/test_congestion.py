@@ -7,6 +7,7 @@ from jaxeon.policies import congestion
 from tests.support.networks import graph, trace_of
 
 
+@pytest.mark.slow
 def test_the_papers_figure_2():
     """Nine nodes and twelve links, two of them congested, with ends of degree two, and K = 3.
 
@@ -27,6 +28,7 @@ def test_the_papers_figure_2():
     assert found["cala"].path == ("1", "3", "6", "8", "9")
 
 
+@pytest.mark.slow
 def test_the_disjoint_path_survives_any_single_failure_on_the_german_network():
     names = jaxeon.load_topology("german").nodes
     pairs = list(itertools.permutations(names, 2))

@@ -18,6 +18,7 @@ from jaxeon.simulator.rollout import rollout
 from jaxeon.simulator.rules import allocate
 from tests.support.jaxprs import equations, primitives
 from tests.support.networks import mesh, random_state
+from tests.support.tiers import slow
 
 EVERY_HEURISTIC = [*HEURISTICS, "cala:cache=false"]
 
@@ -99,6 +100,7 @@ def test_the_check_sees_the_loops_of_a_cpu_form(network):
     assert "while" in primitives(traced(network, cpu_form))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["ksp-bf", "lb:period=9", "cala", "cala:cache=false", "mf-rsa", "mscl", "scarcity"]
 )
@@ -120,6 +122,7 @@ def test_both_forms_place_every_request_alike(network, name):
     assert 0.3 < (dense[1] > 0).mean() < 1
 
 
+@pytest.mark.slow
 def test_both_forms_give_the_same_offers_in_the_same_order_and_the_same_rewards(network):
     agent = build_agent("scarcity-net", AGENTS["scarcity-net"], network, None)
     look = jax.jit(lambda n, s: (agent.view(n, s), rewards(n, s)))
@@ -140,7 +143,7 @@ def test_both_forms_give_the_same_offers_in_the_same_order_and_the_same_rewards(
     assert len(blocking) > 5
 
 
-@pytest.mark.parametrize(("nodes", "links"), [(2, 1), (10, 9), (10, 20), (30, 33)])
+@pytest.mark.parametrize(("nodes", "links"), [slow(2, 1), slow(10, 9), (10, 20), slow(30, 33)])
 def test_the_dense_search_finds_the_same_routes_on_small_and_large_graphs(nodes, links):
     graph = search.build_graph(jaxeon.load_scenario("mask-jpn25", topology=mesh(0, nodes, links)))
     rng = np.random.default_rng(0)

@@ -7,9 +7,10 @@ import pytest
 
 import jaxeon
 from jaxeon.fragmentation import bfn_order
-from jaxeon.policies import HEURISTICS, compact
+from jaxeon.policies import compact
 from tests.support.networks import graph, mesh, one_link, random_trace, trace_of
 from tests.support.plain import POLICIES, Plain, mf_rsa
+from tests.support.tiers import slow, slow_except
 
 
 def scenario_number(number):
@@ -31,18 +32,21 @@ def agree(scenario, name, plain_policy, count, load):
     assert {decision[0] for decision in expected} == {True, False}
 
 
-@pytest.mark.parametrize("number", range(3))
+@pytest.mark.parametrize("number", slow_except(range(3), 1))
 @pytest.mark.parametrize("name", [name for name in POLICIES if name != "mscl"])
 def test_heuristic_equals_its_plain_version(name, number):
     agree(scenario_number(number), name, POLICIES[name], 700, load=90)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", range(3, 9))
 def test_ksp_ff_on_more_meshes(number):
     agree(scenario_number(number), "ksp-ff", POLICIES["ksp-ff"], 1500, load=80)
 
 
-@pytest.mark.parametrize("changes", [{"slots": 14}, {"slots": 7, "cores": 2, "spectrum": "shared"}])
+@pytest.mark.parametrize(
+    "changes", [slow({"slots": 14}), {"slots": 7, "cores": 2, "spectrum": "shared"}]
+)
 def test_mscl_and_mf_rsa_equal_their_plain_versions(changes):
     scenario = jaxeon.load_scenario(topology=mesh(2, 5, 7), k=3, **changes)
     agree(scenario, "mscl", POLICIES["mscl"], 100, load=30)
@@ -56,8 +60,8 @@ def test_mf_rsa_compares_fractions_that_floats_cannot_tell_apart():
     assert compact._is_less(perimeter, area).tolist() == [[a < b for b in ratios] for a in ratios]
 
 
-@pytest.mark.parametrize("name", ["ksp-rf", "random-boundary", "scarcity", "scarcity-net"])
-@pytest.mark.parametrize("number", range(3))
+@pytest.mark.parametrize("name", ["ksp-rf", "random-boundary", "scarcity", slow("scarcity-net")])
+@pytest.mark.parametrize("number", slow_except(range(3), 1))
 def test_no_request_is_blocked_while_a_candidate_fits(name, number):
     scenario = scenario_number(number)
     trace = random_trace(scenario, 3, 500, load=90)
@@ -72,6 +76,7 @@ def test_no_request_is_blocked_while_a_candidate_fits(name, number):
     assert Plain(scenario).run(follow, trace) == decisions
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "starts"), [("ksp-rf", range(38)), ("random-boundary", (0, 37))])
 def test_random_choices_are_even(name, starts):
     trace = trace_of(*((t, 0.5, "a", "b", 3) for t in range(4000)))
@@ -81,6 +86,7 @@ def test_random_choices_are_even(name, starts):
     assert counts.max() < 1.45 * counts.mean()
 
 
+@pytest.mark.slow
 def test_last_fit_mirrors_first_fit():
     scenario = scenario_number(0)
     trace = random_trace(scenario, 1, 700, load=90)
@@ -91,8 +97,9 @@ def test_last_fit_mirrors_first_fit():
     assert mirrored == first
 
 
-@pytest.mark.parametrize("name", [*HEURISTICS, "cala:cache=false"])
+@pytest.mark.parametrize("name", ["ksp-rf", slow("lb")])
 def test_the_batched_path_decides_as_the_native_one(name):
+    """Noise and memory must pass between blocks. `released/test_decisions.py` has every policy."""
     scenario, runs = scenario_number(1), []
     for batched in (False, True):
         report = jaxeon.evaluate(
@@ -105,6 +112,7 @@ def test_the_batched_path_decides_as_the_native_one(name):
     assert runs[0].utilization == pytest.approx(runs[1].utilization, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_pair_with_no_usable_path_is_blocked_by_every_kind_of_policy():
     scenario = jaxeon.load_scenario("mfdrl-nsfnet", topology=graph(("a", "b", 9), ("b", "c", 6000)))
     trace = trace_of((0, 1, "a", "c", 25), (0, 1, "a", "b", 25))

@@ -10,6 +10,7 @@ from jaxeon.policies.scarcity import build_market, cheapest, supply
 from jaxeon.policies.tally import recount
 from tests.support.networks import mesh, random_state
 from tests.support.plain import Plain, hops, runs
+from tests.support.tiers import slow
 
 
 def plain_prices(plain, source, target, demand, weights):
@@ -45,9 +46,10 @@ def plain_prices(plain, source, target, demand, weights):
 
 
 @pytest.mark.parametrize(
-    "changes", [{}, {"spectrum": "shared", "cores": 2, "traffic": [("2", "5", 3), ("8", "11", 1)]}]
+    "changes",
+    [slow({}), {"spectrum": "shared", "cores": 2, "traffic": [("2", "5", 3), ("8", "11", 1)]}],
 )
-@pytest.mark.parametrize("batched", [False, True])
+@pytest.mark.parametrize("batched", [False, slow(True)])
 def test_the_cheapest_offers_are_those_of_the_plain_formula(changes, batched):
     scenario = jaxeon.load_scenario(topology=mesh(4, 5, 7), slots=70, k=4, **changes)
     network, names = jaxeon.build_network(scenario), scenario.topology.nodes
@@ -70,6 +72,7 @@ def test_the_cheapest_offers_are_those_of_the_plain_formula(changes, batched):
             assert price == pytest.approx(prices[tuple(placement)], rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_recount_from_any_earlier_spectrum_equals_a_count_of_everything():
     scenario = jaxeon.load_scenario(
         topology=mesh(4, 7, 8), slots=130, cores=2, k=3, formats=[], demand=[2, 3, 40]
@@ -90,6 +93,7 @@ def test_a_recount_from_any_earlier_spectrum_equals_a_count_of_everything():
     assert tally.counts[1].any()
 
 
+@pytest.mark.slow
 def test_scarcity_decides_alike_with_a_stale_cache_or_none():
     network = jaxeon.build_network(jaxeon.load_scenario(topology=mesh(4, 5, 7), slots=70, k=2))
     policy = jaxeon.load_policy("scarcity", network)

@@ -13,6 +13,7 @@ import pytest
 import jaxeon
 from jaxeon import InputError, InputWarning, Placement, spectrum
 from tests.support.networks import mesh, random_trace
+from tests.support.tiers import slow
 
 SCENARIO = jaxeon.load_scenario(topology=mesh(1, 5, 7), slots=20, k=3)
 RUN = {"loads": [40], "replicas": 2, "requests": 150, "warmup": 30}
@@ -36,7 +37,7 @@ def figures(report):
     return [(r.replica_blocking, r.mean_hops, round(r.utilization, 6)) for r in report.results]
 
 
-@pytest.mark.parametrize("batched", [False, True])
+@pytest.mark.parametrize("batched", [False, slow(True)])
 def test_a_python_policy_is_called_once_for_each_request_in_order(batched):
     seen = []
 
@@ -54,6 +55,7 @@ def test_a_python_policy_is_called_once_for_each_request_in_order(batched):
     assert seen[:180] == sorted(seen[:180])
 
 
+@pytest.mark.slow
 def test_a_python_policy_replays_and_decides():
     policy, trace = jaxeon.python_policy(plain_ksp_ff), random_trace(SCENARIO, 0, 200, 40)
     ours, theirs = (jaxeon.replay(SCENARIO, p, trace).decisions for p in (policy, "ksp-ff"))
@@ -136,6 +138,7 @@ def test_what_cannot_be_compiled_says_why(function, message):
         load(function)
 
 
+@pytest.mark.slow
 def test_with_jit_disabled_a_policy_sees_each_requests_values():
     sizes = []
 

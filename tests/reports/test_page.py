@@ -38,6 +38,7 @@ def point_at(page, target, phone):
     move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [1280, 375])
 def test_the_page_works_offline(browser, tmp_path, width):
     from playwright.sync_api import Locator, expect
@@ -97,6 +98,7 @@ def test_the_scenario_file_is_the_scenario(tmp_path):
         assert jaxeon.load_scenario(tmp_path / "s.toml") == scenario
 
 
+@pytest.mark.slow
 def test_the_command_for_the_releases_results_repeats_them(command):
     before = Report.read_json(RELEASED)
     before = replace(before, results=before.results[:2], carried=before.carried[:1])

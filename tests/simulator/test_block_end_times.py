@@ -8,11 +8,12 @@ import pytest
 import jaxeon
 from jaxeon.simulator.rollout import rollout
 from tests.support.networks import mesh
+from tests.support.tiers import slow
 
 TOPOLOGY = mesh(3, 5, 7)
 
 
-@pytest.mark.parametrize("length", [1, 300])
+@pytest.mark.parametrize("length", [slow(1), 300])
 def test_blocks_of_any_count_equal_single_steps_at_any_load(length):
     failed = [next(iter(TOPOLOGY.edges))]
     scenario = jaxeon.load_scenario(

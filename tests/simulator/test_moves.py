@@ -12,6 +12,7 @@ from jaxeon.simulator.rollout import rollout
 from tests.support.jaxprs import primitives
 from tests.support.networks import mesh, random_trace
 from tests.support.plain import Plain, hops
+from tests.support.tiers import slow
 
 MESH = mesh(4, nodes=7, links=11)
 SHARED = jaxeon.load_scenario("mfdrl-nsfnet", topology=MESH, slots=45, k=3, loads=[30])
@@ -59,7 +60,7 @@ def check(scenario, trace, decisions, moves, most):
 
 @pytest.mark.parametrize(
     ("scenario", "policy", "most"),
-    [(SHARED, "ksp-ff", 3), (SHARED, "scarcity", 1), (CORES, "lb", 2)],
+    [(SHARED, "ksp-ff", 3), slow(SHARED, "scarcity", 1), slow(CORES, "lb", 2)],
 )
 def test_each_move_is_made_before_it_breaks_and_none_in_vain(scenario, policy, most):
     trace = random_trace(scenario, most, 1200, load=55)
@@ -68,25 +69,20 @@ def test_each_move_is_made_before_it_breaks_and_none_in_vain(scenario, policy, m
     assert all(counts[number] for number in (None, *range(most + 1))), counts
 
 
-@pytest.mark.parametrize(
-    "scenario",
-    [
-        CORES,
-        jaxeon.load_scenario(
-            SHARED, bands=[(186, 10), (195, 9)], physical={"raman": True}, dbm_per_slot=0
-        ),
-    ],
-    ids=["cores", "bands"],
-)
-def test_both_layouts_move_alike(scenario):
+@pytest.mark.slow
+def test_both_layouts_move_alike_and_give_the_same_figures():
+    layer = {"bands": [(186, 10), (195, 9)], "physical": {"raman": True}, "dbm_per_slot": 0}
+    scenario = jaxeon.load_scenario(CORES, slots=None, **layer)
     size = {"replicas": 2, "requests": 700, "warmup": 300, "moves": 2}
     one, other = (
-        jaxeon.evaluate(scenario, "ksp-ff", [35], batched=batched, **size).results[0]
+        jaxeon.evaluate(scenario, "ksp-ff", [100], batched=batched, **size).results[0]
         for batched in (False, True)
     )
     assert one.replica_blocking == other.replica_blocking
     assert one.moves_per_request == other.moves_per_request > 0.01
     assert one.utilization == pytest.approx(other.utilization, rel=1e-4)
+    assert one.physical.formats == other.physical.formats
+    assert one.physical.quality_blocking == other.physical.quality_blocking
 
 
 def test_a_batch_has_no_loop_of_unknown_length():
@@ -101,6 +97,7 @@ def test_a_batch_has_no_loop_of_unknown_length():
     assert "top_k" in found and not found & {"while", "cond"}
 
 
+@pytest.mark.slow
 def test_utilization_counts_a_lightpath_where_it_is():
     size = {"replicas": 2, "requests": 20_000, "moves": 3, "metrics": ["link_occupancy"]}
     (result,) = jaxeon.evaluate(SHARED, "ksp-ff", [50], **size).results

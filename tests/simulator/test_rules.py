@@ -14,8 +14,8 @@ from jaxeon.simulator.rollout import rollout
 from jaxeon.simulator.rules import advance, allocate, upcoming
 from tests.support.networks import mesh, one_link, random_trace, trace_of
 from tests.support.plain import POLICIES, Plain
-
-LAYOUTS = pytest.mark.parametrize("batched", [False, True], ids=["sequential", "batched"])
+from tests.support.runs import LAYOUTS
+from tests.support.tiers import slow
 
 
 def slots_taken(scenario, *rows):
@@ -88,6 +88,7 @@ def test_generated_traffic_releases_exactly_as_the_clock_wraps_round(batched):
     assert None in expected
 
 
+@pytest.mark.slow
 @LAYOUTS
 def test_a_network_filled_to_the_last_slot_overflows_nothing_and_drains(batched):
     network = jaxeon.build_network(one_link(slots=70, cores=3, spectrum="directed"))
@@ -121,6 +122,7 @@ def test_an_illegal_placement_changes_nothing(batched):
     assert place(network, state, Placement(0, 1, 3))[1].accepted
 
 
+@pytest.mark.slow
 def test_step_under_scan_and_vmap_equals_the_native_rollout():
     network = jaxeon.build_network(jaxeon.load_scenario(slots=40))
     policy, keys = jaxeon.load_policy("ksp-ff", network), jax.random.split(jax.random.key(0), 3)
@@ -144,7 +146,7 @@ def test_step_under_scan_and_vmap_equals_the_native_rollout():
     assert (batch[0] == 0).any()
 
 
-@pytest.mark.parametrize("name", ["ksp-ff", "cala", "lb", "scarcity"])
+@pytest.mark.parametrize("name", ["ksp-ff", *map(slow, ["cala", "lb", "scarcity"])])
 def test_the_batched_rollout_lowers_for_cuda_with_no_host_callback(name):
     network = jaxeon.build_network(jaxeon.load_scenario(k=3))
     policy = jaxeon.load_policy(name, network)

@@ -13,6 +13,8 @@ from jaxeon.support import loops, routines
 from jaxeon.support.loops import native, repeat_while
 from jaxeon.support.products import looped
 
+pytestmark = pytest.mark.optimized
+
 STARTS = np.array([1, 6, 7, 12], np.int32)
 STEPS = [0, 8, 16, 9]
 

@@ -41,6 +41,7 @@ FIT = {
 }
 
 
+@pytest.mark.optimized
 @pytest.mark.parametrize("name", NEED_THE_RUNTIME | FIT)
 def test_whatever_jax_compiles_runs_and_what_fits_is_one_routine(name):
     function = (NEED_THE_RUNTIME | FIT)[name]
@@ -54,6 +55,7 @@ def pooled_spectrum(state):
     return pooled(lit.reshape(-1, 320))
 
 
+@pytest.mark.optimized
 @pytest.mark.slow
 def test_a_policy_an_observation_and_a_reward_may_pool_the_spectrum():
     scenario = jaxeon.load_scenario(topology=mesh(1, 6, 9), slots=320, k=2)
