@@ -74,7 +74,7 @@ def high_frequency_links(scenario: Scenario) -> list[int]:
 
 def link_matrix(network: Network, used: Array, links: Sequence[int] | Array) -> Array:
     """The links' rows in that order, a matrix per direction and core: [matrices, links, words]."""
-    by_link = used.reshape(len(network.scenario.topology.links), -1, network.words)
+    by_link = used.reshape(network.fibres // network.fibres_per_link, -1, network.words)
     return by_link[jnp.asarray(links)].swapaxes(0, 1)
 
 
