@@ -72,6 +72,7 @@ def test_after_operations_the_spectrum_is_what_the_splits_hold_and_drains_to_not
     assert held.any() and not drained.embedding.used.any() and drained.embedding.vlinks == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("batched", [False, True])
 def test_a_network_filled_with_the_narrowest_splits_overflows_no_table(batched):
     table = [{"gbps": 100, "slots": 1, "reach_km": 100}]
@@ -98,6 +99,7 @@ def test_both_forms_admit_alike_in_blocks_of_any_length(small):
     assert 30 < states[0].accepted < 200
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rate", "paper"), [(4, 0.81), (12, 0.40), (20, 0.27)])
 def test_acceptance_is_near_the_papers(model, rate, paper):
     (never,) = compare_triggers(["never"], [rate], model, episodes=60)

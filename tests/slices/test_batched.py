@@ -18,17 +18,24 @@ from jaxeon.slices import (
     train_sqn,
 )
 from jaxeon.slices.settings import AGENTS, TRIGGERS, Learning
-from jaxeon.slices.triggers import batches
+from jaxeon.slices.triggers import batches, episode
 from jaxeon.slices.triggers.sqn import KINDS, initial_params
 from jaxeon.slices.triggers.sqn_training import SoftQLearner
 from jaxeon.training.checkpoint import Checkpoint, named_arrays
 from tests.cli.test_hosts import pair
 from tests.support.jaxprs import primitives
 from tests.support.networks import finish
+from tests.support.tiers import slow_except
 
 WAITS = {"while", "pure_callback", "io_callback"}
 SHORT = {"duration": 1700, "search": {"iterations": 60}}
 BRIEF = {"duration": 700, "episodes_per_update": 3, "buffer": 32, "futures": 2}
+
+
+@pytest.fixture
+def short_searches(monkeypatch):
+    """Training has no setting for this, and a batched search takes all of its iterations."""
+    monkeypatch.setattr(episode, "_OPERATION_ITERATIONS", 200)
 
 
 def keys(count):
@@ -39,7 +46,7 @@ def one_by_one(play, count):
     return jax.tree.map(lambda *each: np.stack(each), *map(play, keys(count)))
 
 
-@pytest.mark.parametrize("trigger", TRIGGERS)
+@pytest.mark.parametrize("trigger", slow_except(TRIGGERS, "sqn-rescue"))
 def test_a_batched_episode_has_no_loop_of_unknown_length(model, trigger, tmp_path):
     if agent := tmp_path / "agent" if trigger in AGENTS else None:
         weights = named_arrays({"params": initial_params(KINDS[trigger].on(model), 0)})
@@ -51,12 +58,14 @@ def test_a_batched_episode_has_no_loop_of_unknown_length(model, trigger, tmp_pat
     assert "scan" in found and not found & WAITS
 
 
+@pytest.mark.slow
 def test_nor_has_one_with_splits_wider_than_a_word():
     model = slice_model("nsfnet", [{"gbps": 1100, "slots": 35, "reach_km": 5000}], k=1)
     play = make_episode("always", model=model)
     assert not primitives(jax.make_jaxpr(jax.vmap(play))(keys(2))) & WAITS
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", AGENTS)
 def test_a_batched_update_has_no_loop_of_unknown_length(model, name):
     learner = SoftQLearner(KINDS[name].on(model), model, Learning(**BRIEF), 0, batched=True)
@@ -68,8 +77,16 @@ def test_a_batched_update_has_no_loop_of_unknown_length(model, name):
     ("trigger", "settings"),
     [
         ("window", {"blocking_threshold": 0.45}),
-        ("periodic", {"period": 55, "search": {"iterations": 60, "runs": 2, "max_actions": 5}}),
-        ("rescue-spaced", {"rescue_gap": 9, "search": {"iterations": 40, "max_vlink_actions": 1}}),
+        pytest.param(
+            "periodic",
+            {"period": 55, "search": {"iterations": 60, "runs": 2, "max_actions": 5}},
+            marks=pytest.mark.slow,
+        ),
+        pytest.param(
+            "rescue-spaced",
+            {"rescue_gap": 9, "search": {"iterations": 40, "max_vlink_actions": 1}},
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_episodes_under_vmap_equal_the_same_ones_one_by_one(small, trigger, settings):
@@ -81,6 +98,7 @@ def test_episodes_under_vmap_equal_the_same_ones_one_by_one(small, trigger, sett
     assert alone.operations.sum() > 8 and (alone.acceptance != untouched.acceptance).any()
 
 
+@pytest.mark.slow
 def test_the_cpu_form_is_a_pure_function_too_and_takes_a_users_trigger(small):
     def ragged(used):
         return link_rmsf(used, small.slots).max() > 60
@@ -91,6 +109,7 @@ def test_the_cpu_form_is_a_pure_function_too_and_takes_a_users_trigger(small):
     assert 0 < stepped.operations.sum() < 4 * 5
 
 
+@pytest.mark.slow
 def test_a_batched_comparison_in_groups_equals_a_plain_one(small, monkeypatch):
     def in_python(used):
         return bool(np.asarray(used).sum() % 2)
@@ -107,6 +126,7 @@ def test_a_batched_comparison_in_groups_equals_a_plain_one(small, monkeypatch):
         compare_triggers(*arguments, episodes=1, batched=True, **SHORT)
 
 
+@pytest.mark.slow
 def test_the_command_prints_and_records_its_devices(command):
     line = "slices --trigger never --slots 30 --k 1 --episodes 2 --duration 500 --json"
     outputs = [command(line, "a.json", "--batched")[1], command(line, "b.json")[1]]
@@ -124,12 +144,14 @@ def assert_trained_alike(folder, other):
         np.testing.assert_allclose(ours[name], theirs[name], atol=1e-4, err_msg=name)
 
 
-def test_batched_training_equals_plain_training(small, tmp_path):
+@pytest.mark.slow
+def test_batched_training_equals_plain_training(small, tmp_path, short_searches):
     for batched in (False, True):
         train_sqn(tmp_path / str(batched), small, 500, batched=batched, **BRIEF)
     assert_trained_alike(tmp_path / "False", tmp_path / "True")
 
 
+@pytest.mark.slow
 def test_two_processes_train_as_one_does(command, tmp_path):
     line = "train sqn --slots 30 --k 1 --duration 700 --episodes-per-update 3 --requests 500 --out"
     status, out, _ = command(line, "one")
@@ -140,6 +162,7 @@ def test_two_processes_train_as_one_does(command, tmp_path):
     np.testing.assert_equal(*(Checkpoint.read(tmp_path / name).arrays for name in ("one", "two")))
 
 
+@pytest.mark.slow
 def test_results_are_the_same_with_x64_on(small, tmp_path):
     modes = []
 

@@ -93,6 +93,7 @@ def test_help_does_not_load_jax():
     )
 
 
+@pytest.mark.slow
 def test_the_scripts_make_every_figure(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "eval")
 
@@ -107,12 +108,14 @@ def test_the_scripts_make_every_figure(tmp_path, monkeypatch):
     assert [row["trigger"] for row in read(tmp_path / "table-2.json")] == ["sqn, rate-12"]
 
 
+@pytest.mark.slow
 def test_the_script_that_checks_a_batch(capsys):
     main = runpy.run_path(str(ROOT / "eval" / "slice_batch.py"))["main"]
     main(["--trigger", "never", "--episodes", "16", "--duration", "1000"])
     assert "0 of 16 differ" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_the_manuals_examples_run(command):
     page = (ROOT / "docs" / "slices.md").read_text("utf-8")
     for language, text in re.findall(r"^```(\w+)\n(.*?)^```", page, re.MULTILINE | re.DOTALL):
@@ -129,6 +132,7 @@ def test_the_manuals_examples_run(command):
     assert check_plan(read("first.json"))
 
 
+@pytest.mark.slow
 def test_a_topology_is_read_as_in_the_other_commands(command):
     Path("net.csv").write_text("de,para,custo\na,b,100\nb,c,100\nc,a,100\nx,y,5\n")
     line = "slices --trigger never --episodes 1 --duration 100 --slots 30 --k 1 --topology net.csv"

@@ -44,6 +44,7 @@ def test_matched_triggers_operate_about_as_often_as_the_agent(model):
     assert [row["operations"] for row in tuned] == pytest.approx([agent["operations"]] * 3, abs=2)
 
 
+@pytest.mark.slow
 def test_always_and_the_shipped_agent_accept_more_than_never(model):
     _, always, agent = compare_triggers(["never", "always", "sqn"], [12], model, episodes=40)
     assert always["gain"] > always["gain_ci95"]

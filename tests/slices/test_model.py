@@ -32,6 +32,7 @@ def test_slices_are_connected_and_of_the_papers_size(model):
     assert chisquare(np.bincount([node for graph in graphs for node in graph])).pvalue > 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("lifetime", "mean", "spread"), [("exponential:300", 300, 1), ("gamma:0.2:1600", 320, 5**0.5)]
 )

@@ -31,6 +31,7 @@ def test_every_kind_of_action_occurs(snapshot, algorithm):
     assert set(kinds) == {"R1", "R2", "R3", "R4", "R5"}
 
 
+@pytest.mark.slow
 def test_annealing_goes_uphill_and_ends_lower_than_greedy(snapshot):
     plan = defragment(snapshot, "sa", runs=1)
     assert sum(b > a * 1.001 for a, b in itertools.pairwise(plan.rmsf)) > 1000
@@ -70,6 +71,7 @@ def test_each_virtual_links_own_terms_are_kept(snapshot, algorithm):
     assert "R4" not in check_plan(planned(load_snapshot(data), algorithm, **size))
 
 
+@pytest.mark.slow
 def test_no_iteration_is_spent_on_a_virtual_link_that_has_no_action_left(snapshot):
     vlinks = {split["vlink"] for split in snapshot.splits}
     frozen = [{"id": v, "max_actions": 0} for v in vlinks if v % 4]
@@ -98,6 +100,7 @@ def test_a_seed_decides_the_plan_and_more_runs_do_no_worse(snapshot):
     assert first["rmsf_after"] <= planned(snapshot, seed=1, runs=1)["rmsf_after"]
 
 
+@pytest.mark.slow
 def test_another_network_with_wide_splits_odd_rates_and_short_reaches():
     rows = [(37.5, 3, 4000), (75, 5, 2500), (150, 9, 1500), (150, 35, 5000), (112.5, 8, 1000)]
     table = [dict(zip(("gbps", "slots", "reach_km"), row, strict=True)) for row in rows]
@@ -131,6 +134,7 @@ def test_without_lengths_splits_only_move_along_their_paths(triangle):
     assert not any("modulation" in split for split in plan["after"])
 
 
+@pytest.mark.slow
 def test_an_empty_network_needs_no_action(triangle):
     plan = planned(load_snapshot(triangle | {"before": []}))
     assert not check_plan(plan)

@@ -55,6 +55,7 @@ def brute_force(network, graph, old, k, slot_limit):
     return sorted(found)
 
 
+@pytest.mark.slow
 def test_neighbours_and_their_scores_agree_with_brute_force():
     snapshot = generate_snapshot(
         0.35, slice_model(slots=45, k=3, max_splits=3, demands=[300, 500, 700])

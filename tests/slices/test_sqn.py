@@ -52,20 +52,21 @@ def test_room_and_potential_agree_with_a_plain_count(model, snapshot):
 def test_the_loss_is_the_soft_bellman_error(model):
     random, settings = np.random.default_rng(0), Learning(entropy=0.05)
     agent, target = load_agent(Agent.shipped("sqn"), model)
-    online = jax.tree.map(lambda weights: 0.5 * weights, target["network"])
+    online = jax.tree.map(lambda weights: 0.5 * np.asarray(weights), target["network"])
     shapes = [(3, FEATURES), (3, 2), (3, 2, 4, FEATURES)]
     batch = Decisions(*(random.normal(size=shape).astype(np.float32) for shape in shapes))
-    now = np.asarray(q_values(agent, target | {"network": online}, batch.features))
-    later, errors = np.asarray(q_values(agent, target, batch.following)), []
+    values = jax.jit(q_values, static_argnums=0)
+    now = np.asarray(values(agent, target | {"network": online}, batch.features))
+    later, errors = np.asarray(values(agent, target, batch.following)), []
     for sample, action in itertools.product(range(3), range(2)):
         soft = [0.05 * math.log(sum(np.exp(q / 0.05))) for q in later[sample, action]]
         reward = batch.acceptance[sample, action] - float(target["penalty"]) * action
         errors.append((now[sample, action] - reward - 0.8 * np.mean(soft)) ** 2)
-    assert bellman_loss(online, target, batch, agent, settings) == pytest.approx(
-        np.mean(errors), 1e-4
-    )
+    loss = jax.jit(bellman_loss, static_argnums=(3, 4))(online, target, batch, agent, settings)
+    assert loss == pytest.approx(np.mean(errors), 1e-4)
 
 
+@pytest.mark.slow
 def test_the_agent_learns_where_operating_pays_and_keeps_to_its_share():
     settings = Learning(futures=1, buffer=500, batch=32, operation_share=0.3, target_step=0.05)
     state, random = initial_state(Agent(), settings, 0), np.random.default_rng(0)
@@ -119,6 +120,7 @@ def test_released_agents_value_a_released_snapshot_as_the_release_did(folder, re
     assert advantage(agent, params, seen) == pytest.approx(released, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_papers_agent_keeps_its_penalty_and_runs_only_on_its_own_size(small, model, tmp_path):
     rows = train_sqn(tmp_path, small, 1, trigger="sqn-matrix", **QUICK)
     agent, params = load_agent(tmp_path, small)
