@@ -9,7 +9,6 @@ import sys
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterable
-from functools import cached_property
 from typing import Any, TypeVar
 
 import jax
@@ -37,21 +36,22 @@ class _Latest:
     """What has been made for the keys that were used last."""
 
     def __init__(self) -> None:
-        self._kept: OrderedDict[Hashable, Any] = OrderedDict()
+        self._kept: OrderedDict[Hashable, tuple[threading.Lock, list[Any]]] = OrderedDict()
         self._lock = threading.Lock()
 
     def __len__(self) -> int:
         return len(self._kept)
 
     def get(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
-        found = self._kept.get(key)
-        found = make() if found is None else found  # outside the lock, so that threads overlap
         with self._lock:
-            self._kept[key] = found
+            making, made = self._kept.setdefault(key, (threading.Lock(), []))
             self._kept.move_to_end(key)
             while len(self._kept) > MOST_PROGRAMS:
                 self._kept.popitem(last=False)
-        return found
+        with making:  # other threads make other things meanwhile, but wait for this one
+            if not made:
+                made.append(make())
+        return made[0]
 
 
 _programs, _executables = _Latest(), _Latest()
@@ -92,24 +92,29 @@ class Program:
         # Unused arguments are kept, so that the text alone says what the program does.
         donations = range(len(shapes) - donated, len(shapes))
         self._traced = jax.jit(flat, donate_argnums=donations, keep_unused=True).trace(*shapes)
-        self._shapes = shapes
+        self._shapes, self._lowering = shapes, threading.Lock()
+        self._lowered: tuple[Any, str | None] | None = None
+        self._executable: Any = None
         self.results = jax.tree.unflatten(self._results, self._traced.out_info)
         """The shapes and types of what it returns."""
 
-    @cached_property
-    @in_32_bits
-    def _lowered(self) -> Any:
-        return self._traced.lower()
+    def _lower(self) -> tuple[Any, str | None]:
+        with self._lowering, jax.enable_x64(False):
+            if self._lowered is None:
+                text = (lowered := self._traced.lower()).as_text()
+                # Any further arguments are constants that JAX has taken out of the text.
+                arguments = text.partition("@main(")[2].partition("\n")[0].count("%arg")
+                whole = "_callback" not in text and arguments == len(self._shapes)
+                self._lowered = (
+                    lowered,
+                    hashlib.sha256(text.encode()).hexdigest() if whole else None,
+                )
+        return self._lowered
 
-    @cached_property
+    @property
     def digest(self) -> str | None:
         """Of its text, constants included. None if it calls back into Python, which may do all."""
-        text = self._lowered.as_text()
-        # Any further arguments are constants that JAX has taken out of the text.
-        arguments = text.partition("@main(")[2].partition("\n")[0].count("%arg")
-        if "_callback" in text or arguments != len(self._shapes):
-            return None
-        return hashlib.sha256(text.encode()).hexdigest()
+        return self._lower()[1]
 
     def mark(self, *arrays: Any) -> str | None:
         """What tells it from any other, on those arrays, in any process: see `are_comparable`."""
@@ -120,10 +125,12 @@ class Program:
 
     def compile(self) -> "Program":
         """Compile it now, unless a program with the same text has been."""
-        if not hasattr(self, "_executable"):
-            key = self.digest, self._shapes[0].sharding, _settings()
-            make = self._lowered.compile
-            self._executable: Any = _executables.get(key, make) if self.digest else make()
+        if self._executable is None:
+            lowered, digest = self._lower()
+            key = digest, self._shapes[0].sharding, _settings()
+            self._executable = (
+                _executables.get(key, lowered.compile) if digest else lowered.compile()
+            )
         return self
 
     def bytes_needed(self) -> int:

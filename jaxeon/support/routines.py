@@ -59,11 +59,16 @@ def as_routine(function: Callable[[], Result]) -> Result:
     return jax.tree.unflatten(jax.tree.structure(shapes), compiled(list(moving.values())))
 
 
+@jax.jit
+def _witness(value: Array) -> Array:
+    return jnp.tile(value.ravel()[:1], 2)
+
+
 def _marked(run: Callable[[list[Any]], list[Any]]) -> Any:
     # JAX 0.10 aborts on a native routine with a parameter that it does not read. So an extra output
     # reads each of them, and a barrier stops XLA from replacing any with a constant.
     def witnessed(inputs: list[Any]) -> tuple[list[Any], list[Any]]:
-        return run(inputs), [jnp.tile(value.ravel()[:1], 2) for value in inputs]
+        return run(inputs), list(map(_witness, inputs))
 
     routine = xla_metadata_call(witnessed, **MARKS)
     marked = custom_vmap(routine)

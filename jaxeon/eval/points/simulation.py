@@ -6,7 +6,6 @@ and how replicas and blocks are grouped into calls changes no result.
 """
 
 import threading
-import time
 from collections.abc import Callable, Sequence
 from itertools import cycle, islice
 from typing import Any
@@ -54,7 +53,6 @@ class Simulation:
         requests: int | None = None,
         warmup: int | None = None,
     ) -> None:
-        started = time.perf_counter()
         batched = (on_accelerator() if batched is None else batched) and policy.compiled
         devices = jax.local_devices() if batched else jax.local_devices()[:1]
         own = np.arange(replicas, dtype=np.int32)[jax.process_index() :: jax.process_count()]
@@ -96,7 +94,6 @@ class Simulation:
         self._groups = [own[i : i + size] for i in range(0, max(len(own), 1), size)]
         self._workers = [first, *(worker_on(d, lanes) for d in devices[1 : len(self._groups)])]
         self.devices = len(self._workers) * jax.process_count()
-        self.compile_seconds = time.perf_counter() - started
 
     def run(
         self, load: float, requests: int, warmup: int, seed: int, advanced: Callable[[int], None]

@@ -3,6 +3,7 @@
 import threading
 import time
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -23,6 +24,8 @@ from jaxeon.network import Network, build_network
 from jaxeon.registry import PolicySource, load_policy
 from jaxeon.simulator import Policy
 from jaxeon.support.hosts import devices_used
+from jaxeon.support.modes import on_accelerator
+from jaxeon.support.parallel import ahead
 
 Progress = Callable[[int, int, str], None]
 
@@ -80,8 +83,9 @@ class Sweep:
             self._loaded.clear()
             if not waiting:
                 self._save()  # the baseline may be new
-            while waiting:
-                self._complete(waiting.pop(0))
+            with closing(ahead(self._simulation, waiting, self._compiles_ahead)) as simulations:
+                for loaded, simulation in simulations:
+                    self._complete(loaded, simulation)
         except KeyboardInterrupt as stop:
             interrupted = Interrupted(self._report, self._out)
             raise interrupted.with_traceback(stop.__traceback__) from None
@@ -144,17 +148,24 @@ class Sweep:
             raise InputError(f"policy: {source} has no spectrum to measure or draw")
         return Estimation(str(source), network, self._report.replicas)
 
-    def _complete(self, loaded: _Loaded) -> None:
-        plan, curve, replicas = self._plan, loaded.curve, self._report.replicas
-        self._advance(self._note(curve, f"compiling {curve.policy}"), 0)
-        sizes = plan.requests, None if plan.warmup is None else int(plan.warmup)
-        simulation: Simulation | Estimation
+    def _compiles_ahead(self, loaded: _Loaded) -> bool:
+        """Users' code keeps to the caller's thread, and a batch is sized to the free memory."""
+        own = isinstance(policy := loaded.policy, Policy) and policy.tables_only and policy.compiled
+        return own and not (self._plan.batched or on_accelerator())
+
+    def _simulation(self, loaded: _Loaded) -> Simulation | Estimation:
         if isinstance(policy := loaded.policy, Estimation):
-            simulation, self._preparing = policy, loaded.seconds
-        else:
-            metrics = [METRICS[name] for name in dict.fromkeys(plan.metrics)]
-            simulation = Simulation(loaded.network, policy, replicas, plan.batched, metrics, *sizes)
-            self._preparing = loaded.seconds + simulation.compile_seconds
+            return policy
+        plan, replicas = self._plan, self._report.replicas
+        sizes = plan.requests, None if plan.warmup is None else int(plan.warmup)
+        metrics = [METRICS[name] for name in dict.fromkeys(plan.metrics)]
+        return Simulation(loaded.network, policy, replicas, plan.batched, metrics, *sizes)
+
+    def _complete(self, loaded: _Loaded, compiled: Callable[[], Simulation | Estimation]) -> None:
+        plan, curve, started = self._plan, loaded.curve, time.perf_counter()
+        self._advance(self._note(curve, f"compiling {curve.policy}"), 0)
+        simulation = compiled()
+        self._preparing = loaded.seconds + time.perf_counter() - started
         self._devices = max(self._devices, simulation.devices)
         self._report = replace(self._report, hardware=devices_used(self._devices))
         for point in self._points_left(curve):
