@@ -7,15 +7,20 @@ import sys
 import tempfile
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import common
 import networkx as nx
 import numpy as np
 
 import jaxeon
+from jaxeon.backend.departures.block_end_times import BatchedEndTimes
+from jaxeon.backend.departures.event_queue import EventQueue
+from jaxeon.backend.departures.interface import Departures
 from jaxeon.eval import Report
 
 Case = str | tuple[str, float]
@@ -107,6 +112,30 @@ def mesh(nodes: int, total: int, scratch: Path) -> list[str]:
     return [f"{nodes} nodes", f"{time.perf_counter() - started:.2f}", rate, memory]
 
 
+def departures(total: int) -> list[list[str]]:
+    """Each store of departures, and the same run with the next simpler one in its place."""
+
+    def rate(name: str, share: float, batched: bool = False, **changes: bool) -> str:
+        network = jaxeon.build_network(jaxeon.load_scenario())
+        policy = replace(jaxeon.load_policy(name, network), **changes)
+        size: Any = {"replicas": 16, "requests": max(round(total * share / 16), 1), "warmup": 0}
+        results = jaxeon.evaluate(policies=policy, loads=250, batched=batched, **size).results
+        return f"{common.rate(results, 16) / 1e3:,.0f} k"
+
+    def unfiled(store: type, *run: Any) -> str:
+        with mock.patch.object(store, "open_block", Departures.open_block):
+            return rate(*run)
+
+    queue, by_slot = unfiled(EventQueue, "ksp-ff", 1), rate("ksp-ff", 1 / 4, reads_ends=True)
+    agent, batch = ("scarcity-net", 1 / 40), ("ksp-ff", 1 / 20, True)
+    return [
+        ["The event queue, for `ksp-ff`", queue, by_slot],
+        ["Its lists for a block", rate("ksp-ff", 1), queue],
+        ["End times, for `scarcity-net`", rate(*agent), rate(*agent, reads_ends=False)],
+        ["Their pages for a batched block", rate(*batch), unfiled(BatchedEndTimes, *batch)],
+    ]
+
+
 def start(quick: bool, scratch: Path) -> list[list[str]]:
     """The README's command from start to exit, as its cache fills."""
     rows, less = [], "--policy ksp-ff --requests 100" * quick
@@ -158,6 +187,8 @@ def measure(part: str, quick: bool, scratch: Path) -> tuple[list[str], list[list
     if part == "tables":
         rows = [mesh(nodes, total, scratch) for nodes in MESHES[:most]]
         return ["Building, s", "Requests/s", "Peak MB"], rows
+    if part == "departures":
+        return ["Requests/s with it", "Without it"], departures(total)
     if part == "start":
         return ["Seconds", "Peak MB"], start(quick, scratch)
     if part == "gymnasium":
@@ -180,10 +211,11 @@ def measure(part: str, quick: bool, scratch: Path) -> tuple[list[str], list[list
 
 def main() -> None:
     parser = common.parser(__doc__, "benchmark")
-    # The last two make this process grow, and a command's peak memory starts from its parent's.
-    parts = [*SIMULATED, "start", "training", "tables", "gymnasium"]
-    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
+    # The last three make this process grow, and a command's peak memory starts from its parent's.
+    parts = [*SIMULATED, "start", "training", "tables", "gymnasium", "departures"]
+    parser.add_argument("--only", nargs="+", choices=parts)
     args = parser.parse_args()
+    args.only = args.only or parts[: -1 if args.quick else None]  # that one is all compiling
     if "gymnasium" in args.only and not find_spec("gymnasium"):
         print("Gymnasium is not installed, so its part is left out", file=sys.stderr)
         args.only = [part for part in args.only if part != "gymnasium"]

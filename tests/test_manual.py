@@ -53,6 +53,14 @@ def test_the_architecture_names_each_part_of_the_package():
     assert set(re.findall(r"`([\w.]+)/?`", places)) == parts
 
 
+def test_the_architectures_examples_are_the_source_as_it_is():
+    source = "".join(path.read_text("utf-8") for path in (ROOT / "jaxeon").rglob("*.py"))
+    blocks = BLOCK.findall((ROOT / "docs" / "architecture.md").read_text("utf-8"))
+    examples = [text for language, text in blocks if language == "python"]
+    assert examples
+    assert [text for text in examples if text not in source] == []
+
+
 def test_links_between_pages_lead_somewhere():
     pages = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
     links = [

@@ -6,7 +6,7 @@ from jaxeon.eval.replaying.decisions import Decision, Replay
 from jaxeon.eval.replaying.replay import replay
 from jaxeon.eval.replaying.serving import decide, state_after
 from jaxeon.eval.replaying.traces import Trace
-from jaxeon.eval.results import CarriedLoad, Comparison, Report, Result
+from jaxeon.eval.results import CarriedLoad, Comparison, NotReached, Report, Result
 from jaxeon.eval.studies.sweep import cut_set_estimate, evaluate, repacking_estimate
 
 __all__ = [
@@ -14,6 +14,7 @@ __all__ = [
     "Comparison",
     "Decision",
     "Fill",
+    "NotReached",
     "Replay",
     "Report",
     "Result",
