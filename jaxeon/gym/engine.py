@@ -1,18 +1,26 @@
-"""The compiled side of a Gymnasium environment: NumPy arrays in, NumPy arrays out."""
+"""The compiled side of a Gymnasium environment: NumPy arrays in, NumPy arrays out.
 
+Each array that crosses between Python and compiled code costs more than a step does. So an
+environment's whole state is one row of words, and so is all that a step shows.
+"""
+
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxeon.env import EnvState, TimeStep, make_env
 from jaxeon.errors import check_integer
 from jaxeon.scenario import Scenario
 from jaxeon.simulator.rollout import replica_key
+from jaxeon.simulator.rules import by_slot
+from jaxeon.support.loops import at
 from jaxeon.support.memory import available_bytes
-from jaxeon.support.modes import on_accelerator
+from jaxeon.support.modes import in_32_bits, on_accelerator
 
 
 class Facts(NamedTuple):
@@ -23,56 +31,93 @@ class Facts(NamedTuple):
     actions: int
 
 
-class Engine:
-    """A row of `count` environments of `make_env`, or with None a single one, and their state."""
+def _packed(tree: Any) -> Array:
+    """Its leaves, which are bool or have 32 bits, as int32[words]."""
+    leaves = (jnp.int32(x) if x.dtype == bool else x for x in jax.tree.leaves(tree))
+    return jnp.concatenate([lax.bitcast_convert_type(x, jnp.int32).ravel() for x in leaves])
 
+
+def _unpacked(row: Array, shapes: Any) -> Any:
+    def leaf(words: Array, like: Any) -> Array:
+        words = words.reshape(like.shape)
+        return words != 0 if like.dtype == bool else lax.bitcast_convert_type(words, like.dtype)
+
+    likes, tree = jax.tree.flatten(shapes)
+    parts = lax.split(row, [like.size for like in likes])
+    return jax.tree.unflatten(tree, map(leaf, parts, likes))
+
+
+def _rows(state: EnvState, timestep: TimeStep) -> tuple[Array, Array]:
+    shown = timestep.reward, timestep.accepted, timestep.observation, timestep.action_mask
+    return _packed(state), _packed(shown)
+
+
+class Engine:
+    """A row of `count` environments of `make_env`, or with None a single one, and their state.
+
+    What it shows is int32[environments, words], which `split` takes apart.
+    """
+
+    @in_32_bits
     def __init__(self, count: int | None, args: tuple[Any, ...], settings: dict[str, Any]) -> None:
-        batched = count is not None and on_accelerator()
+        batched, count = count is not None and on_accelerator(), count or 1
         # Gymnasium starts each episode with a reset, so the episodes of `make_env` are not used.
         env = make_env(*args, **settings, episode_length=None, batched=batched)
         self._facts = Facts(env.network.scenario, env.observation_shape, env.num_actions)
 
-        def start(traffic: Array) -> tuple[EnvState, TimeStep]:
-            return env.reset(replica_key(*traffic))
+        @jax.jit
+        def begin(traffic: Array) -> tuple[EnvState, TimeStep]:
+            state, timestep = env.reset(replica_key(*traffic))
+            # A step copies the state, and end times take less room than an event queue.
+            return state._replace(simulator=by_slot(env.network, state.simulator)), timestep
 
-        def spread(function: Callable[..., Any]) -> Callable[..., Any]:
-            if count is None:
-                return function
-            return lambda *lanes: env.backend.map(lambda lane: function(*lane), lanes)
+        shapes = begin.eval_shape(np.zeros(3, np.uint32))
+        sizes = [row.size for row in jax.eval_shape(_rows, *shapes)]
+        most = available_bytes(jax.local_devices()[0]) // (8 * sum(sizes))  # with a step's output
+        check_integer("num_envs", count, 1, max(most, 1))
 
-        if count is not None:
-            shapes = jax.eval_shape(start, np.zeros(3, np.uint32))
-            size = sum(leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves(shapes))
-            most = available_bytes(jax.local_devices()[0]) // (2 * size)  # with a step's output
-            check_integer("num_envs", count, 1, max(most, 1))
-        self._start = jax.jit(spread(start))
-        self._step = jax.jit(spread(env.step), donate_argnums=0)
-        self._state: Any = None
+        def for_each(change: Callable[..., Any], states: Array, wanted: Array, given: Array) -> Any:
+            def update(number: Array, rows: tuple[Array, Array]) -> tuple[Array, Array]:
+                return _rows(*change(_unpacked(rows[0], shapes[0]), at(given, number)))
+
+            shown = jnp.zeros((count, sizes[1]), jnp.int32)
+            return env.backend.routine(env.backend.update_where)(wanted, update, (states, shown))
+
+        def start(states: Array, wanted: Array, traffic: Array) -> Any:
+            return for_each(lambda _, own: begin(own), states, wanted, traffic)
+
+        def step(states: Array, actions: Array) -> Any:
+            return for_each(env.step, states, jnp.ones(count, bool), actions)
+
+        self._start = jax.jit(in_32_bits(start), donate_argnums=0)
+        self._step = jax.jit(in_32_bits(step), donate_argnums=0)
+        self._states = jnp.zeros((count, sizes[0]), jnp.int32)
 
     def facts(self) -> Facts:
         """The scenario and the sizes of the spaces."""
         return self._facts
 
-    def start(self, traffic: np.ndarray) -> TimeStep:
-        """Reset. `traffic` is uint32[..., 3]: the arguments of `replica_key`."""
-        self._state, timestep = self._start(traffic)
-        return _on_host(timestep)
+    def start(self, wanted: np.ndarray, traffic: np.ndarray) -> np.ndarray:
+        """Reset those that are `wanted`. `traffic` has each one's arguments of `replica_key`."""
+        self._states, shown = self._start(self._states, wanted, traffic)
+        return np.array(shown)
 
-    def step(self, actions: np.ndarray) -> TimeStep:
+    def step(self, actions: np.ndarray) -> np.ndarray:
         """Take an action in each environment."""
-        self._state, timestep = self._step(self._state, actions)
-        return _on_host(timestep)
+        self._states, shown = self._step(self._states, actions)
+        return np.array(shown)
 
-    def saved(self) -> Any:
+    def saved(self) -> np.ndarray:
         """The state, for `restore`."""
-        return jax.tree.map(np.array, self._state)
+        return np.array(self._states)
 
-    def restore(self, state: Any) -> None:
+    def restore(self, states: np.ndarray) -> None:
         """Go on from a state that `saved` gave."""
-        self._state = jax.tree.map(jax.numpy.array, state)
+        self._states = jnp.array(states)
 
 
-def _on_host(timestep: TimeStep) -> TimeStep:
-    wanted = "observation", "action_mask", "reward", "accepted"
-    copies = {name: np.array(getattr(timestep, name)) for name in wanted}
-    return TimeStep(**dict.fromkeys(TimeStep._fields) | copies)  # type: ignore[arg-type]
+def split(shown: np.ndarray, shape: tuple[int, ...]) -> tuple[np.ndarray, ...]:
+    """The rewards, which requests were accepted, the observations of that shape, and the masks."""
+    floats, end = shown.view(np.float32), 2 + math.prod(shape)
+    observations = floats[..., 2:end].reshape(*shown.shape[:-1], *shape)
+    return floats[..., 0], shown[..., 1], observations, shown[..., end:]

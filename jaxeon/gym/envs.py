@@ -11,8 +11,8 @@ from gymnasium.utils.seeding import np_random
 from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
-from jaxeon.env import TimeStep
 from jaxeon.errors import InputError, check_choice, check_integer, check_seed
+from jaxeon.gym.engine import split
 from jaxeon.gym.forked import make_engine
 from jaxeon.simulator.rollout import EVALUATION, TRAINING
 
@@ -20,7 +20,7 @@ Info = dict[str, Any]
 
 
 class _Episodes:
-    """Episodes that run in step: a row of `count`, or with None a single one."""
+    """A row of `count` environments, or with None of one, each in an episode of its own."""
 
     def __init__(
         self,
@@ -35,13 +35,12 @@ class _Episodes:
         check_integer("episode_length", episode_length, 1)
         self._arguments = count, scenario_and_action, settings
         self._engine = make_engine(*self._arguments)
-        self.scenario, observed, actions = self._engine.facts()
+        self.scenario, self._observed, self._actions = self._engine.facts()
         bound = np.inf if settings.get("observation") else 1.0
-        self.observation_space = spaces.Box(-bound, bound, observed, np.float32)
-        self.action_space: spaces.Discrete = spaces.Discrete(actions)
-        self._length, self._shape = episode_length, () if count is None else (count,)
-        self._mask: np.ndarray | None = None
-        self._requests, self._blocked = 0, np.zeros(self._shape, np.int64)
+        self.observation_space = spaces.Box(-bound, bound, self._observed, np.float32)
+        self.action_space: spaces.Discrete = spaces.Discrete(self._actions)
+        self.length, self._shape = episode_length, () if count is None else (count,)
+        self._shown: np.ndarray | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_engine": self._engine.saved()}  # compiled code is made anew
@@ -51,50 +50,45 @@ class _Episodes:
         self._engine.restore(state["_engine"])
 
     @property
-    def over(self) -> bool:
-        return self._requests >= self._length
-
-    @property
-    def mask(self) -> np.ndarray:
-        if self._mask is None:
+    def shown(self) -> np.ndarray:
+        if self._shown is None:
             raise ResetNeeded("call reset() first")
-        return self._mask
+        return self._shown
+
+    def last(self) -> tuple[np.ndarray, ...]:
+        """What `engine.split` makes of the latest step or reset."""
+        return split(self.shown if self._shape else self.shown[0], self._observed)
 
     def reset(
-        self, generators: Sequence[np.random.Generator], seed: Any, options: Info | None
-    ) -> tuple[np.ndarray, Info]:
+        self,
+        generators: Sequence[np.random.Generator],
+        seed: Any,
+        options: Info | None,
+        wanted: np.ndarray,
+    ) -> None:
         for key in options or ():
             check_choice("option", key, ["replica"])
-        traffic: list[tuple[int, ...]]
+        earlier = None if wanted.all() else self.shown
+        traffic, lanes = np.zeros((len(wanted), 3), np.uint32), np.flatnonzero(wanted).tolist()
         if options:
             check_seed(seed)
             check_integer("replica", first := options["replica"], 0, 2**31)
-            traffic = [(seed, first + lane, EVALUATION) for lane in range(len(generators))]
+            traffic[lanes] = [(seed, first + lane, EVALUATION) for lane in lanes]
         else:
-            traffic = [(*random.integers(2**32, size=2), TRAINING) for random in generators]
-        timestep = self._engine.start(np.array(traffic, np.uint32).reshape(*self._shape, 3))
-        self._requests, self._blocked = 0, np.zeros(self._shape, np.int64)
-        return self._show(timestep)
+            traffic[lanes] = [(*generators[n].integers(2**32, size=2), TRAINING) for n in lanes]
+        shown = self._engine.start(wanted, traffic)
+        self._shown = shown if earlier is None else np.where(wanted[:, None], shown, earlier)
 
-    def step(self, action: Any) -> tuple[np.ndarray, np.ndarray, Info]:
-        actions, count = np.asarray(action), self.mask.shape[-1]
+    def step(self, action: Any) -> None:
+        actions, count = np.asarray(action), len(self.shown)
         whole = actions.dtype.kind in "iu" and actions.shape == self._shape
-        if not (whole and ((actions >= 0) & (actions < count)).all()):
+        values = actions.ravel().tolist() if whole else [-1]
+        if min(values) < 0 or max(values) >= self._actions:
             raise InputError(
-                f"each environment takes one whole number from 0 to {count - 1}, not {action!r}"
+                f"each environment takes one whole number from 0 to {self._actions - 1}, "
+                f"not {action!r}"
             )
-        timestep = self._engine.step(actions.astype(np.int32))
-        accepted = np.asarray(timestep.accepted)
-        self._requests += 1
-        self._blocked += ~accepted
-        observation, info = self._show(timestep)
-        info |= {"accepted": accepted, "blocking": self._blocked / self._requests}
-        return observation, np.array(timestep.reward, np.float64), info
-
-    def _show(self, timestep: TimeStep) -> tuple[np.ndarray, Info]:
-        self._mask = np.asarray(timestep.action_mask)
-        # `Discrete.sample` takes its mask as int8.
-        return np.asarray(timestep.observation), {"action_mask": self._mask.astype(np.int8)}
+        self._shown = self._engine.step(actions.astype(np.int32).reshape(count))
 
 
 class Env(gymnasium.Env):
@@ -107,34 +101,64 @@ class Env(gymnasium.Env):
         self.scenario, self._episodes = episodes.scenario, episodes
         self.observation_space = episodes.observation_space
         self.action_space = episodes.action_space
+        self._requests = self._blocked = 0
 
     def reset(
         self, *, seed: int | None = None, options: Info | None = None
     ) -> tuple[np.ndarray, Info]:
         """Start an episode. `options={"replica": r}` plays what `evaluate` does with this seed."""
         super().reset(seed=seed)
-        return self._episodes.reset([self.np_random], seed, options)
+        self._episodes.reset([self.np_random], seed, options, np.ones(1, bool))
+        self._requests = self._blocked = 0
+        *_, observation, mask = self._episodes.last()
+        return observation.copy(), {"action_mask": mask.astype(np.int8)}  # as `sample` takes it
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, Info]:
         """An action that the mask rules out blocks the request. Episodes end by truncation."""
-        observation, reward, info = self._episodes.step(action)
-        info |= {"accepted": bool(info["accepted"]), "blocking": float(info["blocking"])}
-        return observation, float(reward), False, self._episodes.over, info
+        self._episodes.step(action)
+        reward, accepted, observation, mask = self._episodes.last()
+        self._requests += 1
+        self._blocked += not accepted
+        info = {
+            "action_mask": mask.astype(np.int8),
+            "accepted": bool(accepted),
+            "blocking": self._blocked / self._requests,
+        }
+        return (
+            observation.copy(),
+            float(reward),
+            False,
+            self._requests >= self._episodes.length,
+            info,
+        )
 
     def action_masks(self) -> np.ndarray:
         """The allowed actions, bool[actions], under the name that MaskablePPO calls."""
-        return self._episodes.mask.copy()
+        return self._episodes.last()[-1] != 0
 
 
 class VectorEnv(gymnasium.vector.VectorEnv):
     """Many networks, stepped by one compiled call. It behaves as `SyncVectorEnv` of `Env` does."""
 
     def __init__(
-        self, num_envs: int, *scenario_and_action: Any, render_mode: None = None, **settings: Any
+        self,
+        num_envs: int,
+        *scenario_and_action: Any,
+        render_mode: None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
+        **settings: Any,
     ) -> None:
         check_integer("num_envs", num_envs, 1)
+        mode = getattr(autoreset_mode, "value", autoreset_mode)
+        check_choice("autoreset_mode", mode, [known.value for known in AutoresetMode])
+        if max_episode_steps not in (None, -1):  # -1 is Gymnasium's way to ask for no limit
+            check_integer("max_episode_steps", max_episode_steps, 1)
         episodes = _Episodes(num_envs, *scenario_and_action, render_mode=render_mode, **settings)
-        self.metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}
+        if max_episode_steps and max_episode_steps > 0:
+            episodes.length = min(episodes.length, max_episode_steps)
+        self.autoreset_mode = AutoresetMode(mode)
+        self.metadata = {"autoreset_mode": self.autoreset_mode, "render_modes": []}
         self.scenario, self._episodes = episodes.scenario, episodes
         self.num_envs = num_envs
         self.single_observation_space = episodes.observation_space
@@ -142,34 +166,99 @@ class VectorEnv(gymnasium.vector.VectorEnv):
         self.observation_space = batch_space(episodes.observation_space, num_envs)
         self.action_space = batch_space(episodes.action_space, num_envs)
         self._generators = [np_random()[0] for _ in range(num_envs)]
+        self._requests, self._blocked = np.zeros((2, num_envs), np.int64)
 
     def reset(
-        self, *, seed: int | Sequence[int] | None = None, options: Info | None = None
+        self, *, seed: int | Sequence[int | None] | None = None, options: Info | None = None
     ) -> tuple[np.ndarray, Info]:
-        """Start all episodes. Environment i gets `seed + i`, or plays the replica `replica + i`."""
+        """Start all episodes, or those of `options["reset_mask"]`.
+
+        Environment i gets `seed + i`, or plays the replica `replica + i`.
+        """
+        options = dict(options or {})
+        wanted = np.asarray(options.pop("reset_mask", np.ones(self.num_envs, bool)))
+        if wanted.dtype != bool or wanted.shape != (self.num_envs,) or not wanted.any():
+            raise InputError(
+                f"reset_mask must be {self.num_envs} booleans, one or more of them true"
+            )
         if seed is not None:
             seeds = seed if isinstance(seed, Sequence) else range(seed, seed + self.num_envs)
             if len(seeds) != self.num_envs:
                 raise InputError(f"give one seed, or one for each of {self.num_envs} environments")
             super().reset(seed=seeds[0])
-            self._generators = [np_random(each)[0] for each in seeds]
-        observations, info = self._episodes.reset(self._generators, seed, options)
-        return observations, self._flagged(info)
+            for lane in np.flatnonzero(wanted).tolist():
+                if seeds[lane] is not None:
+                    self._generators[lane] = np_random(seeds[lane])[0]
+        self._restart(wanted, seed, options)
+        *_, observations, masks = self._episodes.last()
+        return observations.copy(), _flagged(wanted, action_mask=masks.astype(np.int8))
+
+    def _restart(self, wanted: np.ndarray, seed: Any = None, options: Info | None = None) -> None:
+        self._episodes.reset(self._generators, seed, options, wanted)
+        self._requests[wanted] = self._blocked[wanted] = 0
 
     def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Info]:
-        """All episodes end together. The step after that ignores its actions and starts anew."""
-        if self._episodes.over:
-            observations, info = self._episodes.reset(self._generators, None, None)
-            rewards = np.zeros(self.num_envs)
-        else:
-            observations, rewards, info = self._episodes.step(actions)
-        truncated = np.full(self.num_envs, self._episodes.over)
-        return observations, rewards, np.zeros_like(truncated), truncated, self._flagged(info)
+        """By default, the step after an episode's end ignores its action and starts anew."""
+        ended, everyone = self._requests >= self._episodes.length, np.ones(self.num_envs, bool)
+        if restarting := ended.any():
+            if self.autoreset_mode == AutoresetMode.DISABLED:
+                raise ResetNeeded("an episode has ended; call reset() with its reset_mask")
+            if np.shape(actions) == ended.shape:
+                actions = np.where(ended, 0, actions)
+        if not ended.all():
+            self._episodes.step(actions)
+            self._requests += 1
+        if restarting:
+            self._restart(ended)
+        rewards, accepted, observations, masks = self._episodes.last()
+        self._blocked += ~ended & (accepted == 0)
+        info = _flagged(everyone, action_mask=masks.astype(np.int8))
+        blocking = self._blocked / np.maximum(self._requests, 1)
+        info |= _flagged(~ended, accepted=accepted != 0, blocking=blocking)
+        truncated = self._requests >= self._episodes.length
+        if self.autoreset_mode == AutoresetMode.SAME_STEP and truncated.any():
+            observations, info = self._after_ends(truncated, observations, info)
+        return observations.copy(), rewards.astype(float), ~everyone, truncated, info
+
+    def _after_ends(
+        self, ended: np.ndarray, observations: np.ndarray, info: Info
+    ) -> tuple[np.ndarray, Info]:
+        """Start anew at once, and move what the last step showed under Gymnasium's keys for it."""
+        shown = {key: values for key, values in info.items() if not key.startswith("_")}
+        last = np.full(self.num_envs, None)
+        for lane in np.flatnonzero(ended):
+            last[lane] = observations[lane].copy()
+        self._restart(ended)
+        *_, observations, masks = self._episodes.last()
+        info = _flagged(~ended, **shown)
+        info |= _flagged(np.ones_like(ended), action_mask=masks.astype(np.int8))
+        info |= {"final_obs": last, "final_info": _flagged(ended, **shown)}
+        return observations, info | {"_final_obs": ended.copy(), "_final_info": ended.copy()}
 
     def action_masks(self) -> np.ndarray:
         """The allowed actions: bool[environments, actions]."""
-        return self._episodes.mask.copy()
+        return self._episodes.last()[-1] != 0
 
-    def _flagged(self, info: Info) -> Info:
-        """With Gymnasium's `_key` arrays, which say that every environment has each key."""
-        return info | {f"_{key}": np.ones(self.num_envs, bool) for key in info}
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """What a method or an attribute of `Env` gives, for each environment."""
+        if name == "action_masks":
+            return tuple(self.action_masks(*args, **kwargs))
+        if name in ("observation_space", "action_space", "scenario"):
+            return (getattr(self._episodes, name),) * self.num_envs
+        raise InputError(
+            f"call: {name!r} needs an object for each environment, which make_vec gives with "
+            "vectorization_mode='sync'"
+        )
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """The same as `call`."""
+        return self.call(name)
+
+
+def _flagged(having: np.ndarray, **values: np.ndarray) -> Info:
+    """With Gymnasium's `_key` arrays, which say who has each key. The others have zeros."""
+    if not having.any():
+        return {}
+    if not having.all():
+        values = {key: (rows.T * having).T for key, rows in values.items()}
+    return values | {f"_{key}": having.copy() for key in values}

@@ -118,6 +118,13 @@ def emptied(network: Network, state: State, wanted: Array) -> State:
     return _released(network, state._replace(used=used, departures=departures))
 
 
+def by_slot(network: Network, state: State) -> State:
+    """The same state, with its departures kept by slot."""
+    ends = state.departures.slot_ends(network, state.used)
+    departures = state.backend.no_departures(network, by_slot=True).with_slot_ends(ends)
+    return state._replace(departures=departures)
+
+
 @in_32_bits
 @partial(jax.jit, inline=True)
 def time_left(network: Network, state: State) -> Array:
