@@ -81,7 +81,7 @@ def code_marks(
 
     given = {"observation": observation, "reward": reward and partial(_earned, reward)}
     return {
-        role: program(function, (), (network, state_shapes(network)), pure=False).mark()
+        role: program(function, (), (network, state_shapes(network))).mark()
         for role, function in given.items()
         if function and not jit_disabled()
     }

@@ -6,11 +6,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxeon.backend import Backend, backend_for
 from jaxeon.network import FibreRoute
 from jaxeon.network.paths import link_of, metres
 from jaxeon.network.tables import RouteBuilder
 from jaxeon.scenario import Scenario
-from jaxeon.support.loops import repeat_while
 
 CLOSED = 2**31 - 1
 """The weight of an arc that may not be used."""
@@ -57,7 +57,7 @@ def _best_arcs(graph: Graph, weights: Array, beyond: _Cost) -> tuple[_Cost, Arra
     return _Cost(least, jnp.minimum(steps.min(1), nodes)), steps
 
 
-def _bellman_ford(graph: Graph, weights: Array, target: Array, batched: bool) -> _Cost:
+def _bellman_ford(graph: Graph, weights: Array, target: Array, backend: Backend) -> _Cost:
     """Each node's cost to `target`."""
     nodes = len(graph.far)
     at_target = jnp.arange(nodes) == target
@@ -71,9 +71,8 @@ def _bellman_ford(graph: Graph, weights: Array, target: Array, batched: bool) ->
         return cost, ((cost.weight != was.weight) | (cost.hops != was.hops)).any()
 
     start = _Cost(jnp.where(at_target, 0, CLOSED), jnp.where(at_target, 0, nodes))
-    if batched:
-        return lax.fori_loop(0, nodes - 1, lambda _, cost: relax(cost), start)
-    return repeat_while(lambda carry: carry[1], relax_and_compare, (start, jnp.bool_(True)))[0]
+    first = start, at_target.any()
+    return backend.repeat(nodes - 1, lambda both: both[1], relax_and_compare, first, idles=True)[0]
 
 
 def _joined(first: _Cost, second: _Cost) -> _Cost:
@@ -143,7 +142,7 @@ def shortest_route(
     if batched and len(graph.far) <= _FEW_NODES:
         cost = _by_squaring(graph, weights, target)
     else:
-        cost = _bellman_ford(graph, weights, target, batched)
+        cost = _bellman_ford(graph, weights, target, backend_for(batched))
     length = jnp.where(cost.weight[source] < CLOSED, cost.hops[source], 0)
     steps = _best_arcs(graph, weights, cost)[1]
     fibres = (_walk_at_once if batched else _walk)(graph, steps, source, length)

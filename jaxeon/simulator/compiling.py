@@ -9,7 +9,7 @@ import jax
 
 from jaxeon.network import Network
 from jaxeon.simulator.policy import Policy
-from jaxeon.support.programs import Program, program
+from jaxeon.support.programs import LoadedCode, Program, program
 
 
 class Runner:
@@ -31,7 +31,8 @@ class Runner:
         policy = replace(policy.on(network), origin=None)
         if policy.tables_only and not reads_scenario:
             network = network.tables_only()
-        self._device, self._pure = device or jax.local_devices()[0], policy.tables_only or unchanged
+        self._device = device or jax.local_devices()[0]
+        self._code = LoadedCode() if policy.tables_only or unchanged else None
         self.compiled, self.constants = policy.compiled, self.put((network, policy))
 
     def put(self, arrays: Any) -> Any:
@@ -48,7 +49,7 @@ class Runner:
         """`function(*static, network, policy, *arguments)`, to be called with the `constants`."""
         given = *self.constants, *arguments
         return program(
-            function, static, given, pure=self._pure, device=self._device, donate_last=donate_last
+            function, static, given, code=self._code, device=self._device, donate_last=donate_last
         )
 
     def bind(self, function: Callable[..., Any], *static: Hashable) -> Callable[..., Any]:

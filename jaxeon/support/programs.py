@@ -57,7 +57,7 @@ class _Latest:
 _programs, _executables = _Latest(), _Latest()
 
 
-class _Code:
+class LoadedCode:
     """All that the modules of traced code hold. It is another after a patch or a reload."""
 
     def __init__(self) -> None:
@@ -72,7 +72,7 @@ class _Code:
         return hash(self._identities)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Code) and self._identities == other._identities
+        return isinstance(other, LoadedCode) and self._identities == other._identities
 
 
 def _settings() -> str:
@@ -149,13 +149,13 @@ def program(
     static: tuple[Hashable, ...],
     arguments: tuple[Any, ...],
     *,
-    pure: bool,
+    code: LoadedCode | None = None,
     device: Any = None,
     donate_last: bool = False,
 ) -> Program:
     """`function(*static, *arguments)` for arguments of those shapes.
 
-    It is `pure` if it reads nothing that a user can change but those, and is then traced only once.
+    If it reads nothing else but jaxeon's own `code`, give that, and it is traced only once.
     """
     leaves, tree = jax.tree.flatten(arguments)
     place = SingleDeviceSharding(device or jax.local_devices()[0])
@@ -166,9 +166,9 @@ def program(
     def make() -> Program:
         return Program(lambda *given: function(*static, *given), tree, shapes, donated)
 
-    if not pure:
+    if code is None:
         return make()
-    return _programs.get((function, static, tree, shapes, donated, _settings(), _Code()), make)
+    return _programs.get((function, static, tree, shapes, donated, _settings(), code), make)
 
 
 def are_comparable(mark: str | None, other: str | None) -> bool:

@@ -97,7 +97,7 @@ def test_a_patch_of_jaxeon_counts_while_it_lasts_and_no_longer(monkeypatch):
 def test_programs_that_differ_in_one_constant_or_argument_or_callback_are_told_apart():
     def run(function):
         arguments = np.int32(70_000), np.int32(3)
-        return program(function, (), arguments, pure=False)(*arguments)
+        return program(function, (), arguments)(*arguments)
 
     def calling(value):
         return lambda a, b: jax.pure_callback(lambda: np.int32(value), jax.typeof(a))
@@ -114,5 +114,8 @@ def test_only_the_latest_programs_are_kept(monkeypatch, store):
     for name in ("_programs", "_executables"):
         monkeypatch.setattr(programs, name, programs._Latest())
     for step in range(4):
-        assert program(jnp.add, (step,), (np.int32(0),), pure=True)(np.int32(1)) == step + 1
+        assert (
+            program(jnp.add, (step,), (np.int32(0),), code=programs.LoadedCode())(np.int32(1))
+            == step + 1
+        )
     assert len(getattr(programs, store)) == 2

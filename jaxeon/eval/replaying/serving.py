@@ -50,10 +50,18 @@ def _serve(
     return serve_with(network, policy, state, following, count, _record)
 
 
+@in_32_bits
 def _with_time_left(network: Network, policy: Policy, state: State, left: Array) -> State:
     """With so many ticks left on each slot. A lightpath that has none is released."""
     state = state._replace(departures=state.departures.with_slot_ends(state.now + left))
     return advance(network, state, state.request._replace(gap=jnp.int32(0)))
+
+
+def _occupied(network: Network, policy: Policy, flags: Array) -> State:
+    """A state with those slots lit, each for one mean holding time more."""
+    state = _start(network, policy, jnp.uint32(0), jnp.float32(1))
+    state = state._replace(used=state.used | spectrum.pack(flags))
+    return _with_time_left(network, policy, state, jnp.full(flags.shape, TICKS, jnp.int32))
 
 
 class _Server:
@@ -64,6 +72,7 @@ class _Server:
         runner = Runner(network, policy, reads_scenario=physical, unchanged=unchanged)
         self.network, self.serve = network, runner.bind(_serve)
         self.with_time_left, self._start = runner.bind(_with_time_left), runner.bind(_start)
+        self.occupied = runner.bind(_occupied)
 
     def start(self, seed: int = 0, load: float = 1.0) -> State:
         return self._start(np.uint32(seed), np.float32(load))
@@ -152,7 +161,6 @@ def _decisions(network: Network, sources: Array, outcomes: Outcome) -> list[Deci
     return decisions
 
 
-@in_32_bits
 def serve_timeline(
     network: Network,
     policy: Policy,
@@ -228,7 +236,4 @@ def decide(
     clock = clock._replace(ends=clock.arrivals + clock.requests.duration)
     network = network.for_sizes(clock.requests.size.tolist())
     server = _Server(network, replace(loaded, reads_ends=True), unchanged=loaded is policy)
-    state = server.start()
-    state = state._replace(used=state.used | spectrum.pack(flags.reshape(shape)))
-    state = server.with_time_left(state, np.full(shape, TICKS, np.int32))
-    return _run(server, state, clock).decisions[0]
+    return _run(server, server.occupied(flags.reshape(shape)), clock).decisions[0]
