@@ -21,6 +21,7 @@ if TYPE_CHECKING:  # what editors and type checkers see; a test holds it to the 
     from jaxeon.network import Network as Network
     from jaxeon.network import build_network as build_network
     from jaxeon.policies.user import python_policy as python_policy
+    from jaxeon.policies.user import with_memory as with_memory
     from jaxeon.registry import load_policy as load_policy
     from jaxeon.runs import train as train
     from jaxeon.scenario import Scenario as Scenario
@@ -53,7 +54,7 @@ _HOMES = {
         "step",
         "time_left",
     ],
-    "policies.user": ["python_policy"],
+    "policies.user": ["python_policy", "with_memory"],
     "env": ["make_env"],
     "registry": ["load_policy"],
     "eval": ["decide", "evaluate", "replay"],

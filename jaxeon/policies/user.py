@@ -50,6 +50,55 @@ def python_policy(function: Callable[[Network, State], Placement | None]) -> Pyt
     return PythonPolicy(function)
 
 
+def with_memory(
+    remember: Callable[[Network, State], Any],
+) -> Callable[[PolicyFunction], PolicyFunction]:
+    """Decorate a compiled policy, so that it keeps a pytree between requests in `state.memory`.
+
+    `remember(network, state)` gives the next memory. It is called once on the empty network, where
+    `state.memory` is None, and then before each decision. Its arrays must keep their shapes.
+    """
+    if not callable(remember):
+        raise InputError(f"with_memory takes a function, not {remember!r}")
+
+    def decorate(function: PolicyFunction) -> PolicyFunction:
+        if isinstance(function, PythonPolicy):
+            raise InputError("with_memory is for compiled policies; a python_policy keeps its own")
+        return _RememberingPolicy(function, remember)
+
+    return decorate
+
+
+class _RememberingPolicy:
+    def __init__(self, function: PolicyFunction, remember: Callable[[Network, State], Any]) -> None:
+        functools.update_wrapper(self, function, updated=())
+        self.function, self.remember = function, remember
+
+    def __call__(self, network: Network, state: State) -> Placement:
+        if state.memory is None:  # the caller steps the simulator, which then keeps no memory
+            state = state._replace(memory=self.remember(network, state))
+        return self.function(network, state)
+
+
+def _checked_memory(remember: Any, x64: bool, network: Network, state: State) -> Any:
+    with jax.enable_x64(x64), blaming(remember, _ADVICE):
+        memory = remember(network, state)
+    with blaming(remember):
+        memory = jax.tree.map(lambda x: jnp.array(x, jnp.result_type(x)), memory)
+    was, now = (
+        jax.tree.map(lambda x: f"{x.dtype}{list(x.shape)}", m) for m in (state.memory, memory)
+    )
+    if state.memory is not None and now != was:
+        raise InputError(f"{name_of(remember)} must keep the memory's shapes, {was}, not {now}")
+    return memory
+
+
+def first_decision(network: Network, policy: Policy, state: State) -> tuple[Any, Placement]:
+    """The memory and the placement, which between them take all of a policy's code."""
+    state = policy.remembering(network, policy.remembering(network, state))
+    return state.memory, policy(network, state)
+
+
 def _checked(function: PolicyFunction, x64: bool, network: Network, state: State) -> Placement:
     advice = "" if isinstance(function, PythonPolicy) else _ADVICE
     with jax.enable_x64(x64), blaming(getattr(function, "function", function), advice):
@@ -67,9 +116,17 @@ def _checked(function: PolicyFunction, x64: bool, network: Network, state: State
 def policy_from_function(function: PolicyFunction, network: Network) -> Policy:
     """A user's function as a policy. One that is to be compiled is checked now."""
     in_python = isinstance(function, PythonPolicy)
-    decide = functools.partial(_checked, function, jnp.result_type(float) == np.float64)
-    policy = Policy(Partial(decide), in_python=in_python)
+    x64, remember = jnp.result_type(float) == np.float64, None
+    if isinstance(function, _RememberingPolicy):
+        remember = Partial(functools.partial(_checked_memory, function.remember, x64))
+    policy = Policy(
+        Partial(functools.partial(_checked, function, x64)), remember, in_python=in_python
+    )
     if in_python or jit_disabled():  # a trace would stop at the user's breakpoints
         return policy
-    check_compiles("policy", function, policy, network, state_shapes(network), advice=_ADVICE)
-    return replace(policy, reads_ends=reads_ends(policy, network))
+
+    def decide(network: Network, state: State) -> Any:
+        return first_decision(network, policy, state)
+
+    check_compiles("policy", function, decide, network, state_shapes(network), advice=_ADVICE)
+    return replace(policy, reads_ends=reads_ends(decide, network))

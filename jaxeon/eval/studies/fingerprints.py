@@ -14,8 +14,9 @@ import numpy as np
 from jaxeon.agents.settings import SHIPPED
 from jaxeon.network import Network
 from jaxeon.policies import HEURISTICS
+from jaxeon.policies.user import first_decision
 from jaxeon.registry import ESTIMATES, PolicySource, WithCode
-from jaxeon.simulator import Policy, State
+from jaxeon.simulator import Policy
 from jaxeon.simulator.compiling import Runner
 from jaxeon.simulator.start import state_shapes
 from jaxeon.support.programs import bytes_of, short_digest
@@ -45,16 +46,11 @@ def is_code(source: PolicySource) -> bool:
     return not is_built_in(str(source)) and (offered or names_a_file(source))
 
 
-def _turn(network: Network, policy: Policy, state: State) -> Any:
-    state = policy.remembering(network, state)
-    return state.memory, policy(network, state)
-
-
 def traced_digest(network: Network, policy: Policy) -> str | None:
     """What traced it, and a digest of its program with all constants. None if it calls Python."""
     if not policy.compiled:
         return None
-    traced = Runner(network, policy).program(_turn, (), state_shapes(network))
+    traced = Runner(network, policy).program(first_decision, (), state_shapes(network))
     return traced.mark(*jax.tree.leaves(policy))
 
 
