@@ -58,3 +58,13 @@ def test_an_extra_is_installed_when_first_needed_and_once(start, monkeypatch):
         assert start("eval", gpu) == []
     assert start("eval", gpu) == [".[cuda]"]
     assert start("lint", gpu) == start("train", gpu) == []
+
+
+@pytest.mark.parametrize("flags", [[], ["--all"]])
+def test_the_full_tier_is_asked_of_pytest_only_with_all(monkeypatch, flags):
+    ran = []
+    monkeypatch.setattr(run, "install", lambda _: None)
+    monkeypatch.setattr(run, "module", lambda *words, **_: ran.append(words))
+    monkeypatch.setattr(sys, "argv", ["run.py", "test", *flags])
+    run.main()
+    assert [(words[0], words.count("--all")) for words in ran] == [("pytest", len(flags))]

@@ -16,7 +16,7 @@ from jaxeon.simulator import time_left
 from jaxeon.simulator.rollout import rollout
 from jaxeon.training.scaling import scaled
 from tests.support.jaxprs import primitives
-from tests.support.networks import graph, mesh, random_state
+from tests.support.networks import graph, mesh
 from tests.support.plain import Plain, hops, runs
 
 SETTINGS = scaled("scarcity-net", {"pricing": "lifetime"}, [])
@@ -29,7 +29,7 @@ def plain_parts(network, state, weights):
     for link, (a, b) in enumerate(scenario.topology.links):
         fibre[names[a], names[b]] = link * network.fibres_per_link
         fibre[names[b], names[a]] = (link + 1) * network.fibres_per_link - 1
-    left, own = np.asarray(time_left(network, state)), int(request.duration)
+    left, own = np.asarray(jax.jit(time_left)(network, state)), int(request.duration)
     moments = now, soon, late = [Plain(scenario) for _ in range(3)]
     for plain, share in zip(moments, (0, 0.27, 0.68), strict=True):
         for hop, number in fibre.items():
@@ -75,7 +75,11 @@ def plain_parts(network, state, weights):
 
 
 @pytest.mark.parametrize(
-    "changes", [{}, {"spectrum": "shared", "cores": 2, "traffic": [("2", "5", 3), ("8", "11", 1)]}]
+    "changes",
+    [
+        pytest.param({}, marks=pytest.mark.slow),
+        {"spectrum": "shared", "cores": 2, "traffic": [("2", "5", 3), ("8", "11", 1)]},
+    ],
 )
 def test_both_forms_offer_the_cheapest_by_the_plain_formula_in_its_parts(changes):
     scenario = jaxeon.load_scenario(topology=mesh(4, 5, 7), slots=70, k=4, **changes)
@@ -99,7 +103,7 @@ def test_both_forms_offer_the_cheapest_by_the_plain_formula_in_its_parts(changes
 def test_the_batched_view_has_no_loop_of_unknown_length():
     network = jaxeon.build_network(jaxeon.load_scenario(topology=mesh(4, 5, 7), slots=70, k=4))
     view = partial(build_agent("scarcity-net", SETTINGS, network).view, network)
-    traced = jax.make_jaxpr(view)(random_state(network, 0, 0.1)[0])
+    traced = jax.make_jaxpr(view)(jax.eval_shape(jaxeon.reset, network, jax.random.key(0)))
     assert not primitives(traced.jaxpr) & {"while", "cond"}
 
 

@@ -42,7 +42,11 @@ def state_with(network, available, source=0, target=1, size=2):
     request = state.request._replace(
         source=np.int32(source), target=np.int32(target), size=np.int32(size)
     )
-    return state._replace(used=spectrum.pack(np.array(available)[:, None] == 0), request=request)
+    used = jax.jit(spectrum.pack)(np.array(available)[:, None] == 0)
+    return state._replace(used=used, request=request)
+
+
+slot_mask = jax.jit(actions.slot_mask)
 
 
 def test_the_articles_figure_1():
@@ -50,9 +54,13 @@ def test_the_articles_figure_1():
     network = jaxeon.build_network(one_link(topology=ring, slots=8, demand=[2]))
     links = [[0, 1, 1, 1, 0, 0, 1, 1], [1] * 8, [1, 1, 1, 0, 0, 1, 1, 1], [1] * 8]  # AB AD BC CD
     state = state_with(network, links, target=2)
-    free = network.free(state.used, network.route(state.request, 0))
-    assert spectrum.unpack(free, 8)[0].tolist() == [0, 1, 1, 0, 0, 0, 1, 1]
-    assert np.flatnonzero(actions.slot_mask(network, state)).tolist() == [1, 6]  # 2nd and 7th
+
+    @jax.jit
+    def free(state):
+        return spectrum.unpack(network.free(state.used, network.route(state.request, 0)), 8)[0]
+
+    assert free(state).tolist() == [0, 1, 1, 0, 0, 0, 1, 1]
+    assert np.flatnonzero(slot_mask(network, state)).tolist() == [1, 6]  # 2nd and 7th
 
 
 @pytest.mark.parametrize(
@@ -60,10 +68,7 @@ def test_the_articles_figure_1():
 )
 def test_the_articles_fragmented_and_compact_links(available, allowed):
     network = jaxeon.build_network(one_link(slots=7, demand=[2]))
-    assert (
-        np.flatnonzero(actions.slot_mask(network, state_with(network, [available]))).tolist()
-        == allowed
-    )
+    assert np.flatnonzero(slot_mask(network, state_with(network, [available]))).tolist() == allowed
 
 
 def test_actions_survive_encoding_and_decoding(network):
@@ -125,6 +130,7 @@ def test_an_agent_offers_only_boundaries_and_refuses_nothing_that_fits(network, 
             )
 
 
+@pytest.mark.slow
 def test_without_holding_times_scarcity_net_sees_none(network):
     agent = build_agent(
         "scarcity-net",
@@ -144,16 +150,17 @@ def test_without_holding_times_scarcity_net_sees_none(network):
 
 
 def test_the_windows_give_the_convolution_along_the_slots():
-    model, planes, width = (
-        mask_rsa.SlotCnn(4, 2, nnx.Rngs(0)),
-        np.random.default_rng(0).random((30, 3), np.float32),
-        3,
-    )
-    everywhere = model.conv(np.concatenate([planes[: 1 - width], planes[width - 1 :]], -1))
-    starts = np.arange(2, 2 + len(everywhere))
-    np.testing.assert_allclose(
-        model.convolve(mask_rsa._windows(planes, starts, width)), everywhere, atol=1e-5
-    )
+    planes, width = np.random.default_rng(0).random((30, 3), np.float32), 3
+    ends = np.concatenate([planes[: 1 - width], planes[width - 1 :]], -1)
+
+    @jax.jit
+    def both_ways(planes, ends):
+        model = mask_rsa.SlotCnn(4, 2, nnx.Rngs(0))
+        everywhere = model.conv(ends)
+        starts = np.arange(2, 2 + len(everywhere))
+        return model.convolve(mask_rsa._windows(planes, starts, width)), everywhere
+
+    np.testing.assert_allclose(*both_ways(planes, ends), atol=1e-5)
 
 
 @pytest.mark.parametrize("observe", [observations.path_features, observations.slot_planes])
@@ -170,33 +177,38 @@ def test_the_papers_observation_worked_by_hand():
     found = [0.3, (4 - 8) / (4 + 8), 2 * 2 / 4 - 1, 2 * 7 / 10 - 1, (7 / 3 - 4) / (7 / 3 + 4)]
     no_path = [-1, -1, 1, -1, -1]
     expected = [0, 1, 1, 0, 0.5, *found, *no_path]
-    np.testing.assert_allclose(observations.path_features(network, state), expected, atol=1e-6)
+    np.testing.assert_allclose(
+        jax.jit(observations.path_features)(network, state), expected, atol=1e-6
+    )
 
 
 def test_rewards_worked_by_hand():
     network = jaxeon.build_network(one_link(slots=10, demand=[2]))
     state = state_with(network, [[1, 1, 1, 1, 1, 1, 0, 0, 0, 0]])
 
+    @jax.jit
     def earned(first):
         after, outcome = allocate(network, state, Placement(0, 0, first))
-        return {
-            name: reward(network, state, after, outcome) for name, reward in rewards.REWARDS.items()
-        }
+        return [reward(network, state, after, outcome) for reward in rewards.REWARDS.values()]
 
     split = 1 - (-2 * 0.2 * math.log(0.2) + 0.6 * math.log(0.6))
-    assert list(earned(2).values()) == pytest.approx([1, 1 - 3 / 24, 1 - 3 / 24, split, 0])
-    assert list(earned(5).values()) == [-1, -1, -1, -1, 0]
+    assert earned(2) == pytest.approx([1, 1 - 3 / 24, 1 - 3 / 24, split, 0])
+    assert earned(5) == [-1, -1, -1, -1, 0]
 
 
 def test_the_fragmentation_reward_reads_the_high_frequency_links_alone():
     network = jaxeon.build_network(jaxeon.load_scenario("mfdrl-nsfnet"))
-    state, _ = random_state(network, 0, 0.1)
-    after, outcome = allocate(network, state, actions.path_action(network, state, 0))
-    matrix = np.asarray(spectrum.unpack(after.used, 320))[high_frequency_links(network.scenario), 0]
-    perimeter, area = perimeter_and_area(matrix)
-    assert rewards.fragmentation(network, state, after, outcome) == pytest.approx(
-        1 - perimeter / (4 * area)
-    )
+
+    @jax.jit
+    def served(network, state):
+        after, outcome = allocate(network, state, actions.path_action(network, state, 0))
+        return spectrum.unpack(after.used, 320), rewards.fragmentation(
+            network, state, after, outcome
+        )
+
+    lit, reward = jax.device_get(served(network, random_state(network, 0, 0.1)[0]))
+    perimeter, area = perimeter_and_area(lit[high_frequency_links(network.scenario), 0])
+    assert reward == pytest.approx(1 - perimeter / (4 * area))
 
 
 def test_expected_blocking_is_the_share_of_requests_that_cannot_fit():
@@ -207,11 +219,12 @@ def test_expected_blocking_is_the_share_of_requests_that_cannot_fit():
         before = state._replace(request=state.request._replace(noise=noise))
         return rewards.expected_blocking(network, before, state, None)
 
-    assert jax.vmap(reward)(np.arange(0, 200, 2, dtype=np.uint32)).mean() == pytest.approx(
+    assert jax.jit(jax.vmap(reward))(np.arange(0, 200, 2, dtype=np.uint32)).mean() == pytest.approx(
         -0.25, abs=0.02
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("batched", [False, True])
 def test_the_public_helpers_give_the_same_with_x64_on(network, batched):
     def helpers(network, state):
@@ -245,6 +258,7 @@ def test_the_public_helpers_give_the_same_with_x64_on(network, batched):
         chex.assert_trees_all_equal(jax.jit(helpers)(network, state), expected, strict=True)
 
 
+@pytest.mark.slow
 def test_policies_build_the_same_tables_with_x64_on(network):
     def tables():
         return [jax.tree.leaves(build(network)) for build in HEURISTICS.values()]

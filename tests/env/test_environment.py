@@ -24,7 +24,7 @@ def first_allowed(env, steps):
 
 
 def replica_keys(count):
-    return jax.vmap(lambda replica: replica_key(5, replica))(jnp.arange(count))
+    return jax.jit(jax.vmap(lambda replica: replica_key(5, replica)))(np.arange(count))
 
 
 @pytest.fixture(scope="module")
@@ -36,12 +36,12 @@ def ksp_ff():
     return report.results[0].replica_blocking
 
 
-@pytest.mark.parametrize("action", ["path", "path-slot"])
+@pytest.mark.parametrize("action", [pytest.param("path", marks=pytest.mark.slow), "path-slot"])
 def test_the_first_allowed_action_is_ksp_ff_and_episodes_end_on_time(action, ksp_ff):
     env = jaxeon.make_env(action=action, load=150, warmup=300, episode_length=70, **SMALL)
-    play = jax.jit(jax.vmap(first_allowed(env, 200)))
-    assert not {"while", "cond"} & primitives(play.trace(replica_keys(32)).jaxpr)
-    steps = jax.device_get(play(replica_keys(32)))
+    play, keys = jax.jit(jax.vmap(first_allowed(env, 200))), replica_keys(32)
+    assert not {"while", "cond"} & primitives(play.trace(keys).jaxpr)
+    steps = jax.device_get(play(keys))
     assert (1 - steps.accepted.mean(1)).tolist() == pytest.approx(ksp_ff)
     assert np.mean(ksp_ff) > 0.02
     assert (steps.reward == np.where(steps.accepted, 1, -1)).all()
@@ -70,16 +70,18 @@ def test_with_no_warm_up_each_episode_begins_empty_in_both_layouts():
     assert (steps.final_observation == steps.observation)[~steps.truncated].all()
 
 
-class TestOneStep(chex.TestCase):
-    @chex.variants(with_jit=True, without_jit=True)
-    def test_it_is_pure_and_an_action_out_of_range_blocks(self):
-        env = jaxeon.make_env(warmup=0, k=2)
-        state, _ = self.variant(env.reset)(jax.random.key(1))
-        step = self.variant(env.step)
-        chex.assert_trees_all_equal(step(state, 1), step(state, 1))
-        assert [bool(step(state, a)[1].accepted) for a in (-1, 0, 1, 2)] == [0, 1, 1, 0]
+@pytest.mark.parametrize(
+    "variant", [jax.jit, pytest.param(lambda f: f, marks=pytest.mark.slow)], ids=["jit", "eager"]
+)
+def test_a_step_is_pure_and_an_action_out_of_range_blocks(variant):
+    env = jaxeon.make_env(warmup=0, k=2)
+    state, _ = variant(env.reset)(jax.random.key(1))
+    step = variant(env.step)
+    chex.assert_trees_all_equal(step(state, 1), step(state, 1))
+    assert [bool(step(state, a)[1].accepted) for a in (-1, 0, 1, 2)] == [0, 1, 1, 0]
 
 
+@pytest.mark.slow
 def test_a_state_keeps_its_types_so_that_a_step_is_traced_once():
     env = jaxeon.make_env(warmup=0, k=2, episode_length=2)
     chex.clear_trace_counter()

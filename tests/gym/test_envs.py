@@ -78,9 +78,11 @@ def test_bad_actions_and_options_are_refused(env):
         env.reset(seed=0, options={"replicas": 0})
 
 
-@pytest.mark.parametrize(("name", "backend"), [(IDS[0], "cpu"), (IDS[1], "gpu")])
+@pytest.mark.parametrize(
+    ("name", "backend"), [(IDS[0], "cpu"), pytest.param(IDS[1], "gpu", marks=pytest.mark.slow)]
+)
 def test_the_vector_is_gymnasiums_vector_of_singles(monkeypatch, name, backend):
-    settings = SMALL | {"episode_length": 20, "warmup": 300}
+    settings = SMALL | {"episode_length": 20, "warmup": 1100}  # as `env`, to share its programs
     singles = gymnasium.make_vec(name, 2, "sync", **settings)
     with monkeypatch.context() as patch:  # the backend chooses between `lax.map` and `vmap`
         patch.setattr("jax.default_backend", lambda: backend)
@@ -144,6 +146,7 @@ def test_a_pickled_environment_goes_on_as_the_original_does(env):
     assert data_equivalence(copy.reset(), env.reset())
 
 
+@pytest.mark.slow
 def test_forked_workers_play_what_the_vector_does():
     code = """
 import gymnasium, jaxeon.gym

@@ -15,6 +15,7 @@ def run_quick(monkeypatch, out):
     runpy.run_path(SCRIPT, run_name="__main__")
 
 
+@pytest.mark.slow
 def test_it_trains_where_stable_baselines_is_installed(monkeypatch, tmp_path):
     pytest.importorskip("sb3_contrib")
     run_quick(monkeypatch, tmp_path)
@@ -31,6 +32,7 @@ def test_it_says_what_to_install_and_keeps_an_earlier_model(monkeypatch, tmp_pat
         (tmp_path / "model.zip").touch()
 
 
+@pytest.mark.slow
 def test_its_measure_counts_every_refusal():
     environments = VectorEnv(2, action="path-slot", warmup=0, episode_length=5)
     refuse = environments.action_space.nvec - 1

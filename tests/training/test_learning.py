@@ -96,6 +96,7 @@ def learner_of(network, name, settings, batched=False):
     return learner.AgentLearner(agent, [network], settings, REWARDS[settings.reward], 0, batched)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["mask-rsa", "scarcity-net"])
 def test_ppos_first_ratio_is_one_and_both_paths_learn_alike(network, name):
     settings = dataclasses.replace(AGENTS[name], environments=3, group=2, steps=61, minibatches=1)
@@ -112,8 +113,9 @@ def test_evolution_steps_towards_the_better_side_and_scales_each_scenario_alike(
     params = {"actor": {"a": jnp.zeros(3), "b": jnp.zeros((2, 2))}, "critic": {"a": jnp.ones(2)}}
     keys, optimizer = jax.random.split(jax.random.key(0), 4), optax.sgd(1.0)
     earned = jnp.array([[[5.0, 4], [1, 2]], [[0.7, 0.6], [0.3, 0.2]]])
-    found, _ = algorithms.es_update(optimizer, (params, optimizer.init(params)), earned, keys)
-    tried = [algorithms.direction(params["actor"], key) for key in keys]
+    update = jax.jit(algorithms.es_update, static_argnums=0)
+    found, _ = update(optimizer, (params, optimizer.init(params)), earned, keys)
+    tried = jax.device_get([jax.jit(algorithms.direction)(params["actor"], key) for key in keys])
     for name in "ab":
         expected = sum(sign * each[name] for sign, each in zip((1, -1, 1, 1), tried, strict=True))
         np.testing.assert_allclose(found["actor"][name], expected / 4, atol=1e-5)
@@ -121,6 +123,7 @@ def test_evolution_steps_towards_the_better_side_and_scales_each_scenario_alike(
     assert found["critic"]["a"].tolist() == [1, 1]
 
 
+@pytest.mark.slow
 def test_evolution_learns_on_two_scenarios_at_once(tmp_path):
     def hops(network, before, after, outcome):
         return -outcome.route.hops
@@ -145,6 +148,7 @@ def test_evolution_needs_pairs(tmp_path, wrong):
         jaxeon.train("deeprmsa", "deeprmsa-nsfnet", tmp_path, algorithm="es", **wrong)
 
 
+@pytest.mark.slow
 def test_no_random_key_is_used_twice(network, monkeypatch):
     keys = []
 
@@ -170,6 +174,7 @@ def test_no_random_key_is_used_twice(network, monkeypatch):
     assert len(set(keys)) == len(keys) >= 3 + 3 * (3 + 2) + 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("agent", "settings"),
     [
@@ -179,7 +184,8 @@ def test_no_random_key_is_used_twice(network, monkeypatch):
 )
 def test_a_short_run_measurably_learns(tmp_path, agent, settings):
     rows = jaxeon.train(agent, "deeprmsa-nsfnet", tmp_path, requests=120_000, **settings)
-    random = (
-        jaxeon.evaluate(policies="random-boundary", loads=[250], requests=5000).results[0].blocking
-    )
-    assert rows[-1]["blocking"] < 0.7 * (rows[0]["blocking"] if agent == "deeprmsa" else random)
+    untrained = rows[0]["blocking"]
+    if agent == "mask-rsa":
+        report = jaxeon.evaluate(policies="random-boundary", loads=[250], requests=5000)
+        untrained = report.results[0].blocking
+    assert rows[-1]["blocking"] < 0.7 * untrained

@@ -9,6 +9,7 @@ from flax import nnx
 
 import jaxeon
 from jaxeon import InputError, InputWarning
+from jaxeon.cli.main import main
 from jaxeon.training.checkpoint import Checkpoint
 from tests.support.networks import python
 
@@ -51,29 +52,25 @@ EVAL = "eval --load 250 --replicas 1 --requests 1500 --warmup 500 --policy"
 
 @pytest.fixture(scope="module")
 def trained(tmp_path_factory):
-    """A run that is rewarded for few hops, on two devices, and the flags that name its parts."""
+    """A run's parent folder, the flags that name its parts, and its command up to the folder."""
     folder = tmp_path_factory.mktemp("own")
     (folder / "m.py").write_text(MODELS)
     parts = {"observation": "costs", "actor": "actor", "critic": "critic"}
     flags = {role: f"--{role} {folder}/m.py:{name}" for role, name in parts.items()}
     line = f"train deeprmsa {RUN} --portable {' '.join(flags.values())} --out"
-    output = python(
-        "-m", "jaxeon", *line.split(), folder / "run", "--requests", 2000, JAX_NUM_CPU_DEVICES=2
-    )
-    assert "devices: 2 x cpu" in output
+    main([*line.split(), str(folder / "run"), "--requests", "2000"])
     return folder, flags, line
 
 
+@pytest.mark.slow
 def test_it_resumes_exactly_and_as_on_other_devices(command, trained):
     folder, _, line = trained
-    for words in (
-        "whole --requests 2000",
-        "parts --requests 600",
-        "parts --resume --requests 2000",
-    ):
+    for words in ("parts --requests 600", "parts --resume --requests 2000"):
         status, _, err = command(f"{line} {words}")
         assert status == 0, err
-    whole, parts, sharded = map(Checkpoint.read, ("whole", "parts", folder / "run"))
+    words = f"-m jaxeon {line} sharded --requests 2000".split()
+    assert "devices: 2 x cpu" in python(*words, JAX_NUM_CPU_DEVICES=2)
+    whole, parts, sharded = map(Checkpoint.read, (folder / "run", "parts", "sharded"))
     np.testing.assert_equal(parts.arrays, whole.arrays)
     weights = whole.weights_only().arrays
     assert len(weights) == 4
@@ -113,6 +110,7 @@ def linear(shape, outputs, rngs):
     return nnx.Linear(shape[0], outputs, rngs=rngs)
 
 
+@pytest.mark.slow
 def test_an_own_actor_learns_and_fits_only_its_scenario(tmp_path):
     def fewest_hops(network, before, after, outcome):
         return -jnp.where(outcome.accepted, outcome.route.hops, 9)

@@ -9,9 +9,11 @@ import pytest
 
 import jaxeon
 from jaxeon.agents.settings import FIRST_RELEASE, SHIPPED
-from jaxeon.training.checkpoint import Checkpoint, latest
+from jaxeon.training.checkpoint import CHECKPOINT_FORMAT, Checkpoint, latest
+from jaxeon.training.learner import AgentLearner, Room
 from jaxeon.training.stored import WEIGHTS, load_checkpoint
 from tests.support.networks import python
+from tests.support.tiers import slow_except
 
 SMALL = {"environments": 6, "steps": 37, "width": 8, "depth": 1}
 FLAGS = " ".join(f"--{name} {value}" for name, value in SMALL.items())
@@ -50,6 +52,7 @@ def test_resuming_ends_with_the_unbroken_runs_agent(command, unbroken):
     ]
 
 
+@pytest.mark.slow
 def test_sharding_over_devices_learns_the_same_weights(tmp_path):
     python(
         "-m",
@@ -76,7 +79,8 @@ def test_sharding_over_devices_learns_the_same_weights(tmp_path):
         ("--config bad.toml", "bad.toml: unknown setting 'gama'; did you mean gamma"),
     ],
 )
-def test_an_existing_run_is_never_changed_unasked(command, unbroken, flags, message):
+def test_an_existing_run_is_never_changed_unasked(command, unbroken, monkeypatch, flags, message):
+    monkeypatch.setattr(AgentLearner, "compile", lambda _: Room(1, 1))  # no update is to be run
     Path("bad.toml").write_text("gama = 0.9")
     before = (latest(unbroken) / "run.json").read_bytes()
     status, _, err = command(f"train mfdrl --out {unbroken} {flags}")
@@ -124,7 +128,9 @@ def _edit(folder, old, new):
         (lambda folder: (folder / "run.json").unlink(), "damaged"),
         (lambda folder: _edit(folder, '"width": 8', '"width": 9'), "damaged"),
         (
-            lambda folder: _edit(folder, '"format_version": 1', '"format_version": 2'),
+            lambda folder: _edit(
+                folder, f'"format_version": {CHECKPOINT_FORMAT}', '"format_version": 99'
+            ),
             "newer jaxeon",
         ),
         (shutil.rmtree, "holds no checkpoint"),
@@ -138,6 +144,7 @@ def test_a_damaged_checkpoint_says_so(command, unbroken, harm, message):
     assert message in err
 
 
+@pytest.mark.slow
 def test_observation_and_reward_can_be_swapped(tmp_path):
     def hops(network, state):
         return network.candidates(state.request).hops / 9
@@ -162,7 +169,11 @@ def test_observation_and_reward_can_be_swapped(tmp_path):
 FOLDERS = [folder for name in SHIPPED for folder in sorted((WEIGHTS / name).glob("*"))]
 
 
-@pytest.mark.parametrize("folder", FOLDERS, ids=lambda f: f"{f.parent.name}-{f.name}")
+@pytest.mark.parametrize(
+    "folder",
+    slow_except(FOLDERS, WEIGHTS / "deeprmsa" / "deeprmsa-nsfnet"),
+    ids=lambda f: f"{f.parent.name}-{f.name}",
+)
 def test_shipped_weights_load_by_name_and_beat_the_shortest_path(folder):
     run = json.loads((folder / "run.json").read_text())["run"]
     assert f"jaxeon train {run['agent']} " in run["command"] or "train/" in run["command"]

@@ -15,6 +15,7 @@ from jaxeon.training.checkpoint import Checkpoint
 from jaxeon.training.scaling import FEWEST_GRADIENT_STEPS, scaled, steps_per_update
 from tests.support.jaxprs import primitives
 from tests.support.networks import mesh
+from tests.support.tiers import slow_except
 
 SCENARIO = jaxeon.load_scenario(topology=mesh(1, 4, 5), slots=16, k=2, training_load=10)
 TINY = {"width": 4, "depth": 1, "requests": 1}
@@ -49,7 +50,9 @@ def test_mask_rsa_with_the_feasible_mask_may_take_every_start():
     network = jaxeon.build_network(jaxeon.load_scenario("mask-jpn25", topology="jpn12", k=2))
     state = jaxeon.reset(network, jax.random.key(0))
     agent = build_agent("mask-rsa", scaled("mask-rsa", {"mask": "feasible"}, []), network)
-    assert agent.view(network, state).mask.sum() == 2 * (321 - state.request.size)
+    assert jax.jit(lambda n, s: agent.view(n, s).mask.sum())(network, state) == 2 * (
+        321 - int(state.request.size)
+    )
     assert scaled("mask-rsa", {"mask": "feasible", "candidates": 16}, []).candidates == 16
 
 
@@ -61,7 +64,7 @@ def test_what_the_user_sets_is_kept():
     assert scaled("mfdrl", {"environments": 99, "epsilon_min": 0.5}, [SCENARIO]).algorithm == "a3c"
 
 
-@pytest.mark.parametrize("agent", AGENTS)
+@pytest.mark.parametrize("agent", slow_except(AGENTS, "mfdrl", "mask-rsa"))
 def test_a_batched_update_has_no_loop_of_unknown_length(agent):
     network = jaxeon.build_network(SCENARIO)
     settings = replace(AGENTS[agent], environments=2, steps=3, warmup=300, depth=1)
@@ -73,6 +76,7 @@ def test_a_batched_update_has_no_loop_of_unknown_length(agent):
     assert not {"while", "cond"} & found
 
 
+@pytest.mark.slow
 def test_on_an_accelerator_a_run_fills_it_as_far_as_memory_allows(monkeypatch, tmp_path):
     monkeypatch.setattr(trainer, "on_accelerator", lambda: True)
     with pytest.warns(InputWarning, match="only 32 gradient steps.*229,376 or more"):
@@ -91,6 +95,7 @@ def test_on_an_accelerator_a_run_fills_it_as_far_as_memory_allows(monkeypatch, t
     assert f"about {fitted} would" in str(error.value)
 
 
+@pytest.mark.slow
 def test_the_command_says_what_it_chose_and_a_resumed_run_keeps_it(command):
     line = "train mfdrl --slots 16 --k 2 --load 10 --out run --requests"
     status, out, err = command(
