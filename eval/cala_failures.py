@@ -45,13 +45,20 @@ def run(graph: Graph, network: Network, policy: Policy, key: Array, count: int) 
     ]
 
 
+def without(network: Network, link: int) -> Network:
+    """With a link out of service. The scenario stays, and so do a policy's tables and program."""
+    in_service = np.array(network.in_service)
+    in_service[np.arange(network.fibres) // network.fibres_per_link == link] = 0
+    return replace(network, in_service=jax.device_put(in_service))
+
+
 def failures(names: list[str], out: Path, quick: bool) -> None:
     """Fail each link in turn. The policies' tables are those of the intact network."""
     rows, (replicas, count) = [], (2, 500) if quick else (5, 30_000)
     for name in names:
         network = jaxeon.build_network(scenario := jaxeon.load_scenario(name))
         graph, links = build_graph(scenario), len(scenario.topology.links)
-        failed = [replace(network, failed=np.arange(2 * links) // 2 == n) for n in range(links)]
+        failed = [without(network, link) for link in range(links)]
         for label in ("ksp-ff", "kdp-ff", "cala")[2 * quick :]:
             policy, samples = jaxeon.load_policy(label, network), []
             for replica in range(replicas):
