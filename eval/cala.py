@@ -39,10 +39,11 @@ def main() -> None:
     size = (
         {"replicas": 2, "requests": 2000, "warmup": 2000} if args.quick else {"requests": 100_000}
     )
+    policies = ["ksp-ff", "cala"] if args.quick else POLICIES
     for name in list(PAPER)[args.quick :]:
         scenario = jaxeon.load_scenario(name, slots=32 if args.quick else None)
         report = jaxeon.evaluate(
-            scenario, POLICIES, confidence=0.99, seed=1, baseline="cala", **size
+            scenario, policies, confidence=0.99, seed=1, baseline="cala", **size
         )
         by_load(report, args.out / f"loads-{name}.md")
         report.write_json(args.out / f"{name}.json")
@@ -50,15 +51,16 @@ def main() -> None:
             plot_curves(report, args.out / f"figure{number}-{name}.png", [quantity])
 
         load, curves = scenario.training_load / (10 if args.quick else 1), report.by_policy()
-        timed = [*POLICIES, "cala:cache=false"]
+        timed = [*policies, "cala:cache=false"]
         latency = {policy: 1e6 * decision_latency(scenario, policy, load) for policy in timed}
         with figure(args.out / f"figure9-{name}.png") as drawing:
             axes = drawing.subplots()
             axes.barh(list(latency), list(latency.values()))
             axes.set(xlabel=f"Time to decide one request at {load:g} Erlang (µs)", title=name)
 
-        rows = []
-        for policy, claimed in zip(POLICIES, [*PAPER[name], None], strict=True):
+        rows, claims = [], dict(zip(POLICIES, [*PAPER[name], None], strict=True))
+        for policy in policies:
+            claimed = claims[policy]
             at_load = next(r for r in curves[policy] if r.load == scenario.training_load)
             gain = f"{common.reduction(curves['cala'], curves[policy]):.1f}" if claimed else ""
             figures = (

@@ -75,7 +75,7 @@ def speed(batch: int, quick: bool) -> list[str]:
     cells = []
     for measure, *arguments in (
         (evaluation_rate, "ksp-ff", batch, 256 if quick else 2048),
-        (evaluation_rate, "ksp-bf" if quick else "scarcity", batch, 256 if quick else 512),
+        *([] if quick else [(evaluation_rate, "scarcity", batch, 512)]),
         (training_rate, batch, 4 if quick else 32),
     ):
         try:
@@ -91,10 +91,10 @@ def main() -> None:
     args = parser.parse_args()
     print(describe_devices(), end="\n\n")
     policies = ["ksp-ff"] if args.quick else list(dict.fromkeys([*HEURISTICS, *BY_FLOATS]))
-    size = {"replicas": 4 if args.quick else 16, "requests": 500, "warmup": 700}
+    size = {"replicas": 8 if args.quick else 16, "requests": 500, "warmup": 700}
     agreed = decisions(policies, size, args.out)
-    second = "ksp-bf" if args.quick else "scarcity"
-    header = ["Requests/s at a batch of", "`ksp-ff`", f"`{second}`", "Training `mfdrl`"]
+    timed = ["`ksp-ff`"] if args.quick else ["`ksp-ff`", "`scarcity`"]
+    header = ["Requests/s at a batch of", *timed, "Training `mfdrl`"]
     rows = [[f"{n:,}", *speed(n, args.quick)] for n in ([8] if args.quick else args.batches)]
     common.table(args.out / "speed.md", header, rows)
     if not agreed:

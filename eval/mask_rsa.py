@@ -7,6 +7,8 @@ import common
 import jaxeon
 from jaxeon.plots.curves import plot_curves
 
+POLICIES = ["mask-rsa", "ksp-ff", "ff-ksp", "random-boundary"]
+
 
 def main() -> None:
     args = common.parser(__doc__, "mask-rsa").parse_args()
@@ -17,9 +19,7 @@ def main() -> None:
         else {"replicas": 6, "requests": 15_000}
     )
     for name in ("mask-jpn25", "mask-jpn48")[: 1 if args.quick else 2]:
-        report = jaxeon.evaluate(
-            name, ["mask-rsa", "ksp-ff", "ff-ksp", "random-boundary"], seed=1, **size
-        )
+        report = jaxeon.evaluate(name, POLICIES[: 1 if args.quick else None], seed=1, **size)
         by_hops = jaxeon.load_scenario(name, path_order="hops")
         extra = jaxeon.evaluate(by_hops, {"ksp-ff by hops": "ksp-ff"}, seed=1, **size).results
         report = dataclasses.replace(report, results=report.results + extra)

@@ -6,7 +6,10 @@ import sys
 import pytest
 
 from jaxeon.training.checkpoint import Checkpoint
+from jaxeon.training.learner import AgentLearner, Room
 from tests.support.networks import ROOT
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture
@@ -23,10 +26,12 @@ def script(monkeypatch, tmp_path):
     return run
 
 
-def test_mfdrl(script, tmp_path):
-    script("train/mfdrl.py --quick --seeds 0 --out runs")
+def test_mfdrl(script, tmp_path, monkeypatch):
+    train = "train/mfdrl.py --quick --scenarios mfdrl-nsfnet --agents mfdrl --seeds 0 --out runs"
+    script(train)
+    monkeypatch.setattr(AgentLearner, "compile", lambda _: Room(1, 1))  # no update is to be run
     with pytest.raises(SystemExit, match="2"):
-        script("train/mfdrl.py --quick --seeds 0 --out runs --recipe paper")
+        script(f"{train} --recipe paper")
     made = script("eval/mfdrl.py --quick --runs runs --out out")
     assert made == {
         "mfdrl-nsfnet.md",

@@ -109,10 +109,11 @@ def main() -> None:
         **parts, critic=critic, portable=True, **recipe,
     )  # fmt: skip
     size = {"replicas": 2, "requests": 50, "warmup": 0} if args.quick else {"requests": 20_000}
+    rivals = ["ksp-ff"] if args.quick else ["ksp-ff", "ff-ksp"]
     for name in ("deeprmsa-nsfnet", "deeprmsa-cost239"):
         scenario = jaxeon.load_scenario(name)
         trained = jaxeon.load_checkpoint(args.out, jaxeon.build_network(scenario), **parts)
-        policies = {"graph network": trained, "ksp-ff": "ksp-ff", "ff-ksp": "ff-ksp"}
+        policies = {"graph network": trained} | {rival: rival for rival in rivals}
         report = jaxeon.evaluate(scenario, policies, [scenario.training_load], seed=1, **size)
         for r in report.results:
             blocking = plus_minus(100 * r.blocking, 100 * r.blocking_ci, 2)

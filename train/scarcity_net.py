@@ -25,7 +25,7 @@ def main() -> None:
     args = parser.parse_args()
     first, *also = (
         jaxeon.load_scenario(name, k=12, path_order="resources", **changes)
-        for name, changes in list(SETTINGS.items())[: 2 if args.quick else None]
+        for name, changes in list(SETTINGS.items())[: 1 if args.quick else None]
     )
     small: dict[str, Any] = {"requests": 1, "steps": 8} if args.quick else {}
     rows = jaxeon.train(
