@@ -1,5 +1,6 @@
 """A map of a network, with a value on each link."""
 
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -62,6 +63,7 @@ def plot_map(
         axes.margins(0.08)
         axes.set_title(topology.name)
         axes.axis("off")
+        label = textwrap.fill(label, round(12 * height))  # it runs along the height
         drawing.colorbar(links, ax=axes, label=label, shrink=0.8, aspect=25)
         if len(places) <= _MOST_NAMES:
             drawing.draw_without_rendering()

@@ -14,7 +14,9 @@ def plot_state(network: Network, state: State, path: str | Path, title: str = ""
     """Save a row per fibre and core, a column per slot, coloured by lightpath."""
     scenario, names = network.scenario, network.scenario.topology.nodes
     left = np.asarray(time_left(network, state)).reshape(-1, scenario.slots)
-    ends = np.unique(left, return_inverse=True)[1].reshape(left.shape)  # one for each lightpath
+    # With no connection table, a lightpath is known by its end: random traffic has hardly any ties.
+    marks = np.asarray(state.connections.holders) if state.connections else left
+    owners = np.unique(marks, return_inverse=True)[1].reshape(left.shape)
     joint = "→" if scenario.spectrum == "directed" else "–"
     fibres: dict[int, str] = {}
     for (near, far), fibre in RouteBuilder(scenario).fibre.items():
@@ -22,4 +24,4 @@ def plot_state(network: Network, state: State, path: str | Path, title: str = ""
         fibres.setdefault(fibre, f"{names[near]}{joint}{names[far]}{note}")
     cores = [f" core {core}" for core in range(scenario.cores)] if scenario.cores > 1 else [""]
     labels = [fibres[fibre] + core for fibre in sorted(fibres) for core in cores]
-    plot_spectrum(np.where(left > 0, ends, -1), labels, path, title)
+    plot_spectrum(np.where(left > 0, owners, -1), labels, path, title)

@@ -11,7 +11,9 @@ import jaxeon
 from jaxeon import spectrum
 from jaxeon.eval import Report
 from jaxeon.eval.points.metrics import METRICS
+from jaxeon.plots import state as picture
 from jaxeon.plots.curves import plot_curves
+from jaxeon.plots.map import plot_map
 from jaxeon.reports import combine
 from jaxeon.reports.tables import carried_lines
 from jaxeon.simulator.figures import Served
@@ -190,3 +192,16 @@ def test_live_loading_is_not_batched_on_a_cpu_unless_the_user_says_so():
         return jaxeon.make_env("gn-nsfnet", topology=OTHER.topology, **settings).backend.batched
 
     assert [batched(), batched(loading="live"), batched(loading="live", batched=True)] == [1, 0, 1]
+
+
+def test_the_picture_tells_apart_lightpaths_that_end_together(monkeypatch):
+    drawn, done = [], jaxeon.replay(triangle(), "ksp-ff", trace_of(*[(0, 5, "a", "b", 2)] * 2))
+    monkeypatch.setattr(picture, "plot_spectrum", lambda owners, *_: drawn.extend(owners[0]))
+    picture.plot_state(done.network, done.state, "unused.png")
+    assert drawn[0] == drawn[1] != drawn[2] == drawn[3] > drawn[4] == -1
+
+
+def test_the_map_marks_a_failed_link(tmp_path):
+    for name, failed in (("whole.svg", []), ("cut.svg", [("b", "a")])):
+        plot_map(triangle().topology, tmp_path / name, [0, 0.5, 0.2], failed_links=failed)
+        assert ("stroke-dasharray" in (tmp_path / name).read_text()) == bool(failed)

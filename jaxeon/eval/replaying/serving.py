@@ -41,7 +41,9 @@ def _record(network: Network, before: State, after: State, outcome: Outcome) -> 
 
 
 def _start(network: Network, policy: Policy, seed: Array, load: Array) -> State:
-    return policy.start(network, replica_key(seed, 0), load, batched=False)
+    """With a connection table, which tells apart lightpaths that end together or out of sight."""
+    state = policy.start(network, replica_key(seed, 0), load, batched=False)
+    return state._replace(connections=state.connections or Connections.empty(network))
 
 
 def _serve(
@@ -176,10 +178,7 @@ def serve_timeline(
     )
     network, renews = network.for_sizes(trace.requests.size.tolist()), _outlasts_the_clock(trace)
     server = _Server(network, replace(policy, reads_ends=policy.reads_ends or renews))
-    state = server.start()
-    if renews:  # the table tells whose end time each slot is to be given
-        state = state._replace(connections=state.connections or Connections.empty(network))
-    return _run(server, state, trace, progress)
+    return _run(server, server.start(), trace, progress)
 
 
 def state_after(
