@@ -73,19 +73,16 @@ def test_a_batched_update_has_no_loop_of_unknown_length(model, name):
     assert {"random_bits", "dot_general"} <= found and not found & WAITS
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("trigger", "settings"),
     [
         ("window", {"blocking_threshold": 0.45}),
-        pytest.param(
-            "periodic",
-            {"period": 55, "search": {"iterations": 60, "runs": 2, "max_actions": 5}},
-            marks=pytest.mark.slow,
-        ),
+        ("periodic", {"period": 55, "search": {"iterations": 60, "runs": 2, "max_actions": 5}}),
         pytest.param(
             "rescue-spaced",
             {"rescue_gap": 9, "search": {"iterations": 40, "max_vlink_actions": 1}},
-            marks=pytest.mark.slow,
+            marks=pytest.mark.optimized,
         ),
     ],
 )
@@ -126,7 +123,6 @@ def test_a_batched_comparison_in_groups_equals_a_plain_one(small, monkeypatch):
         compare_triggers(*arguments, episodes=1, batched=True, **SHORT)
 
 
-@pytest.mark.slow
 def test_the_command_prints_and_records_its_devices(command):
     line = "slices --trigger never --slots 30 --k 1 --episodes 2 --duration 500 --json"
     outputs = [command(line, "a.json", "--batched")[1], command(line, "b.json")[1]]

@@ -8,13 +8,14 @@ import pytest
 from jaxeon.errors import InputError, InputWarning
 from jaxeon.slices import defragment, generate_snapshot, load_snapshot, slice_model
 from tests.slices.checker import Network, check_plan
+from tests.support.tiers import slow_except
 
 
 def planned(snapshot, *args, **limits):
     return json.loads(json.dumps(defragment(snapshot, *args, **limits).to_dict()))
 
 
-@pytest.mark.parametrize("utilization", [0.3, 0.4, 0.5, 0.6])
+@pytest.mark.parametrize("utilization", slow_except([0.3, 0.4, 0.5, 0.6], 0.5))
 def test_greedy_plans_are_sound_and_remove_most_fragmentation(model, utilization):
     plan = planned(generate_snapshot(utilization, model, seed=21))
     check_plan(plan, max_actions=500)

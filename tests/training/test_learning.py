@@ -179,7 +179,7 @@ def test_no_random_key_is_used_twice(network, monkeypatch):
     ("agent", "settings"),
     [
         ("deeprmsa", {"width": 32, "depth": 1, "learning_rate": 0.003}),
-        ("mask-rsa", {"steps": 128, "candidates": 4}),
+        pytest.param("mask-rsa", {"steps": 128, "candidates": 4}, marks=pytest.mark.optimized),
     ],
 )
 def test_a_short_run_measurably_learns(tmp_path, agent, settings):
