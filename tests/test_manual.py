@@ -8,7 +8,6 @@ import pytest
 
 from jaxeon.eval.studies import sweep
 from tests.support.networks import ROOT
-from tests.support.tiers import slow_except
 
 PAGES = [
     "tutorial",
@@ -24,7 +23,8 @@ PAGES = [
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize("page", slow_except(PAGES, "studies"))
+@pytest.mark.slow
+@pytest.mark.parametrize("page", PAGES)
 def test_examples_run(command, monkeypatch, tmp_path, page):
     """A block that starts with a comment that names a file is that file."""
     ran = 0

@@ -11,14 +11,19 @@ import pytest
 import jaxeon
 from jaxeon.eval.points.metrics import METRICS
 from jaxeon.training.checkpoint import Checkpoint
-from tests.support.networks import mesh, python
-from tests.support.tiers import slow
+from tests.support.networks import mesh, one_link, python
 
 RUN = {"loads": [250], "replicas": 2, "requests": 600, "warmup": 600}
 
 
 def timeless(report):
     return [dataclasses.replace(r, compile_seconds=0, run_seconds=0) for r in report.results]
+
+
+def test_x64_may_be_turned_on_between_two_evaluations():
+    usual = jaxeon.evaluate(one_link(slots=10), "ksp-ff", **RUN)
+    with jax.enable_x64():
+        assert timeless(jaxeon.evaluate(one_link(slots=10), "ksp-ff", **RUN)) == timeless(usual)
 
 
 @pytest.mark.slow
@@ -42,8 +47,9 @@ assert jax.config.jax_enable_x64
     assert all(result.blocking > 0 for result in native.results)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:policy lowest changes floats")
-@pytest.mark.parametrize("batched", [slow(False), True])
+@pytest.mark.parametrize("batched", [False, True])
 def test_a_users_loop_and_policy_work_in_the_users_mode(batched):
     network = jaxeon.build_network(jaxeon.load_scenario(slots=12, k=2))
     env = jaxeon.make_env(network.scenario, warmup=9, reward="entropy", batched=batched)

@@ -55,6 +55,7 @@ def running(processes, until=lambda: True):
             process.wait()
 
 
+@pytest.mark.slow
 def test_two_processes_evaluate_as_one_does(command, tmp_path):
     line = "eval --policy ksp-ff --load 250 --replicas 5 --requests 2000 --json"
     outputs = [finish(process) for process in pair(f"{line} two.json", tmp_path)]

@@ -13,6 +13,7 @@ from jaxeon.simulator.rollout import replica_key
 from jaxeon.simulator.rules import upcoming
 from tests.support.networks import graph, mesh, one_link
 from tests.support.plain import POLICIES, Plain
+from tests.support.tiers import slow
 
 SMALL = jaxeon.load_scenario("mfdrl-nsfnet", topology=mesh(4), slots=70, k=2, cores=2)
 KSP_FF = POLICIES["ksp-ff"]
@@ -104,7 +105,7 @@ def test_an_estimate_says_what_it_is_and_what_it_cannot_do(command):
         assert command(f"{line} {more}")[0] == 2
 
 
-@pytest.mark.parametrize("blocking", [0, 0.3])
+@pytest.mark.parametrize("blocking", [slow(0), 0.3])
 def test_incremental_traffic_against_the_plain_simulator(blocking):
     expected = []
     for replica in range(2):

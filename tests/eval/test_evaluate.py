@@ -9,7 +9,6 @@ from jaxeon.eval import Report, decision_latency, state_after
 from jaxeon.eval.points import simulation, worker
 from jaxeon.eval.points.metrics import METRICS
 from tests.support.networks import graph, one_link
-from tests.support.tiers import slow
 
 # Blocking and its standard error, from an independent event-driven simulator of the same model.
 REFERENCE = [
@@ -118,7 +117,8 @@ def test_batches_that_do_not_divide_the_replicas(monkeypatch):
     assert runs[0].results[0].replica_blocking == runs[1].results[0].replica_blocking
 
 
-@pytest.mark.parametrize("warmup", [slow(0), 700])
+@pytest.mark.slow
+@pytest.mark.parametrize("warmup", [0, 700])
 def test_several_replicas_in_a_call_equal_one_at_a_time(monkeypatch, warmup):
     def run():
         scenario = jaxeon.load_scenario(slots=20)
@@ -162,6 +162,7 @@ def test_a_wider_confidence_widens_the_interval_but_not_the_95_percent_one():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.optimized
 def test_a_failed_link_carries_nothing_and_is_not_counted_as_used():
     scenario = one_link(
@@ -195,6 +196,7 @@ def test_state_after_is_where_the_first_replica_stands():
     )
 
 
+@pytest.mark.slow
 def test_latency_is_a_time():
     assert 0 < decision_latency("deeprmsa-nsfnet", "lb", 250) < math.inf
 

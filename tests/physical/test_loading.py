@@ -124,6 +124,7 @@ def test_a_path_that_is_too_noisy_blocks_for_quality(loading, tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_decide_works_only_where_occupied_slots_say_enough():
     full, live = (jaxeon.build_network(small(loading=loading)) for loading in ("full", "live"))
     request = np.zeros((8, 50), bool), *next(iter(MESH.edges)), 100

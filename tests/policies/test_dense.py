@@ -68,7 +68,7 @@ def test_a_heuristics_batched_step_is_dense_and_exact(network, name):
     assert_dense_and_exact(traced(network, two_steps))
 
 
-@pytest.mark.parametrize("name", ["mfdrl", "mask-rsa", "scarcity-net"])
+@pytest.mark.parametrize("name", ["mfdrl", slow("mask-rsa"), slow("scarcity-net")])
 def test_an_agents_batched_step_is_dense_and_its_view_exact(network, name):
     agent = build_agent(name, AGENTS[name], network, None)
 

@@ -33,7 +33,9 @@ def agree(scenario, name, plain_policy, count, load):
 
 
 @pytest.mark.parametrize("number", slow_except(range(3), 1))
-@pytest.mark.parametrize("name", [name for name in POLICIES if name != "mscl"])
+@pytest.mark.parametrize(
+    "name", slow_except([name for name in POLICIES if name != "mscl"], "ksp-ff", "cala")
+)
 def test_heuristic_equals_its_plain_version(name, number):
     agree(scenario_number(number), name, POLICIES[name], 700, load=90)
 
@@ -60,7 +62,9 @@ def test_mf_rsa_compares_fractions_that_floats_cannot_tell_apart():
     assert compact._is_less(perimeter, area).tolist() == [[a < b for b in ratios] for a in ratios]
 
 
-@pytest.mark.parametrize("name", ["ksp-rf", "random-boundary", "scarcity", slow("scarcity-net")])
+@pytest.mark.parametrize(
+    "name", ["ksp-rf", *map(slow, ["random-boundary", "scarcity", "scarcity-net"])]
+)
 @pytest.mark.parametrize("number", slow_except(range(3), 1))
 def test_no_request_is_blocked_while_a_candidate_fits(name, number):
     scenario = scenario_number(number)

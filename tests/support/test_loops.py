@@ -13,8 +13,6 @@ from jaxeon.support import loops, routines
 from jaxeon.support.loops import native, repeat_while
 from jaxeon.support.products import looped
 
-pytestmark = pytest.mark.optimized
-
 STARTS = np.array([1, 6, 7, 12], np.int32)
 STEPS = [0, 8, 16, 9]
 
@@ -43,6 +41,7 @@ def unprobed():
     loops._routine_maker.cache_clear()
 
 
+@pytest.mark.optimized
 def test_a_marked_function_is_compiled_into_one_routine(unprobed):
     with warnings.catch_warnings(action="error"):
         program = compiled(in_turn)
@@ -51,12 +50,14 @@ def test_a_marked_function_is_compiled_into_one_routine(unprobed):
     assert program(STARTS).tolist() == STEPS
 
 
+@pytest.mark.optimized
 def test_a_function_that_needs_the_runtime_is_left_as_it_is():
     program = compiled(lambda numbers: jnp.sort(in_turn(numbers)))
     assert not routines.is_one_routine(program)
     assert program(STARTS).tolist() == sorted(STEPS)
 
 
+@pytest.mark.optimized
 @pytest.mark.parametrize("shape", [(7,), (3, 7), (2, 2, 7)])
 def test_a_model_with_its_products_as_loops_is_one_routine(shape):
     rng = np.random.default_rng(0)
@@ -73,6 +74,7 @@ def test_a_model_with_its_products_as_loops_is_one_routine(shape):
     np.testing.assert_allclose(program(x, hidden, out), expected, atol=1e-5)
 
 
+@pytest.mark.optimized
 @pytest.mark.parametrize("zeros", [0, 0.6, 1])
 def test_a_large_product_that_skips_rows_of_factor_zero_is_the_product(zeros):
     rng = np.random.default_rng(0)
@@ -82,6 +84,7 @@ def test_a_large_product_that_skips_rows_of_factor_zero_is_the_product(zeros):
     np.testing.assert_allclose(found, x @ matrix, atol=1e-4)
 
 
+@pytest.mark.optimized
 def test_a_routine_inside_a_function_that_cannot_be_one_is_kept():
     assert routines.is_one_routine(compiled(lambda numbers: jnp.sort(native(in_turn)(numbers))))
 
@@ -90,6 +93,7 @@ def _refuse(function, **marks):
     raise TypeError("no such mark")
 
 
+@pytest.mark.optimized
 @pytest.mark.parametrize(
     ("harm", "cause"),
     [
