@@ -27,7 +27,7 @@ LIVE = jaxeon.load_scenario(FULL, loading="live")
 @pytest.fixture(scope="module", params=[FULL, slow(LIVE)], ids=["full", "live"])
 def loaded(request):
     """A network, and some of its states in the layout for a batch."""
-    env = jaxeon.make_env(request.param, warmup=100)
+    env = jaxeon.make_env(request.param, warmup=100, batched=True)
     keys = jax.random.split(jax.random.key(0), 24)
     return env.network, jax.jit(jax.vmap(env.start))(keys)
 
