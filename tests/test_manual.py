@@ -23,14 +23,21 @@ PAGES = [
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
+@pytest.fixture
+def short_defaults(monkeypatch):
+    usual = sweep._run_size
+    monkeypatch.setattr(sweep, "_run_size", lambda n, requests: usual(n or 3, requests or 5000))
+    for module in ("jaxeon.eval.studies.plan", "jaxeon.env.make"):
+        monkeypatch.setattr(f"{module}.default_warmup", lambda load: 200)
+
+
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:this run has only")
 @pytest.mark.parametrize("page", PAGES)
-def test_examples_run(command, monkeypatch, tmp_path, page):
+def test_examples_run(command, monkeypatch, tmp_path, short_defaults, page):
     """A block that starts with a comment that names a file is that file."""
     ran = 0
     monkeypatch.syspath_prepend(tmp_path)
-    usual = sweep._run_size
-    monkeypatch.setattr(sweep, "_run_size", lambda n, requests: usual(n or 3, requests or 5000))
     for language, text in BLOCK.findall((ROOT / "docs" / f"{page}.md").read_text("utf-8")):
         if named := re.match(r"# (\w+\.\w+)\n", text):
             Path(named[1]).write_text(text[named.end() :], "utf-8")

@@ -1,6 +1,7 @@
 import dataclasses
 import math
 
+import jax
 import numpy as np
 import pytest
 
@@ -191,9 +192,8 @@ def test_state_after_is_where_the_first_replica_stands():
         scenario, "ksp-ff", [250], replicas=1, requests=100, warmup=4900, metrics=["rmsf"]
     ).results
     used = state_after(scenario, "ksp-ff", 250, 5000).used
-    assert jaxeon.rmsf.network_rmsf(used[:, 0], 100) == pytest.approx(
-        result.metrics["rmsf"], rel=1e-5
-    )
+    rmsf = jax.jit(lambda used: jaxeon.rmsf.network_rmsf(used[:, 0], 100))(used)
+    assert rmsf == pytest.approx(result.metrics["rmsf"], rel=1e-5)
 
 
 @pytest.mark.slow

@@ -43,6 +43,26 @@ def first(network, state):
         time.sleep(600)
     return jaxeon.Placement(0, 0, int(state.request.noise) % 7)
 """
+# The same choice, compiled. Only such a policy's points are kept on resuming.
+COMPILED = """
+import jaxeon
+def first(network, state):
+    return jaxeon.Placement(0, 0, state.request.noise % 7)
+"""
+# The command, killed as it comes to the last load of the second curve.
+KILLED = """
+import os, signal, sys
+from jaxeon.cli.main import main
+from jaxeon.eval.points.simulation import Simulation
+run, loads = Simulation.run, []
+def dying(self, load, *rest):
+    loads.append(load)
+    if loads.count(12) == 2:
+        os.kill(os.getpid(), signal.SIGKILL)
+    return run(self, load, *rest)
+Simulation.run = dying
+main(sys.argv[1:])
+"""
 
 
 @pytest.fixture(autouse=True)
@@ -99,7 +119,9 @@ def stopped(line, how):
 def test_a_sweep_killed_and_resumed_equals_an_unbroken_one(command, loads_run):
     line = f"{EVAL} --requests 60 --policy ksp-ff mine.py:first --vary k=2,1 --baseline ksp-ff"
     line += " --at-blocking 0.4 --json"
-    assert stopped(f"{line} r.json", signal.SIGKILL)[0] == -signal.SIGKILL
+    Path("mine.py").write_text(COMPILED)
+    statuses, outputs = endings([python("-c", KILLED, *line.split(), "r.json", wait=False)])
+    assert statuses == [-signal.SIGKILL], outputs
     kept = Report.read_json("r.json")
     assert (len(kept.results), len(kept.carried), kept.missing) == (3, 1, 8)
     assert command(f"{line} r.json --resume")[0] == 0
@@ -190,7 +212,7 @@ def test_other_settings_are_named_and_the_file_is_left_alone(command, change, na
 
 def test_a_changed_policy_is_a_difference(command):
     Path("helper.py").write_text("SLOT = 1")
-    Path("mine.py").write_text(f"{STALLING}\nif False: from helper import SLOT")
+    Path("mine.py").write_text(f"{COMPILED}\nif False: from helper import SLOT")
     line = f"{EVAL} --requests 9 --load 6 --policy mine.py:first --json r.json --resume"
     assert [command(line)[0], command(line)[0]] == [0, 0]
     Path("helper.py").write_text("SLOT = 2")

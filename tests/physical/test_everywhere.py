@@ -112,7 +112,7 @@ def test_a_policy_in_python_sees_what_may_be_lit():
 @pytest.mark.slow
 def test_an_episode_that_begins_empty_has_no_light_left():
     env = jaxeon.make_env(LIVE, warmup=0, episode_length=9, batched=False)
-    state, step, seen = env.reset(jax.random.key(0))[0], jax.jit(env.step), []
+    state, step, seen = jax.jit(env.reset)(jax.random.key(0))[0], jax.jit(env.step), []
     for _ in range(9):
         state = step(state, 0)[0]
         seen.append(bool(state.simulator.features[0].qot.interference.any()))

@@ -72,10 +72,10 @@ def test_each_move_is_made_before_it_breaks_and_none_in_vain(scenario, policy, m
 @pytest.mark.slow
 def test_both_layouts_move_alike_and_give_the_same_figures():
     layer = {"bands": [(186, 10), (195, 9)], "physical": {"raman": True}, "dbm_per_slot": 0}
-    scenario = jaxeon.load_scenario(CORES, slots=None, **layer)
+    scenario = jaxeon.load_scenario(SHARED, **layer)
     size = {"replicas": 2, "requests": 700, "warmup": 300, "moves": 2}
     one, other = (
-        jaxeon.evaluate(scenario, "ksp-ff", [100], batched=batched, **size).results[0]
+        jaxeon.evaluate(scenario, "ksp-ff", [35], batched=batched, **size).results[0]
         for batched in (False, True)
     )
     assert one.replica_blocking == other.replica_blocking

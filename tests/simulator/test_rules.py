@@ -67,7 +67,7 @@ def test_a_trace_in_unix_time_decides_as_one_in_whole_units():
     assert jaxeon.replay(scenario, "ksp-ff", unix).decisions == expected
 
 
-@LAYOUTS
+@pytest.mark.parametrize("batched", [False, slow(True)], ids=["sequential", "batched"])
 def test_generated_traffic_releases_exactly_as_the_clock_wraps_round(batched):
     # The clock wraps every 256 holding times, so this run does all that one of 10^8 requests does.
     scenario = jaxeon.load_scenario(topology=mesh(1, 4, 5), slots=12, holding="exponential", k=2)

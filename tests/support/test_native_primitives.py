@@ -71,7 +71,7 @@ def test_a_policy_an_observation_and_a_reward_may_pool_the_spectrum():
         reward=lambda network, before, after, outcome: pooled_spectrum(after).sum(),
         batched=False,
     )
-    state, _ = env.reset(jax.random.key(0))
+    state, _ = jax.jit(env.reset)(jax.random.key(0))
     _, step = jax.jit(env.step)(state, 0)
     assert step.reward > 0
 
