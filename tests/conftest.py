@@ -1,3 +1,4 @@
+import gc
 import os
 import tempfile
 from pathlib import Path
@@ -11,6 +12,9 @@ os.environ.setdefault(
 )
 os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
 os.environ.setdefault("JAX_NUM_CPU_DEVICES", "1")
+
+# Tracing makes many lasting objects, which the collector would go over and over.
+gc.set_threshold(200_000, 20, 50)
 
 settings.register_profile("jaxeon", deadline=None, derandomize=True, max_examples=30, database=None)
 settings.load_profile("jaxeon")
