@@ -10,7 +10,14 @@ import jax.numpy as jnp
 from flax import nnx
 from jax import Array
 
-from jaxeon.agents.view import Observation, View, Viewer, look, placement_of, view_shapes
+from jaxeon.agents.observer import (
+    FeatureFunction,
+    Observation,
+    Observer,
+    look,
+    observation_shapes,
+    placement_of,
+)
 from jaxeon.backend import Backend
 from jaxeon.network import Network
 from jaxeon.simulator import Placement, State
@@ -48,36 +55,39 @@ class ActorCritic(nnx.Module):
 
 
 @dataclass(frozen=True)
-class Design:
+class Specification:
     """How a kind of agent sees the network, the model that it decides with, and what it fits."""
 
-    view: Viewer
-    model: Callable[[View, nnx.Rngs], ActorCritic]  # from the shapes of a view
-    reads_ends: bool = False  # its view calls `time_left`
+    observe: Observer
+    model: Callable[[Observation, nnx.Rngs], ActorCritic]  # from the shapes of an observation
+    reads_ends: bool = False  # its observation calls `time_left`
     portable: bool = False  # one set of weights fits every scenario
-    observing: Callable[[Observation], "Design"] | None = None  # itself, on another observation
+    observing: Callable[[FeatureFunction], "Specification"] | None = None  # on other features
     built_in: bool = True  # its model holds nothing but weights, so a trace shows all of it
     refresh: Callable[[Network, State], Any] | None = None  # as a policy: see `Policy`
 
 
 class Agent:
-    """A design as pure functions of the weights, which are a nested dict of arrays.
+    """A specification as pure functions of the weights, which are a nested dict of arrays.
 
     Whatever else a model holds is a constant of its code: it is neither trained nor stored.
     """
 
     @in_32_bits
-    def __init__(self, design: Design, network: Network) -> None:
-        self.design, self.shapes = design, view_shapes(design.view, network)
+    def __init__(self, specification: Specification, network: Network) -> None:
+        self.specification, self.shapes = (
+            specification,
+            observation_shapes(specification.observe, network),
+        )
         key = jax.random.key(0)
         with jax.disable_jit(False):
-            model = nnx.eval_shape(self._build, key) if design.built_in else self._build(key)
+            model = nnx.eval_shape(self._build, key) if specification.built_in else self._build(key)
         self._parts: dict[str, Any] = {
             name: nnx.split(getattr(model, name), nnx.Param, ...) for name in ("actor", "critic")
         }
 
     def _build(self, key: Array) -> ActorCritic:
-        return self.design.model(self.shapes, nnx.Rngs(key))
+        return self.specification.model(self.shapes, nnx.Rngs(key))
 
     @in_32_bits
     def init(self, key: Array) -> Any:
@@ -92,21 +102,21 @@ class Agent:
         """float32[..., actions], with any leading axes."""
         return jnp.where(mask, self._part("actor", params)(features), _MASKED)
 
-    def logits_for(self, params: Any, view: View, backend: Backend) -> Array:
-        """`logits` to act on in one view. Alone on a CPU, they can be part of a native routine."""
-        return backend.infer(partial(self.logits, params, view.features, view.mask))
+    def logits_for(self, params: Any, observation: Observation, backend: Backend) -> Array:
+        """`logits` for one observation. Alone on a CPU, they can be part of a native routine."""
+        return backend.infer(partial(self.logits, params, observation.features, observation.mask))
 
     def value(self, params: Any, summary: Array) -> Array:
         """The expected return: float32[...]."""
         return self._part("critic", params)(summary)[..., 0]
 
-    def view(self, network: Network, state: State) -> View:
+    def observe(self, network: Network, state: State) -> Observation:
         """The waiting request as the agent sees it."""
-        return look(self.design.view, network, state)
+        return look(self.specification.observe, network, state)
 
     def greedy(self, params: Any, network: Network, state: State) -> Placement:
         """The most likely action: the agent as a policy."""
-        view = self.view(network, state)
+        observation = self.observe(network, state)
         with jax.default_matmul_precision("highest"):  # a GPU's default would round to 10 bits
-            logits = self.logits_for(params, view, state.backend)
-        return placement_of(view, jnp.argmax(logits))
+            logits = self.logits_for(params, observation, state.backend)
+        return placement_of(observation, jnp.argmax(logits))

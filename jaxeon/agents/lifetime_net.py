@@ -8,23 +8,23 @@ import numpy as np
 from flax import nnx
 from jax import Array
 
-from jaxeon.agents.agent import ActorCritic, Design, Mlp
+from jaxeon.agents.agent import ActorCritic, Mlp, Specification
+from jaxeon.agents.candidates import Block, blocks_of, observation_of, once_a_scenario, summary
 from jaxeon.agents.observations import squash
-from jaxeon.agents.offers import Block, offered, once_a_scenario, summary, view_of
+from jaxeon.agents.observer import Observation
 from jaxeon.agents.settings import Settings
-from jaxeon.agents.view import View
 from jaxeon.errors import InputError
 from jaxeon.network import Network
 from jaxeon.policies.demand_routes import totals
 from jaxeon.policies.lifetime import (
     EDGE_UNIT,
     MOMENTS,
-    LifetimeMarket,
-    Quote,
-    build_lifetime_market,
+    LifetimeCostModel,
+    RequestCosts,
+    build_lifetime_cost_model,
     edge_parts,
     longevity,
-    quote,
+    request_costs,
 )
 from jaxeon.policies.scarcity import beside, cheapest, occupancy, positions_taken, tally_of
 from jaxeon.policies.tally import Tally
@@ -35,7 +35,7 @@ _TEMPERATURE = 0.4  # the difference in price that makes a placement e times les
 
 
 class Weigher(nnx.Module):
-    """Logits from features [..., offers, parts of the price + context]. Each part starts at 1."""
+    """Logits from [..., candidates, parts of the price + context]. Each weight starts at 1."""
 
     def __init__(self, features: int, width: int, depth: int, rngs: nnx.Rngs) -> None:
         self.mlp = Mlp(_CONTEXT, width, depth, features - _CONTEXT, rngs)
@@ -45,16 +45,21 @@ class Weigher(nnx.Module):
         return -(weights * features[..., :-_CONTEXT]).sum(-1) / _TEMPERATURE
 
 
-_market = once_a_scenario(build_lifetime_market)
+_cost_model = once_a_scenario(build_lifetime_cost_model)
 
 
 def _parts(
-    market: LifetimeMarket, network: Network, state: State, prices: Quote, left: Array, block: Block
+    cost_model: LifetimeCostModel,
+    network: Network,
+    state: State,
+    prices: RequestCosts,
+    left: Array,
+    block: Block,
 ) -> Array:
     """A block's price by moment and demand, then its slots' parts, then its edges'."""
-    route, priced = block.route, market.priced
-    positions = positions_taken(priced, network, prices.stock.starts, *block[1:])
-    costs = jnp.where(priced.wanted.meeting(state.backend, route), prices.stock.prices, 0)
+    route, priced = block.route, cost_model.priced
+    positions = positions_taken(priced, network, prices.free_positions.starts, *block[1:])
+    costs = jnp.where(priced.wanted.meeting(state.backend, route), prices.free_positions.prices, 0)
     by_moment = jnp.split(costs * positions, MOMENTS, -1)
     taken = totals([moment[size] for moment in by_moment for size in (0, 1)])
     slots = jnp.where(route.real, jnp.stack(prices.slots)[:, route.fibres], 0).sum(-1)
@@ -64,35 +69,42 @@ def _parts(
 
 
 def _refresh(network: Network, state: State) -> Tally | None:
-    return tally_of(_market(network).present, network, state)
+    return tally_of(_cost_model(network).present, network, state)
 
 
-def lifetime_net(settings: Settings) -> Design:
+def lifetime_net(settings: Settings) -> Specification:
     """The agent."""
     if not settings.holding_times:
         raise InputError("pricing: `lifetime` needs holding times; without them, use `present`")
 
-    def view(network: Network, state: State) -> View:
-        market, left = _market(network), time_left(network, state)
-        prices, fullness = quote(market, network, state, left), occupancy(network, state.used)
-        stock, count = prices.stock, settings.candidates
-        offers = cheapest(market.priced, network, state, stock, count, prices.tariff)
+    def observe(network: Network, state: State) -> Observation:
+        cost_model, left = _cost_model(network), time_left(network, state)
+        prices, fullness = (
+            request_costs(cost_model, network, state, left),
+            occupancy(network, state.used),
+        )
+        free_positions, count = prices.free_positions, settings.candidates
+        candidates = cheapest(
+            cost_model.priced, network, state, free_positions, count, prices.link_costs
+        )
 
         def parts(block: Block) -> Array:
-            return _parts(market, network, state, prices, left, block)
+            return _parts(cost_model, network, state, prices, left, block)
 
-        blocks = offered(network, state, offers)
+        blocks = blocks_of(network, state, candidates)
         found = state.backend.map(parts, blocks)
         context = [
             longevity(state),
             2 * state.request.size / network.traffic.sizes.max() - 1,
             4 * fullness.mean() - 2,
-            2 * squash(np.asarray(market.priced.widths).mean(), 3),
+            2 * squash(np.asarray(cost_model.priced.widths).mean(), 3),
         ]
-        return view_of(offers, found, context, summary(market.present, stock, fullness))
+        return observation_of(
+            candidates, found, context, summary(cost_model.present, free_positions, fullness)
+        )
 
-    def model(shapes: View, rngs: nnx.Rngs) -> ActorCritic:
+    def model(shapes: Observation, rngs: nnx.Rngs) -> ActorCritic:
         actor = Weigher(shapes.features.shape[-1], settings.width, settings.depth, rngs)
         return ActorCritic(actor, Mlp(shapes.summary.size, 32, 2, 1, rngs))
 
-    return Design(view, model, reads_ends=True, portable=True, refresh=_refresh)
+    return Specification(observe, model, reads_ends=True, portable=True, refresh=_refresh)

@@ -13,10 +13,10 @@ from jax import Array
 
 from jaxeon import spectrum
 from jaxeon.agents.actions import allowed_starts, encode_slot_action, slot_action
-from jaxeon.agents.agent import ActorCritic, Design, Mlp
+from jaxeon.agents.agent import ActorCritic, Mlp, Specification
 from jaxeon.agents.observations import slot_planes, squash
+from jaxeon.agents.observer import Observation
 from jaxeon.agents.settings import Settings
-from jaxeon.agents.view import View
 from jaxeon.errors import check_choice
 from jaxeon.network import Network
 from jaxeon.policies.scarcity import occupancy
@@ -56,11 +56,11 @@ def _windows(planes: Array, first: Array, width: Array) -> Array:
     return jax.vmap(at)(first)
 
 
-def mask_rsa(settings: Settings) -> Design:
+def mask_rsa(settings: Settings) -> Specification:
     """The agent, with the boundary mask or with any feasible start."""
     check_choice("mask for mask-rsa", settings.mask, ("boundary", "feasible"))
 
-    def view(network: Network, state: State) -> View:
+    def observe(network: Network, state: State) -> Observation:
         scenario, request = network.scenario, state.request
         routes, fullness = network.candidates(request), occupancy(network, state.used)
         starts = allowed_starts(network, state, settings.mask == "boundary")
@@ -91,12 +91,12 @@ def mask_rsa(settings: Settings) -> Design:
         summary = jnp.stack(
             [fullness.mean(), fullness.max(), *((fullness**n).sum() / 8 for n in (2, 4, 8))]
         )
-        return View(
+        return Observation(
             jnp.pad(features, ((0, 1), (0, 0))), summary, mask, slot_action(network, actions)
         )
 
-    def model(shapes: View, rngs: nnx.Rngs) -> ActorCritic:
+    def model(shapes: Observation, rngs: nnx.Rngs) -> ActorCritic:
         critic = Mlp(shapes.summary.size, 32, 2, 1, rngs)
         return ActorCritic(SlotCnn(settings.width, settings.depth, rngs), critic)
 
-    return Design(view, model)
+    return Specification(observe, model)

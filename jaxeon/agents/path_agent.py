@@ -9,10 +9,10 @@ from flax import nnx
 from jax import Array
 
 from jaxeon.agents.actions import path_action, path_mask
-from jaxeon.agents.agent import ActorCritic, Design, Mlp
+from jaxeon.agents.agent import ActorCritic, Mlp, Specification
 from jaxeon.agents.observations import path_features
+from jaxeon.agents.observer import FeatureFunction, Observation, Observer
 from jaxeon.agents.settings import Settings
-from jaxeon.agents.view import Observation, View, Viewer
 from jaxeon.errors import check_choice
 from jaxeon.network import Network
 from jaxeon.simulator import State
@@ -28,15 +28,15 @@ def _contrasted(network: Network, state: State, holding_times: bool) -> Array:
     return jnp.append(features[:-count] / 2, paths - 0.75 * paths.mean(0))
 
 
-def path_view(observe: Observation, masked: bool) -> Viewer:
+def path_observer(features_of: FeatureFunction, masked: bool) -> Observer:
     """An action for each of the k paths. If `masked`, only those with room are allowed."""
 
-    def view(network: Network, state: State) -> View:
-        features, paths = observe(network, state), jnp.arange(network.scenario.k)
+    def observe(network: Network, state: State) -> Observation:
+        features, paths = features_of(network, state), jnp.arange(network.scenario.k)
         mask = path_mask(network, state) | (not masked)
-        return View(features, features, mask, path_action(network, state, paths))
+        return Observation(features, features, mask, path_action(network, state, paths))
 
-    return view
+    return observe
 
 
 class _Perceptron(Mlp):
@@ -52,14 +52,14 @@ class _Perceptron(Mlp):
         return super().__call__(x.reshape(*x.shape[: x.ndim - self.axes], -1))
 
 
-def path_agent(settings: Settings, observation: Observation | None = None) -> Design:
+def path_agent(settings: Settings, observation: FeatureFunction | None = None) -> Specification:
     """Two perceptrons on the paper's observation, or on another."""
     check_choice("mask for an agent that chooses a path", settings.mask, ("none", "feasible"))
-    observe = observation or partial(_contrasted, holding_times=settings.holding_times)
+    features_of = observation or partial(_contrasted, holding_times=settings.holding_times)
 
-    def model(shapes: View, rngs: nnx.Rngs) -> ActorCritic:
+    def model(shapes: Observation, rngs: nnx.Rngs) -> ActorCritic:
         body = shapes.features.shape, settings
         return ActorCritic(_Perceptron(*body, shapes.mask.size, rngs), _Perceptron(*body, 1, rngs))
 
-    view = path_view(observe, masked=settings.mask != "none")
-    return Design(view, model, observing=partial(path_agent, settings))
+    observe = path_observer(features_of, masked=settings.mask != "none")
+    return Specification(observe, model, observing=partial(path_agent, settings))

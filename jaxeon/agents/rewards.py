@@ -78,7 +78,7 @@ def expected_blocking(network: Network, before: State, after: State, outcome: Ou
     return -after.backend.map(blocked, upcoming(network, imagined, _PROBES)).mean(dtype=jnp.float32)
 
 
-def with_foresight(reward: Reward, share: float) -> Reward:
+def with_reward_shaping(reward: Reward, share: float) -> Reward:
     """A mix of a reward and that share of `expected_blocking`."""
 
     def mixed(network: Network, before: State, after: State, outcome: Outcome) -> Array:

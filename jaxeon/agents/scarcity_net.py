@@ -1,4 +1,4 @@
-"""`scarcity-net` with `present` pricing: a small network re-prices `scarcity`'s best offers.
+"""`scarcity-net` with `present` pricing: a small network re-prices `scarcity`'s best candidates.
 
 No feature depends on the topology's size or names, so one set of weights runs on any scenario.
 """
@@ -11,25 +11,25 @@ from flax import nnx
 from jax import Array
 
 from jaxeon import spectrum
-from jaxeon.agents.agent import ActorCritic, Design, Mlp
+from jaxeon.agents.agent import ActorCritic, Mlp, Specification
+from jaxeon.agents.candidates import Block, blocks_of, observation_of, once_a_scenario, summary
 from jaxeon.agents.lifetime_net import lifetime_net
 from jaxeon.agents.observations import squash
-from jaxeon.agents.offers import Block, offered, once_a_scenario, summary, view_of
+from jaxeon.agents.observer import Observation
 from jaxeon.agents.settings import Settings
-from jaxeon.agents.view import View
 from jaxeon.network import FibreRoute, Network
 from jaxeon.policies.demand_routes import totals
 from jaxeon.policies.scarcity import (
-    Market,
-    Supply,
+    CostModel,
+    FreePositions,
     beside,
-    build_market,
+    build_cost_model,
     cheapest,
-    current_supply,
+    count_free_positions,
+    current_free_positions,
     occupancy,
     open_edges,
     positions_taken,
-    supply,
     tally_of,
 )
 from jaxeon.policies.tally import Tally
@@ -40,7 +40,7 @@ _SOON = 0.25  # the share of the request's holding time after which the spectrum
 
 
 class Repricer(nnx.Module):
-    """Logits from features [..., offers, n], the first of which is the price, where it starts."""
+    """Logits from features [..., candidates, n]. They start from the first, which is the price."""
 
     def __init__(self, features: int, width: int, depth: int, rngs: nnx.Rngs) -> None:
         self.linear = nnx.Linear(
@@ -53,7 +53,7 @@ class Repricer(nnx.Module):
         return -(features[..., 0] + correction) / _TEMPERATURE
 
 
-_market = once_a_scenario(build_market)
+_cost_model = once_a_scenario(build_cost_model)
 
 
 def _gaps(
@@ -85,20 +85,20 @@ def _neighbours(
 
 
 def _losses(
-    market: Market,
+    cost_model: CostModel,
     network: Network,
     state: State,
-    stock: Supply,
+    free_positions: FreePositions,
     blocks: Block,
     prices: list[Array],
 ) -> list[Array]:
-    """What the blocks take, by each table of prices and for both widths: float32[offers]."""
+    """What the blocks take, by each table of prices and for both widths: float32[candidates]."""
 
     def losses(block: Block) -> list[Array]:
-        positions = positions_taken(market, network, stock.starts, *block[1:])
-        positions = jnp.where(market.wanted.meeting(state.backend, block.route), positions, 0)
+        positions = positions_taken(cost_model, network, free_positions.starts, *block[1:])
+        positions = jnp.where(cost_model.wanted.meeting(state.backend, block.route), positions, 0)
         taken = totals([table[i] * positions[i] for table in prices for i in (0, 1)])
-        return [market.unit * units for units in taken]
+        return [cost_model.unit * units for units in taken]
 
     return state.backend.map(losses, blocks)
 
@@ -110,20 +110,30 @@ def _loads(blocks: Block, shares: list[Array]) -> list[Array]:
 
 
 def _as_it_stands(
-    market: Market, network: Network, state: State, stock: Supply, blocks: Block
+    cost_model: CostModel,
+    network: Network,
+    state: State,
+    free_positions: FreePositions,
+    blocks: Block,
 ) -> list[Array]:
     scenario, fullness = network.scenario, occupancy(network, state.used)
     route, core, first, width = blocks
-    first_route = jnp.arange(stock.prices.shape[1]) < stock.left.shape[1]
+    first_route = jnp.arange(free_positions.prices.shape[1]) < free_positions.left.shape[1]
     # 1024 // (4 + left), by a division that vector instructions have and that no rounding tips.
-    dire = jnp.tile((1024.5 / (4 + stock.left)).astype(jnp.int32), market.weights.shape[1])
-    prices = [stock.prices * first_route, stock.prices * ~first_route, (stock.prices >> 7) * dire]
+    dire = jnp.tile(
+        (1024.5 / (4 + free_positions.left)).astype(jnp.int32), cost_model.weights.shape[1]
+    )
+    prices = [
+        free_positions.prices * first_route,
+        free_positions.prices * ~first_route,
+        (free_positions.prices >> 7) * dire,
+    ]
 
     def exposed(block: Block) -> Array:
         return open_edges(network, state.used, block.route, block.core)(block.first, block.width)
 
     return [
-        *_losses(market, network, state, stock, blocks, prices),
+        *_losses(cost_model, network, state, free_positions, blocks, prices),
         *_loads(blocks, [fullness**power for power in (0, 1, 3, 8)]),
         route.hops / 2,
         jax.vmap(exposed)(blocks) / 4,
@@ -134,15 +144,27 @@ def _as_it_stands(
 
 
 def _over_time(
-    market: Market, network: Network, state: State, stock: Supply, blocks: Block
+    cost_model: CostModel,
+    network: Network,
+    state: State,
+    free_positions: FreePositions,
+    blocks: Block,
 ) -> list[Array]:
     """The same for the lightpaths that will still be there soon, and their neighbours' lives."""
     left = time_left(network, state)
     staying = spectrum.pack(left > (_SOON * state.request.duration).astype(jnp.int32))
     soon = staying | state.closed
-    stock_soon, fullness = supply(market, network, state, soon), occupancy(network, soon)
+    free_soon, fullness = (
+        count_free_positions(cost_model, network, state, soon),
+        occupancy(network, soon),
+    )
     losses = _losses(
-        market, network, state, stock_soon, blocks, [stock_soon.prices, stock.prices >> 4]
+        cost_model,
+        network,
+        state,
+        free_soon,
+        blocks,
+        [free_soon.prices, free_positions.prices >> 4],
     )
     return [
         *losses[:2],
@@ -153,34 +175,41 @@ def _over_time(
 
 
 def _refresh(network: Network, state: State) -> Tally | None:
-    return tally_of(_market(network), network, state)
+    return tally_of(_cost_model(network), network, state)
 
 
-def scarcity_net(settings: Settings) -> Design:
+def scarcity_net(settings: Settings) -> Specification:
     """The agent. Without `holding_times` it sees neither its request's nor any lightpath's."""
     if settings.pricing == "lifetime":
         return lifetime_net(settings)
 
-    def view(network: Network, state: State) -> View:
-        request, market = state.request, _market(network)
-        stock = current_supply(market, network, state)
+    def observe(network: Network, state: State) -> Observation:
+        request, cost_model = state.request, _cost_model(network)
+        free_positions = current_free_positions(cost_model, network, state)
         fullness = occupancy(network, state.used)
-        offers = cheapest(market, network, state, stock, settings.candidates)
-        blocks = offered(network, state, offers)
-        columns = [offers.price, *_as_it_stands(market, network, state, stock, blocks)]
+        candidates = cheapest(cost_model, network, state, free_positions, settings.candidates)
+        blocks = blocks_of(network, state, candidates)
+        columns = [
+            candidates.price,
+            *_as_it_stands(cost_model, network, state, free_positions, blocks),
+        ]
         if settings.holding_times:
-            columns += _over_time(market, network, state, stock, blocks)
+            columns += _over_time(cost_model, network, state, free_positions, blocks)
         context = [
             squash(request.holding, 0.6) * settings.holding_times,
             2 * request.size / network.traffic.sizes.max() - 1,
             4 * fullness.mean() - 2,
-            squash(jnp.nan_to_num(offers.price[0], posinf=0), 4),
+            squash(jnp.nan_to_num(candidates.price[0], posinf=0), 4),
         ]
         features = jnp.stack(columns, -1, dtype=jnp.float32)
-        return view_of(offers, features, context, summary(market, stock, fullness))
+        return observation_of(
+            candidates, features, context, summary(cost_model, free_positions, fullness)
+        )
 
-    def model(shapes: View, rngs: nnx.Rngs) -> ActorCritic:
+    def model(shapes: Observation, rngs: nnx.Rngs) -> ActorCritic:
         actor = Repricer(shapes.features.shape[-1], settings.width, settings.depth, rngs)
         return ActorCritic(actor, Mlp(shapes.summary.size, 32, 2, 1, rngs))
 
-    return Design(view, model, reads_ends=settings.holding_times, portable=True, refresh=_refresh)
+    return Specification(
+        observe, model, reads_ends=settings.holding_times, portable=True, refresh=_refresh
+    )

@@ -1,4 +1,4 @@
-"""A view, an action and a reward, put together on the simulator."""
+"""An observation, an action and a reward, put together on the simulator."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,8 +10,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxeon.agents.observer import Observation, Observer, look, observation_shapes, placement_of
 from jaxeon.agents.rewards import Reward
-from jaxeon.agents.view import View, Viewer, look, placement_of, view_shapes
 from jaxeon.backend import Backend
 from jaxeon.network import Network
 from jaxeon.policies import HEURISTICS
@@ -57,7 +57,7 @@ class Environment:
     """A step serves or blocks one request. `make_env` makes one."""
 
     network: Network
-    view: Viewer
+    observe: Observer
     reward: Reward
     load: float  # in Erlang
     warmup: int  # requests that KSP-FF serves first
@@ -66,9 +66,9 @@ class Environment:
     reads_ends: bool = False
 
     @cached_property
-    def shapes(self) -> View:
-        """The shapes and types of a view."""
-        return view_shapes(self.view, self.network)
+    def shapes(self) -> Observation:
+        """The shapes and types of an observation."""
+        return observation_shapes(self.observe, self.network)
 
     @property
     def observation_shape(self) -> tuple[int, ...]:
@@ -85,8 +85,10 @@ class Environment:
         """A network warmed up by KSP-FF, on traffic that depends on `key` alone."""
         check_array("reset: the key's data (for many, use vmap)", jax.random.key_data(key), (None,))
         state, no = self.start(key), jnp.bool_(False)
-        view = self.look(state)
-        timestep = TimeStep(view.features, view.mask, jnp.float32(0), no, no, no, view.features)
+        observation = self.look(state)
+        timestep = TimeStep(
+            observation.features, observation.mask, jnp.float32(0), no, no, no, observation.features
+        )
         return EnvState(state, jnp.int32(0)), timestep
 
     @in_32_bits
@@ -100,19 +102,23 @@ class Environment:
         return self.backend.routine(self._step)(state, jnp.int32(action))
 
     def _step(self, before: EnvState, action: Array) -> tuple[EnvState, TimeStep]:
-        view = self.view(self.network, before.simulator)
-        state, reward, accepted = self._act(before.simulator, view, action)
+        observation = self.observe(self.network, before.simulator)
+        state, reward, accepted = self._act(before.simulator, observation, action)
         state, elapsed, no = move_on(self.network, state), before.elapsed + 1, jnp.bool_(False)
         over = elapsed >= self.episode_length if self.episode_length else no
-        view = last = self.view(self.network, state)
+        observation = last = self.observe(self.network, state)
         if self.episode_length and not self.warmup:
             state = emptied(self.network, state, over)
-            view = self.view(self.network, state)
-        timestep = TimeStep(view.features, view.mask, reward, no, over, accepted, last.features)
+            observation = self.observe(self.network, state)
+        timestep = TimeStep(
+            observation.features, observation.mask, reward, no, over, accepted, last.features
+        )
         return EnvState(state, jnp.where(over, 0, elapsed)), timestep
 
-    def _act(self, before: State, view: View, action: Array) -> tuple[State, Array, Array]:
-        after, outcome = allocate(self.network, before, placement_of(view, action))
+    def _act(
+        self, before: State, observation: Observation, action: Array
+    ) -> tuple[State, Array, Array]:
+        after, outcome = allocate(self.network, before, placement_of(observation, action))
         earn = self.backend.routine(self.reward)
         return after, jnp.float32(earn(self.network, before, after, outcome)), outcome.accepted
 
@@ -132,22 +138,22 @@ class Environment:
             return state
         return lax.scan(warm, state, jnp.arange(0, self.warmup, _WARMUP_BLOCK))[0]
 
-    def look(self, state: State) -> View:
+    def look(self, state: State) -> Observation:
         """The waiting request as the agent sees it."""
-        return look(self.view, self.network, state)
+        return look(self.observe, self.network, state)
 
     def play(
-        self, state: State, choose: Callable[[View, Array], tuple[Array, Any]], draws: Array
+        self, state: State, choose: Callable[[Observation, Array], tuple[Array, Any]], draws: Array
     ) -> tuple[State, Transition]:
         """A step for each row of `draws`, with no episode's end, in one loop that is cheaper.
 
-        `choose(view, draw)` gives the action, and whatever is to be noted with it.
+        `choose(observation, draw)` gives the action, and whatever is to be noted with it.
         """
 
         def turn(before: State, draw: Array) -> tuple[State, Transition]:
-            view = self.look(before)
-            action, choice = choose(view, draw)
-            after, reward, accepted = self._act(before, view, action)
+            observation = self.look(before)
+            action, choice = choose(observation, draw)
+            after, reward, accepted = self._act(before, observation, action)
             return after, Transition(choice, reward, accepted)
 
         return rollout(self.network, state, turn, len(draws), None, draws)

@@ -9,10 +9,10 @@ from jax import Array
 
 from jaxeon.agents.actions import slot_action, slot_mask
 from jaxeon.agents.observations import path_features, slot_planes
-from jaxeon.agents.own import checked_observation, checked_reward
-from jaxeon.agents.path_agent import path_view
+from jaxeon.agents.observer import FeatureFunction, Observation, Observer
+from jaxeon.agents.overrides import checked_observation, checked_reward
+from jaxeon.agents.path_agent import path_observer
 from jaxeon.agents.rewards import Reward
-from jaxeon.agents.view import Observation, View, Viewer
 from jaxeon.backend import backend_for
 from jaxeon.env.environment import Environment
 from jaxeon.errors import check_choice, check_integer
@@ -33,7 +33,7 @@ def make_env(
     episode_length: int | None = 10_000,
     warmup: int | None = None,
     boundary: bool = True,
-    observation: Observation | None = None,
+    observation: FeatureFunction | None = None,
     reward: str | Reward = "acceptance",
     batched: bool | None = None,
     **overrides: Any,
@@ -62,24 +62,24 @@ def make_env(
     check_integer("warmup", warmup, 0, 2**30)
     own = checked_observation(observation, network) if observation else None
     if action == "path":
-        view = path_view(own or path_features, masked=True)
+        observe = path_observer(own or path_features, masked=True)
     else:
-        view = _slot_view(own or _features_and_planes, boundary)
+        observe = _slot_observer(own or _features_and_planes, boundary)
     earned = checked_reward(reward, network)
     if batched is None:
         batched = on_accelerator() or not network.scenario.live
-    return Environment(network, view, earned, load, warmup, episode_length, backend_for(batched))
+    return Environment(network, observe, earned, load, warmup, episode_length, backend_for(batched))
 
 
 def _features_and_planes(network: Network, state: State) -> Array:
     return jnp.append(path_features(network, state), slot_planes(network, state))
 
 
-def _slot_view(observe: Observation, boundary: bool) -> Viewer:
-    def view(network: Network, state: State) -> View:
-        features, mask = observe(network, state), slot_mask(network, state, boundary)
-        return View(
+def _slot_observer(features_of: FeatureFunction, boundary: bool) -> Observer:
+    def observe(network: Network, state: State) -> Observation:
+        features, mask = features_of(network, state), slot_mask(network, state, boundary)
+        return Observation(
             features, features, mask, slot_action(network, jax.lax.iota(jnp.int32, mask.size))
         )
 
-    return view
+    return observe

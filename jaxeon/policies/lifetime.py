@@ -16,12 +16,12 @@ from jaxeon.network import Network
 from jaxeon.network.traffic import demand_shares, pair_shares
 from jaxeon.policies.demand_routes import DemandRoutes, demand_routes
 from jaxeon.policies.scarcity import (
-    Market,
-    Supply,
-    Tariff,
+    CostModel,
+    FreePositions,
+    LinkCosts,
     Touching,
-    build_market,
-    current_supply,
+    build_cost_model,
+    current_free_positions,
     occupancy,
     possible_starts,
 )
@@ -35,21 +35,21 @@ _SIZE_WEIGHTS = (4.1 / 20, 1 / 20)  # of the narrow and the wide demand
 _BALANCED_PATHS, _BALANCING_ROUNDS = 12, 300
 
 
-class LifetimeMarket(NamedTuple):
+class LifetimeCostModel(NamedTuple):
     """What is constant in the prices."""
 
-    present: Market  # `scarcity`'s, for the positions that each pair has now
+    present: CostModel  # `scarcity`'s, for the positions that each pair has now
     first_routes: DemandRoutes
-    priced: Market  # each pair's first route, once for each moment
+    priced: CostModel  # each pair's first route, once for each moment
     pressure: Array  # float32[fibres]: see `balanced_load`
 
 
-class Quote(NamedTuple):
+class RequestCosts(NamedTuple):
     """The prices for one request."""
 
-    stock: Supply  # on the routes of `LifetimeMarket.priced`
+    free_positions: FreePositions  # on the routes of `LifetimeCostModel.priced`
     slots: list[Array]  # float32[fibres] each: the parts of a slot's price
-    tariff: Tariff
+    link_costs: LinkCosts
 
 
 def balanced_load(network: Network) -> np.ndarray:
@@ -74,9 +74,9 @@ def balanced_load(network: Network) -> np.ndarray:
     return load / load.max()
 
 
-def build_lifetime_market(network: Network) -> LifetimeMarket:
+def build_lifetime_cost_model(network: Network) -> LifetimeCostModel:
     """Short routes weigh a little more than long ones, and the mean pair weighs 1."""
-    present = build_market(network)
+    present = build_cost_model(network)
     first = demand_routes(network, network.routes, 1, merged_by=present.weights.shape[1])
     shares, pairs = np.asarray(first.shares) / np.mean(first.shares), len(first.shares)
     by_length = 1.26 - 0.13 * np.clip(first.routes.hops, 1, 5)
@@ -84,13 +84,13 @@ def build_lifetime_market(network: Network) -> LifetimeMarket:
     unit = pairs * (40 + 2 * network.widest) / 2**30
     weights = np.outer(_SIZE_WEIGHTS, shares * by_length)[:, None] / unit
     alike = present.widths.shape[1] == 1
-    priced = Market(
+    priced = CostModel(
         first._replace(crossing=jnp.tile(first.crossing, MOMENTS)),
         present.widths if alike else jnp.tile(present.widths[:, :pairs], MOMENTS),
         jnp.float32(weights),
         jnp.float32(unit),
     )
-    return LifetimeMarket(present, first, priced, jnp.float32(balanced_load(network)))
+    return LifetimeCostModel(present, first, priced, jnp.float32(balanced_load(network)))
 
 
 def longevity(state: State) -> Array:
@@ -110,38 +110,45 @@ def edge_parts(state: State, left: Array) -> list[Array]:
     return [(part / EDGE_UNIT).astype(jnp.int32) for part in parts]
 
 
-def _dearness(positions: Array) -> Array:
+def _position_cost(positions: Array) -> Array:
     plenty = positions / 20
     return 1 / (plenty * jnp.sqrt(plenty))
 
 
-def _stock(market: LifetimeMarket, network: Network, state: State, later: list[Array]) -> Supply:
-    now, pairs = current_supply(market.present, network, state), len(market.first_routes.shares)
-    widths, layers = market.present.widths[:, :pairs], jnp.concatenate(later, 1)
-    found = possible_starts(market.first_routes, widths, network, state, layers)
+def _free_over_time(
+    cost_model: LifetimeCostModel, network: Network, state: State, later: list[Array]
+) -> FreePositions:
+    now, pairs = (
+        current_free_positions(cost_model.present, network, state),
+        len(cost_model.first_routes.shares),
+    )
+    widths, layers = cost_model.present.widths[:, :pairs], jnp.concatenate(later, 1)
+    found = possible_starts(cost_model.first_routes, widths, network, state, layers)
     starts = [now.starts[..., :pairs], *jnp.split(found, len(later), 1)]
     counts = [spectrum.column_count(each).sum(1) for each in starts]
     elsewhere, tilt = 1.5 * (now.left - counts[0]), jnp.exp(0.2 * longevity(state))
-    present = _dearness(counts[0] + elsewhere + 12)
-    soon, late = (_dearness(count + elsewhere + 6) for count in counts[1:])
+    present = _position_cost(counts[0] + elsewhere + 12)
+    soon, late = (_position_cost(count + elsewhere + 6) for count in counts[1:])
     by_moment = (
         1.7 * present / tilt,
         3.1 * soon + 0.75 * present + 0.07,
         (2.8 * late + 0.5 * present + 0.07) * tilt,
     )
-    prices = [(market.priced.weights[:, 0] * each).astype(jnp.int32) for each in by_moment]
-    return Supply(jnp.concatenate(starts, -1), now.left, jnp.concatenate(prices, -1))
+    prices = [(cost_model.priced.weights[:, 0] * each).astype(jnp.int32) for each in by_moment]
+    return FreePositions(jnp.concatenate(starts, -1), now.left, jnp.concatenate(prices, -1))
 
 
-def quote(market: LifetimeMarket, network: Network, state: State, left: Array) -> Quote:
+def request_costs(
+    cost_model: LifetimeCostModel, network: Network, state: State, left: Array
+) -> RequestCosts:
     """The prices for the waiting request. `left` is `time_left`."""
     later = [
         spectrum.pack(left > (share * state.request.duration).astype(jnp.int32)) | state.closed
         for share in LATER
     ]
     now, soon, late = (occupancy(network, used) for used in (state.used, *later))
-    parts = 0.85 * now**0, 2.2 * now**3, soon**3 + 0.67 * late**2, 0.35 * market.pressure**8
+    parts = 0.85 * now**0, 2.2 * now**3, soon**3 + 0.67 * late**2, 0.35 * cost_model.pressure**8
     slots = [jnp.exp(0.47 * longevity(state)) * part for part in parts]
     touching = Touching(left, lambda some: sum(edge_parts(state, some), jnp.int32(0)))
-    tariff = Tariff(sum(slots, jnp.float32(0)), EDGE_UNIT, touching)
-    return Quote(_stock(market, network, state, later), slots, tariff)
+    link_costs = LinkCosts(sum(slots, jnp.float32(0)), EDGE_UNIT, touching)
+    return RequestCosts(_free_over_time(cost_model, network, state, later), slots, link_costs)

@@ -36,7 +36,7 @@ SLOT_PRICE, FULL_LINK_PRICE, EDGE_PRICE = 0.22, 0.55, 0.16
 _SHORT = 1 - 2**-16  # keeps a lower bound under the price, however each is rounded
 
 
-class Market(NamedTuple):
+class CostModel(NamedTuple):
     """What is constant in the prices."""
 
     wanted: DemandRoutes
@@ -45,7 +45,7 @@ class Market(NamedTuple):
     unit: Array  # float32: positions are priced in whole units, so their sums are exact
 
 
-class Supply(NamedTuple):
+class FreePositions(NamedTuple):
     """The positions left on the wanted routes in one state of the spectrum."""
 
     starts: Array  # uint32[2, cores, words, routes]
@@ -60,7 +60,7 @@ class Touching(NamedTuple):
     cost: Callable[[Array], Array]  # int32 for each of some entries of the table
 
 
-class Tariff(NamedTuple):
+class LinkCosts(NamedTuple):
     """What a block costs apart from the positions that it takes."""
 
     slot: Array  # float32[fibres]: for each slot
@@ -68,7 +68,7 @@ class Tariff(NamedTuple):
     touching: Touching | None  # None: 1 for a free slot
 
 
-class Offers(NamedTuple):
+class CandidatePlacements(NamedTuple):
     """Placements and their prices, by price, then path, core and slot.
 
     An entry that is unused has an infinite price, and -1 for the rest.
@@ -80,7 +80,7 @@ class Offers(NamedTuple):
     first_slot: Array  # int32[n]
 
 
-def build_market(network: Network) -> Market:
+def build_cost_model(network: Network) -> CostModel:
     """The narrow demand is a third of the way up the requests by size; the wide one is the top."""
     depth = min(len(ROUTE_WEIGHTS), network.k)
     wanted, sizes = demand_routes(network, network.routes, depth), np.asarray(network.traffic.sizes)
@@ -91,14 +91,16 @@ def build_market(network: Network) -> Market:
     unit = float(wanted.shares.sum()) / 2**29  # all of a pair's positions cost under 3 × its share
     widths = jnp.minimum(widths, network.widest)
     widths = widths[:, :1] if (widths == widths[:, :1]).all() else widths
-    return Market(wanted, widths, jnp.float32(weights / unit), jnp.float32(unit))
+    return CostModel(wanted, widths, jnp.float32(weights / unit), jnp.float32(unit))
 
 
-def _priced(market: Market, starts: Array, counts: Array) -> Supply:
-    left = reduce(jnp.add, jnp.split(counts, market.weights.shape[1], 1))  # faster than a sum
+def _priced(cost_model: CostModel, starts: Array, counts: Array) -> FreePositions:
+    left = reduce(jnp.add, jnp.split(counts, cost_model.weights.shape[1], 1))  # faster than a sum
     plenty = (left + 10) / 20
-    prices = [weights / (plenty * jnp.sqrt(plenty)) for weights in market.weights.swapaxes(0, 1)]
-    return Supply(starts, left, jnp.concatenate(prices, 1, dtype=jnp.int32))
+    prices = [
+        weights / (plenty * jnp.sqrt(plenty)) for weights in cost_model.weights.swapaxes(0, 1)
+    ]
+    return FreePositions(starts, left, jnp.concatenate(prices, 1, dtype=jnp.int32))
 
 
 def possible_starts(
@@ -110,29 +112,31 @@ def possible_starts(
     return lax.map(lambda w: spectrum.fitting_starts(free, w, network.width_bound, -2), widths)
 
 
-def supply(market: Market, network: Network, state: State, used: Array) -> Supply:
+def count_free_positions(
+    cost_model: CostModel, network: Network, state: State, used: Array
+) -> FreePositions:
     """Count and price the positions that `used` leaves."""
-    starts = possible_starts(market.wanted, market.widths, network, state, used)
-    return _priced(market, starts, spectrum.column_count(starts).sum(1))
+    starts = possible_starts(cost_model.wanted, cost_model.widths, network, state, used)
+    return _priced(cost_model, starts, spectrum.column_count(starts).sum(1))
 
 
-def tally_of(market: Market, network: Network, state: State) -> Tally | None:
+def tally_of(cost_model: CostModel, network: Network, state: State) -> Tally | None:
     """A policy's cache on a CPU, brought up to date."""
     if state.batched:
         return None
     earlier = state.cache if isinstance(state.cache, Tally) else None
-    return recount(market.wanted, market.widths, network, state.used, earlier)
+    return recount(cost_model.wanted, cost_model.widths, network, state.used, earlier)
 
 
-def current_supply(market: Market, network: Network, state: State) -> Supply:
-    """`supply` of the state's own spectrum, from its tally if it keeps one."""
-    if tally := tally_of(market, network, state):
-        return _priced(market, tally.starts, tally.counts)
-    return supply(market, network, state, state.used)
+def current_free_positions(cost_model: CostModel, network: Network, state: State) -> FreePositions:
+    """`count_free_positions` of the state's own spectrum, from its tally if it keeps one."""
+    if tally := tally_of(cost_model, network, state):
+        return _priced(cost_model, tally.starts, tally.counts)
+    return count_free_positions(cost_model, network, state, state.used)
 
 
 def positions_taken(
-    market: Market,
+    cost_model: CostModel,
     network: Network,
     starts: Array,
     core: Array,
@@ -141,7 +145,11 @@ def positions_taken(
     some: Callable[[Array], Array] = lambda routes: routes,
 ) -> Array:
     """The positions of each wanted route that overlap a block, or of `some`: int32[2, routes]."""
-    reach = (some(market.widths) if market.widths.shape[1] > 1 else market.widths) + width - 1
+    reach = (
+        (some(cost_model.widths) if cost_model.widths.shape[1] > 1 else cost_model.widths)
+        + width
+        - 1
+    )
     return spectrum.column_count_near(
         some(starts), core, first + width, reach, 2 * network.width_bound - 1
     )
@@ -177,60 +185,60 @@ def beside(
 
 
 def cheapest(
-    market: Market,
+    cost_model: CostModel,
     network: Network,
     state: State,
-    stock: Supply,
+    free_positions: FreePositions,
     count: int,
-    tariff: Tariff | None = None,
-) -> Offers:
+    link_costs: LinkCosts | None = None,
+) -> CandidatePlacements:
     """The `count` cheapest placements at the bottom or top of a free block on the k paths."""
-    if tariff is None:
+    if link_costs is None:
         by_fibre = SLOT_PRICE + FULL_LINK_PRICE * occupancy(network, state.used) ** 3
-        tariff = Tariff(by_fibre, EDGE_PRICE, None)
+        link_costs = LinkCosts(by_fibre, EDGE_PRICE, None)
     routes = network.candidates(state.request)
-    by_path = jnp.where(routes.real, tariff.slot[routes.fibres], 0).sum(-1)
+    by_path = jnp.where(routes.real, link_costs.slot[routes.fibres], 0).sum(-1)
     bases = network.width(routes, state.request.size) * by_path  # the slots' part of the price
-    shop = _price_all if state.batched else _price_in_turn
-    return shop(market, network, state, stock, tariff, bases, count)
+    search = _price_all if state.batched else _price_in_turn
+    return search(cost_model, network, state, free_positions, link_costs, bases, count)
 
 
 def _price_all(
-    market: Market,
+    cost_model: CostModel,
     network: Network,
     state: State,
-    stock: Supply,
-    tariff: Tariff,
+    free_positions: FreePositions,
+    link_costs: LinkCosts,
     bases: Array,
     count: int,
-) -> Offers:
+) -> CandidatePlacements:
     """Price every slot of every path and core at once."""
     request, slots = state.request, network.slots
     routes = network.candidates(request)
     width = network.width(routes, request.size)
 
     ends = spectrum.column_shift_up(
-        stock.starts, market.widths[:, None] - 1, network.width_bound - 1
+        free_positions.starts, cost_model.widths[:, None] - 1, network.width_bound - 1
     )
-    both = jnp.stack([jnp.concatenate(list(sets), -1) for sets in (stock.starts, ends)])
-    meeting = state.backend.map(partial(market.wanted.meeting, state.backend), routes)
-    prices = jnp.where(meeting[:, None], stock.prices, 0)
+    both = jnp.stack([jnp.concatenate(list(sets), -1) for sets in (free_positions.starts, ends)])
+    meeting = state.backend.map(partial(cost_model.wanted.meeting, state.backend), routes)
+    prices = jnp.where(meeting[:, None], free_positions.prices, 0)
     sums = weighted_sums(prices.reshape(len(width), -1), both, spectrum.column_unpack)
     starting, ending = sums[..., :slots].cumsum(-1).swapaxes(0, 1)
     taken = overlapped(starting, ending, width)
 
-    if tariff.touching is None:
+    if link_costs.touching is None:
         by_hop = ~spectrum.unpack(state.used[routes.fibres], slots)
     else:
-        by_hop = tariff.touching.cost(tariff.touching.table)[routes.fibres]
+        by_hop = link_costs.touching.cost(link_costs.touching.table)[routes.fibres]
     by_slot = (by_hop * routes.real[..., None, None]).sum(1)
     by_slot = jnp.pad(by_slot, ((0, 0), (0, 0), (1, 1)))  # from the slot under the band
     above = jnp.arange(slots) + width[:, None, None] + 1
     touching = by_slot[..., :slots] + jnp.take_along_axis(by_slot, above, -1, mode="clip")
 
     edges = spectrum.run_edges(feasible_starts(network, state, routes))
-    price = bases[:, None, None] + tariff.edge * touching
-    price += jnp.where(spectrum.unpack(edges, slots), market.unit * taken, jnp.inf)
+    price = bases[:, None, None] + link_costs.edge * touching
+    price += jnp.where(spectrum.unpack(edges, slots), cost_model.unit * taken, jnp.inf)
     if count == 1:
         least, index = price.min()[None], jnp.argmin(price)[None]
     else:
@@ -238,40 +246,40 @@ def _price_all(
         negated, index = lax.top_k(-enough, count)
         least = -negated
     places = jnp.unravel_index(index, price.shape)
-    return Offers(least, *(jnp.where(least < jnp.inf, place, -1) for place in places))
+    return CandidatePlacements(least, *(jnp.where(least < jnp.inf, place, -1) for place in places))
 
 
 def _price_in_turn(
-    market: Market,
+    cost_model: CostModel,
     network: Network,
     state: State,
-    stock: Supply,
-    tariff: Tariff,
+    free_positions: FreePositions,
+    link_costs: LinkCosts,
     bases: Array,
     count: int,
-) -> Offers:
+) -> CandidatePlacements:
     """Price one placement after another, and drop each as soon as it cannot be cheap enough."""
-    request, cores, pairs = state.request, network.cores, stock.left.shape[1]
+    request, cores, pairs = state.request, network.cores, free_positions.left.shape[1]
 
     def price_edges(
-        path: Array, core: Array, route: FibreRoute, edges: Array, offers: Offers
-    ) -> Offers:
+        path: Array, core: Array, route: FibreRoute, edges: Array, candidates: CandidatePlacements
+    ) -> CandidatePlacements:
         width = network.width(route, request.size)
-        meeting = market.wanted.meeting(state.backend, route)
+        meeting = cost_model.wanted.meeting(state.backend, route)
         exposed = open_edges(network, state.used, route, core)
 
         def touching(first: Array) -> Array:
-            if tariff.touching is None:
+            if link_costs.touching is None:
                 return exposed(first, width)
-            values, inside = beside(tariff.touching.table, route, core, first, width)
-            return jnp.where(inside, tariff.touching.cost(values), 0).sum()
+            values, inside = beside(link_costs.touching.table, route, core, first, width)
+            return jnp.where(inside, link_costs.touching.cost(values), 0).sum()
 
-        def price_next(offers: Offers, first: Array) -> Offers:
-            price = bases[path] + tariff.edge * touching(first)
+        def price_next(candidates: CandidatePlacements, first: Array) -> CandidatePlacements:
+            price = bases[path] + link_costs.edge * touching(first)
 
             def hopeful(loss: tuple[Array, Array]) -> Array:
                 done, units = loss
-                cheap = price + _SHORT * market.unit * units < offers.price[-1]
+                cheap = price + _SHORT * cost_model.unit * units < candidates.price[-1]
                 return cheap & (done < len(meeting))
 
             def add_routes(loss: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -280,49 +288,53 @@ def _price_in_turn(
                 some = partial(
                     lax.dynamic_slice_in_dim, start_index=done, slice_size=pairs, axis=-1
                 )
-                taken = positions_taken(market, network, stock.starts, core, first, width, some)
-                prices = some(stock.prices) & -some(meeting).astype(jnp.int32)
+                taken = positions_taken(
+                    cost_model, network, free_positions.starts, core, first, width, some
+                )
+                prices = some(free_positions.prices) & -some(meeting).astype(jnp.int32)
                 return done + pairs, reduce(jnp.add, totals(list(prices * taken)), units)
 
             units = lax.while_loop(hopeful, add_routes, (jnp.uint32(0), jnp.int32(0)))[1]
-            return _keep(offers, price + market.unit * units, path, core, first)
+            return _keep(candidates, price + cost_model.unit * units, path, core, first)
 
-        return spectrum.fold_slots(edges, price_next, offers)
+        return spectrum.fold_slots(edges, price_next, candidates)
 
-    def visit(row: Array, offers: Offers) -> Offers:
+    def visit(row: Array, candidates: CandidatePlacements) -> CandidatePlacements:
         path, core = lax.div(row, cores), lax.rem(row, cores)
 
-        def shop() -> Offers:
+        def price_row() -> CandidatePlacements:
             route = network.route(request, path)
             edges = spectrum.run_edges(feasible_starts(network, state, route)[core])
-            priced = partial(price_edges, path, core, route, edges, offers)
-            return lax.cond((edges != 0).any(), priced, lambda: offers)
+            priced = partial(price_edges, path, core, route, edges, candidates)
+            return lax.cond((edges != 0).any(), priced, lambda: candidates)
 
-        return lax.cond(bases[path] < offers.price[-1], shop, lambda: offers)
+        return lax.cond(bases[path] < candidates.price[-1], price_row, lambda: candidates)
 
     unused = jnp.full(count, -1, jnp.int32)
-    offers = Offers(jnp.full(count, jnp.inf, jnp.float32), unused, unused, unused)
-    return lax.fori_loop(0, network.k * cores, visit, offers)
+    candidates = CandidatePlacements(jnp.full(count, jnp.inf, jnp.float32), unused, unused, unused)
+    return lax.fori_loop(0, network.k * cores, visit, candidates)
 
 
-def _keep(offers: Offers, *offer: Array) -> Offers:
-    """Put an offer behind all that are no dearer. The dearest drops out."""
-    dearer = offers.price > offer[0]
+def _keep(candidates: CandidatePlacements, *candidate: Array) -> CandidatePlacements:
+    """Put a candidate behind all that are no dearer. The dearest drops out."""
+    dearer = candidates.price > candidate[0]
     moved = jnp.append(False, dearer[:-1])
-    return Offers(
+    return CandidatePlacements(
         *(
             jnp.where(moved, jnp.roll(old, 1), jnp.where(dearer, new, old))
-            for new, old in zip(offer, offers, strict=True)
+            for new, old in zip(candidate, candidates, strict=True)
         )
     )
 
 
 def scarcity(network: Network) -> Policy:
     """The cheapest placement. It needs no tuning, and does not look at holding times."""
-    market = build_market(network)
-    return Policy(Partial(_cheapest_placement, market), refresh=Partial(tally_of, market))
+    cost_model = build_cost_model(network)
+    return Policy(Partial(_cheapest_placement, cost_model), refresh=Partial(tally_of, cost_model))
 
 
-def _cheapest_placement(market: Market, network: Network, state: State) -> Placement:
-    offers = cheapest(market, network, state, current_supply(market, network, state), 1)
-    return Placement(offers.path[0], offers.core[0], offers.first_slot[0])
+def _cheapest_placement(cost_model: CostModel, network: Network, state: State) -> Placement:
+    candidates = cheapest(
+        cost_model, network, state, current_free_positions(cost_model, network, state), 1
+    )
+    return Placement(candidates.path[0], candidates.core[0], candidates.first_slot[0])

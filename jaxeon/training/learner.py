@@ -12,9 +12,9 @@ from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxeon.agents.agent import Agent
+from jaxeon.agents.observer import Observation
 from jaxeon.agents.rewards import Reward
 from jaxeon.agents.settings import Settings
-from jaxeon.agents.view import View
 from jaxeon.backend import backend_for
 from jaxeon.env import Environment
 from jaxeon.errors import InputError
@@ -74,13 +74,13 @@ class AgentLearner:
         self._environments = [
             Environment(
                 network,
-                agent.design.view,
+                agent.specification.observe,
                 reward,
                 network.scenario.training_load,
                 settings.warmup,
                 episode_length=None,
                 backend=self._backend,
-                reads_ends=agent.design.reads_ends,
+                reads_ends=agent.specification.reads_ends,
             )
             for network in networks
         ]
@@ -162,7 +162,7 @@ class AgentLearner:
     def _play(
         self, environment: Environment, shared: tuple[Any, Array, Array], own: tuple[State, Array]
     ) -> tuple[State, Batch, Array]:
-        """One environment's steps, and the critic's view of where they end."""
+        """One environment's steps, and what the critic sees where they end."""
         settings, (params, seed, updates), (state, number) = self._settings, shared, own
         epsilon: Array | float = 1.0
         if settings.algorithm == "a3c":
@@ -173,11 +173,19 @@ class AgentLearner:
             signs = direction(params["actor"], _trial_key(seed, updates, number // 2))
             params = {"actor": jax.tree.map(lambda w, s: w + step * s, params["actor"], signs)}
 
-        def choose(view: View, draws: Array) -> tuple[Array, tuple[Array, ...]]:
-            log_policy = jax.nn.log_softmax(self._agent.logits_for(params, view, self._backend))
+        def choose(observation: Observation, draws: Array) -> tuple[Array, tuple[Array, ...]]:
+            log_policy = jax.nn.log_softmax(
+                self._agent.logits_for(params, observation, self._backend)
+            )
             explore, draw = draws
             action = jnp.where(explore < epsilon, _sample(log_policy, draw), jnp.argmax(log_policy))
-            return action, (view.features, view.summary, view.mask, action, log_policy[action])
+            return action, (
+                observation.features,
+                observation.summary,
+                observation.mask,
+                action,
+                log_policy[action],
+            )
 
         key = jax.random.fold_in(replica_key(seed, number, _ACTIONS), updates)
         state, steps = environment.play(state, choose, jax.random.uniform(key, (settings.steps, 2)))

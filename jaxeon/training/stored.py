@@ -10,9 +10,9 @@ from typing import Any
 import jax
 from jax.tree_util import Partial
 
-from jaxeon.agents.designs import DESIGNS, build_agent
-from jaxeon.agents.own import Own, is_same_model
+from jaxeon.agents.overrides import Overrides, is_same_model
 from jaxeon.agents.settings import Settings
+from jaxeon.agents.specifications import SPECIFICATIONS, build_agent
 from jaxeon.errors import InputError, InputWarning
 from jaxeon.network import Network
 from jaxeon.scenario import Scenario
@@ -33,7 +33,7 @@ def _settings(run: Mapping[str, Any]) -> Settings:
 
 
 def _unlike(run: Mapping[str, Any], scenario: Scenario, keys: tuple[str, ...]) -> list[str]:
-    if run.get("portable") or DESIGNS[run["agent"]](_settings(run)).portable:
+    if run.get("portable") or SPECIFICATIONS[run["agent"]](_settings(run)).portable:
         return []
     given = json.loads(json.dumps(scenario.to_dict()))  # either may lack a key, such as `physical`
     unlike = dict.fromkeys(
@@ -42,9 +42,11 @@ def _unlike(run: Mapping[str, Any], scenario: Scenario, keys: tuple[str, ...]) -
     return [key for key in unlike if key in keys or key.partition(".")[0] in keys]
 
 
-def check_own_parts(run: Mapping[str, Any], own: Own, subject: str, needs_critic: bool) -> None:
+def check_overrides(
+    run: Mapping[str, Any], overrides: Overrides, subject: str, needs_critic: bool
+) -> None:
     """Refuse all but the functions that a run was trained with. A checkpoint holds no code."""
-    for role, given in own._asdict().items():
+    for role, given in overrides._asdict().items():
         was = run.get(role)
         name = was["name"] if isinstance(was, dict) else was
         trained = f"{subject} was trained {'on' if role == 'observation' else 'with'}"
@@ -78,21 +80,21 @@ def _check_fits(trained: _Trained, network: Network) -> None:
         warnings.warn(f"{name}: {other} {', '.join(unlike)}", InputWarning, stacklevel=4)
 
 
-def _policy(checkpoint: Checkpoint, network: Network, own: Own) -> Policy:
+def _policy(checkpoint: Checkpoint, network: Network, overrides: Overrides) -> Policy:
     """The agent in a checkpoint, taking its most likely action."""
     run, origin = checkpoint.run, checkpoint.origin
-    if run.get("agent") not in DESIGNS:
+    if run.get("agent") not in SPECIFICATIONS:
         raise InputError(f"{origin} holds the agent {run.get('agent')}, which places no lightpaths")
     _check_fits(trained := _Trained(run, origin), network)
-    check_own_parts(run, own, origin, needs_critic=False)
-    agent = build_agent(run["agent"], _settings(run), network, own._replace(critic=None))
+    check_overrides(run, overrides, origin, needs_critic=False)
+    agent = build_agent(run["agent"], _settings(run), network, overrides._replace(critic=None))
     with jax.disable_jit(False):
         shapes = {"actor": jax.eval_shape(agent.init, jax.random.key(0)).get("actor", {})}
-    params, design = checkpoint.fill({"params": shapes})["params"], agent.design
+    params, specification = checkpoint.fill({"params": shapes})["params"], agent.specification
     return Policy(
         Partial(agent.greedy, params),
-        refresh=Partial(design.refresh) if design.refresh else None,
-        reads_ends=design.reads_ends,
+        refresh=Partial(specification.refresh) if specification.refresh else None,
+        reads_ends=specification.reads_ends,
         origin=Origin(network.scenario, _check_fits, trained),
     )
 
@@ -110,8 +112,8 @@ def load_checkpoint(
     `observation` and `actor` are those given to `train`, if any were. A policy does not use the
     critic, so that may be left out.
     """
-    own = Own(*map(load_function, Own._fields, (observation, actor, critic)))
-    return _policy(Checkpoint.read(folder), network, own)
+    overrides = Overrides(*map(load_function, Overrides._fields, (observation, actor, critic)))
+    return _policy(Checkpoint.read(folder), network, overrides)
 
 
 def checkpoint_policy(folder: str | Path, network: Network, **offered: str | None) -> Policy:
@@ -120,7 +122,7 @@ def checkpoint_policy(folder: str | Path, network: Network, **offered: str | Non
     needed = {
         role: load_function(role, f) for role, f in offered.items() if checkpoint.run.get(role)
     }
-    return _policy(checkpoint, network, Own(**needed))
+    return _policy(checkpoint, network, Overrides(**needed))
 
 
 def shipped_policy(name: str, network: Network) -> Policy:
@@ -128,7 +130,9 @@ def shipped_policy(name: str, network: Network) -> Policy:
     folders = sorted((WEIGHTS / name).glob("*"))
     for checkpoint in map(Checkpoint.read, folders):
         if not _unlike(checkpoint.run, network.scenario, _MUST_MATCH):
-            return _policy(Checkpoint(checkpoint.run, checkpoint.arrays, name), network, Own())
+            return _policy(
+                Checkpoint(checkpoint.run, checkpoint.arrays, name), network, Overrides()
+            )
     raise InputError(
         f"policy: the weights of {name} that ship fit {', '.join(f.name for f in folders)}, not "
         f"this scenario; make your own with `jaxeon train {checkpoint.run['agent']}`"

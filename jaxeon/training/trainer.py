@@ -10,11 +10,11 @@ from typing import Any
 import jax
 
 from jaxeon.agents.agent import Agent
-from jaxeon.agents.designs import build_agent
-from jaxeon.agents.own import Own, checked_reward, code_marks, describe_model
-from jaxeon.agents.rewards import Reward, with_foresight
+from jaxeon.agents.observer import observation_shapes
+from jaxeon.agents.overrides import Overrides, checked_reward, code_marks, describe_model
+from jaxeon.agents.rewards import Reward, with_reward_shaping
 from jaxeon.agents.settings import AGENTS, Settings
-from jaxeon.agents.view import view_shapes
+from jaxeon.agents.specifications import build_agent
 from jaxeon.errors import InputError, InputWarning, check_choice, check_integer, check_seed
 from jaxeon.network import Network, build_network
 from jaxeon.scenario import Scenario, load_scenario
@@ -29,7 +29,7 @@ from jaxeon.training.learner import AgentLearner
 from jaxeon.training.loop import run_training, stored_run
 from jaxeon.training.migrations import migrated
 from jaxeon.training.scaling import FEWEST_GRADIENT_STEPS, scaled, steps_per_update
-from jaxeon.training.stored import check_own_parts
+from jaxeon.training.stored import check_overrides
 
 ACCELERATOR_ENVIRONMENTS = 1024
 
@@ -84,7 +84,7 @@ def train(
     seed = before.get("seed", 0) if seed is None else seed
     check_seed(seed)
     check_integer("requests", 1 if requests is None else requests, 1)
-    own = Own(*map(load_function, Own._fields, (observation, actor, critic)))
+    overrides = Overrides(*map(load_function, Overrides._fields, (observation, actor, critic)))
     if isinstance(reward, str) and ".py" not in reward:
         settings, reward = settings | {"reward": reward}, None
     own_reward = load_function("reward", reward)
@@ -93,7 +93,7 @@ def train(
         "agent": agent,
         "scenario": scenarios[0].to_dict(),
         "also": [further.to_dict() for further in scenarios[1:]],
-        "observation": own.observation and name_of(own.observation),
+        "observation": overrides.observation and name_of(overrides.observation),
         "reward": own_reward and name_of(own_reward),
         "portable": bool(before.get("portable") if portable is None else portable),
         "seed": int(seed),
@@ -101,7 +101,7 @@ def train(
     }
     check_agreed({**description, "settings": settings})
     if stored and before:
-        check_own_parts(before, own, f"cannot resume {out}: it", needs_critic=True)
+        check_overrides(before, overrides, f"cannot resume {out}: it", needs_critic=True)
         earlier = asdict(changed(AGENTS[agent], before["settings"]))  # with any that are newer
         stored, settings = replace(stored, run=before | {"settings": earlier}), earlier | settings
 
@@ -112,10 +112,10 @@ def train(
     stored = stored and migrated(stored, networks)
     while True:
         chosen = _checked(scaled(agent, settings, scenarios))
-        built = build_agent(agent, chosen, networks[0], own)
+        built = build_agent(agent, chosen, networks[0], overrides)
         _check_also(built, networks[1:], description["portable"])
         earned = checked_reward(own_reward or chosen.reward, networks[0])
-        earned = with_foresight(earned, chosen.foresight)
+        earned = with_reward_shaping(earned, chosen.foresight)
         learner = AgentLearner(built, networks, chosen, earned, seed, description["batched"])
         if jit_disabled() or (room := learner.compile()).needed <= room.free:
             break
@@ -130,7 +130,7 @@ def train(
         settings["environments"] = fitting
 
     description["settings"] = asdict(chosen)
-    description["code"] = marks = code_marks(networks[0], own.observation, own_reward)
+    description["code"] = marks = code_marks(networks[0], overrides.observation, own_reward)
     if stored and before:
         same_network = not differences(before["scenario"], description["scenario"])
         for role, was in before.get("code", {}).items() if same_network else ():
@@ -138,7 +138,7 @@ def train(
                 raise InputError(f"cannot resume {out}: its {role} {before[role]} has changed")
         stored = replace(stored, run=stored.run | {"code": marks})
     for role in ("actor", "critic"):
-        described = before.get(role) or describe_model(role, getattr(own, role), built.shapes)
+        described = before.get(role) or describe_model(role, getattr(overrides, role), built.shapes)
         description[role] = described
     if requests is None:
         requests = before.get("planned") or chosen.decay_over or 5_000_000
@@ -158,13 +158,13 @@ def _checked(settings: Settings) -> Settings:
 
 
 def _check_also(agent: Agent, further: Sequence[Network], portable: bool) -> None:
-    if further and not (portable or agent.design.portable):
+    if further and not (portable or agent.specification.portable):
         raise InputError(
             "also: only an agent whose weights fit any scenario, as scarcity-net's do, can train "
             "on several at once"
         )
     for network in further:
-        shapes = view_shapes(agent.design.view, network)
+        shapes = observation_shapes(agent.specification.observe, network)
         if shapes != agent.shapes:
             raise InputError(
                 f"also: on {network.scenario.name} an observation has the shape "

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import jaxeon
-from jaxeon.agents.designs import build_agent
+from jaxeon.agents.specifications import build_agent
 from jaxeon.backend import backend_for
 from jaxeon.errors import InputError
 from jaxeon.policies.lifetime import balanced_load
@@ -86,7 +86,7 @@ def test_both_forms_offer_the_cheapest_by_the_plain_formula_in_its_parts(changes
     network = jaxeon.build_network(scenario)
     weights = {(a, b): w / 2 for a, b, w in scenario.traffic}
     weights = weights or dict.fromkeys(itertools.permutations(scenario.topology.nodes, 2), 1)
-    look, policy = jax.jit(build_agent("scarcity-net", SETTINGS, network).view), "ksp-ff"
+    look, policy = jax.jit(build_agent("scarcity-net", SETTINGS, network).observe), "ksp-ff"
     turn = partial(jaxeon.load_policy(policy, network).turn, network)
     play = jax.jit(lambda state: rollout(network, state, turn, 70)[0])
     state = jaxeon.reset(network, jax.random.key(0), 50)
@@ -102,7 +102,7 @@ def test_both_forms_offer_the_cheapest_by_the_plain_formula_in_its_parts(changes
 
 def test_the_batched_view_has_no_loop_of_unknown_length():
     network = jaxeon.build_network(jaxeon.load_scenario(topology=mesh(4, 5, 7), slots=70, k=4))
-    view = partial(build_agent("scarcity-net", SETTINGS, network).view, network)
+    view = partial(build_agent("scarcity-net", SETTINGS, network).observe, network)
     traced = jax.make_jaxpr(view)(jax.eval_shape(jaxeon.reset, network, jax.random.key(0)))
     assert not primitives(traced.jaxpr) & {"while", "cond"}
 

@@ -13,8 +13,8 @@ from flax import nnx
 import jaxeon
 from jaxeon import Placement, rmsf, spectrum
 from jaxeon.agents import actions, mask_rsa, observations, rewards
-from jaxeon.agents.designs import build_agent
 from jaxeon.agents.settings import AGENTS
+from jaxeon.agents.specifications import build_agent
 from jaxeon.backend import backend_for
 from jaxeon.fragmentation import (
     fragmentation_degree,
@@ -116,7 +116,7 @@ def test_the_masks_the_simulators_verdict_and_brute_force_agree(network):
 @pytest.mark.parametrize("name", ["mask-rsa", "scarcity-net"])
 def test_an_agent_offers_only_boundaries_and_refuses_nothing_that_fits(network, name):
     agent = build_agent(name, AGENTS[name], network, None)
-    look = jax.jit(lambda n, s: (agent.view(n, s), actions.slot_mask(n, s)))
+    look = jax.jit(lambda n, s: (agent.observe(n, s), actions.slot_mask(n, s)))
     for seed in range(21):
         view, mask = jax.device_get(look(network, random_state(network, seed, seed / 20)[0]))
         assert np.isfinite(view.features).all()
@@ -140,7 +140,7 @@ def test_without_holding_times_scarcity_net_sees_none(network):
     )
     state, other = (random_state(network, seed, 0.2)[0] for seed in (0, 1))
     request = state.request._replace(holding=other.request.holding, duration=other.request.duration)
-    look = jax.jit(agent.view)
+    look = jax.jit(agent.observe)
     np.testing.assert_equal(
         *(
             jax.device_get(look(network, s))

@@ -9,9 +9,9 @@ import pytest
 
 import jaxeon
 from jaxeon.agents import actions, observations
-from jaxeon.agents.designs import build_agent
 from jaxeon.agents.rewards import REWARDS
 from jaxeon.agents.settings import AGENTS
+from jaxeon.agents.specifications import build_agent
 from jaxeon.backend import backend_for
 from jaxeon.policies import HEURISTICS, search
 from jaxeon.simulator.rollout import rollout
@@ -77,7 +77,7 @@ def test_an_agents_batched_step_is_dense_and_its_view_exact(network, name):
         params = jax.tree.map(lambda x: np.zeros(x.shape, x.dtype), params)
         return jaxeon.step(network, state, agent.greedy(params, network, state))
 
-    assert_dense_and_exact(traced(network, partial(agent.view, network)))
+    assert_dense_and_exact(traced(network, partial(agent.observe, network)))
     assert not primitives(traced(network, step)) & {"while", "cond"}
 
 
@@ -125,7 +125,7 @@ def test_both_forms_place_every_request_alike(network, name):
 @pytest.mark.slow
 def test_both_forms_give_the_same_offers_in_the_same_order_and_the_same_rewards(network):
     agent = build_agent("scarcity-net", AGENTS["scarcity-net"], network, None)
-    look = jax.jit(lambda n, s: (agent.view(n, s), rewards(n, s)))
+    look = jax.jit(lambda n, s: (agent.observe(n, s), rewards(n, s)))
     offered, blocking = set(), set()
     for seed, fullness in enumerate([0, 0, 1, *np.linspace(0.02, 0.5, 20)]):  # empty: many ties
         state = random_state(network, seed, fullness)[0]

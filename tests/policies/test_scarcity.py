@@ -6,7 +6,7 @@ import pytest
 
 import jaxeon
 from jaxeon.backend import backend_for
-from jaxeon.policies.scarcity import build_market, cheapest, supply
+from jaxeon.policies.scarcity import build_cost_model, cheapest, count_free_positions
 from jaxeon.policies.tally import recount
 from tests.support.networks import mesh, random_state
 from tests.support.plain import Plain, hops, runs
@@ -55,8 +55,8 @@ def test_the_cheapest_offers_are_those_of_the_plain_formula(changes, batched):
     network, names = jaxeon.build_network(scenario), scenario.topology.nodes
     weights = {(a, b): 20 * w / 4 for a, b, w in scenario.traffic}
     weights = weights or dict.fromkeys(itertools.permutations(names, 2), 1)
-    market = build_market(network)
-    shop = jax.jit(lambda m, n, s: cheapest(m, n, s, supply(m, n, s, s.used), 4))
+    cost_model = build_cost_model(network)
+    shop = jax.jit(lambda m, n, s: cheapest(m, n, s, count_free_positions(m, n, s, s.used), 4))
     for seed in range(3):
         (state, lit), plain = random_state(network, seed, 0.25), Plain(scenario)
         for link, (a, b) in enumerate(scenario.topology.links):
@@ -66,9 +66,11 @@ def test_the_cheapest_offers_are_those_of_the_plain_formula(changes, batched):
         prices = plain_prices(
             plain, names[request.source], names[request.target], int(request.size) / 1000, weights
         )
-        offers = jax.device_get(shop(market, network, state._replace(backend=backend_for(batched))))
-        assert offers.price == pytest.approx(sorted(prices.values())[:4], rel=1e-4)
-        for price, *placement in zip(*offers, strict=True):
+        candidates = jax.device_get(
+            shop(cost_model, network, state._replace(backend=backend_for(batched)))
+        )
+        assert candidates.price == pytest.approx(sorted(prices.values())[:4], rel=1e-4)
+        for price, *placement in zip(*candidates, strict=True):
             assert price == pytest.approx(prices[tuple(placement)], rel=1e-4)
 
 
@@ -78,10 +80,10 @@ def test_a_recount_from_any_earlier_spectrum_equals_a_count_of_everything():
         topology=mesh(4, 7, 8), slots=130, cores=2, k=3, formats=[], demand=[2, 3, 40]
     )
     network = jaxeon.build_network(scenario)
-    wanted, widths, *_ = market = build_market(network)
+    wanted, widths, *_ = cost_model = build_cost_model(network)
     again = jax.jit(lambda used, earlier: recount(wanted, widths, network, used, earlier))
     state = random_state(network, 0, 0.005)[0]
-    afresh = jax.jit(lambda used: supply(market, network, state, used).starts)
+    afresh = jax.jit(lambda used: count_free_positions(cost_model, network, state, used).starts)
     rng, tally = np.random.default_rng(0), None
     used = np.array(state.used)
     for _ in range(40):

@@ -7,9 +7,9 @@ import optax
 import pytest
 
 import jaxeon
-from jaxeon.agents.designs import build_agent
 from jaxeon.agents.rewards import REWARDS
 from jaxeon.agents.settings import AGENTS, Settings
+from jaxeon.agents.specifications import build_agent
 from jaxeon.errors import InputError
 from jaxeon.training import algorithms, learner
 from jaxeon.training.algorithms import Batch

@@ -150,9 +150,9 @@ def test_a_wrong_model_is_named_before_anything_is_written(tmp_path, parts, mess
 
 
 def test_dropout_is_switched_off_with_a_warning():
-    from jaxeon.agents.designs import build_agent
-    from jaxeon.agents.own import Own
+    from jaxeon.agents.overrides import Own
     from jaxeon.agents.settings import Settings
+    from jaxeon.agents.specifications import build_agent
 
     def dropping(shape, actions, rngs):
         return nnx.Sequential(linear(shape, actions, rngs), nnx.Dropout(0.9, rngs=rngs))

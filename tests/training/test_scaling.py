@@ -7,9 +7,9 @@ import pytest
 
 import jaxeon
 from jaxeon import InputError, InputWarning
-from jaxeon.agents.designs import build_agent
 from jaxeon.agents.rewards import REWARDS
 from jaxeon.agents.settings import AGENTS
+from jaxeon.agents.specifications import build_agent
 from jaxeon.training import learner, trainer
 from jaxeon.training.checkpoint import Checkpoint
 from jaxeon.training.scaling import FEWEST_GRADIENT_STEPS, scaled, steps_per_update
@@ -50,7 +50,7 @@ def test_mask_rsa_with_the_feasible_mask_may_take_every_start():
     network = jaxeon.build_network(jaxeon.load_scenario("mask-jpn25", topology="jpn12", k=2))
     state = jaxeon.reset(network, jax.random.key(0))
     agent = build_agent("mask-rsa", scaled("mask-rsa", {"mask": "feasible"}, []), network)
-    assert jax.jit(lambda n, s: agent.view(n, s).mask.sum())(network, state) == 2 * (
+    assert jax.jit(lambda n, s: agent.observe(n, s).mask.sum())(network, state) == 2 * (
         321 - int(state.request.size)
     )
     assert scaled("mask-rsa", {"mask": "feasible", "candidates": 16}, []).candidates == 16

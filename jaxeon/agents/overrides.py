@@ -1,4 +1,4 @@
-"""Users' own observations, rewards and models, checked and fitted into a design."""
+"""Users' own observations, rewards and models, checked and fitted into a specification."""
 
 import inspect
 import math
@@ -14,9 +14,9 @@ import numpy as np
 from flax import nnx
 from jax import Array
 
-from jaxeon.agents.agent import ActorCritic, Design
+from jaxeon.agents.agent import ActorCritic, Specification
+from jaxeon.agents.observer import FeatureFunction, Observation
 from jaxeon.agents.rewards import REWARDS, Reward
-from jaxeon.agents.view import Observation, View
 from jaxeon.errors import InputError, InputWarning, check_choice
 from jaxeon.network import Network
 from jaxeon.simulator import Placement, State
@@ -32,16 +32,16 @@ ModelMaker = Callable[..., nnx.Module]
 _MARK_LENGTH = 8
 
 
-class Own(NamedTuple):
+class Overrides(NamedTuple):
     """The parts of an agent that a user has replaced."""
 
-    observation: Observation | None = None
+    observation: FeatureFunction | None = None
     actor: ModelMaker | None = None
     critic: ModelMaker | None = None
 
 
 @in_32_bits
-def checked_observation(function: Observation, network: Network) -> Observation:
+def checked_observation(function: FeatureFunction, network: Network) -> FeatureFunction:
     """The function, giving float32, once it is seen to compile and to give an array."""
 
     def observe(network: Network, state: State) -> Array:
@@ -75,7 +75,7 @@ def checked_reward(reward: str | Reward, network: Network) -> Reward:
 
 
 def code_marks(
-    network: Network, observation: Observation | None, reward: Reward | None
+    network: Network, observation: FeatureFunction | None, reward: Reward | None
 ) -> dict[str, str | None]:
     """What tells a user's observation and reward from others of the same names."""
 
@@ -127,39 +127,47 @@ def _made(
     return _OneAtATime(module, shape)
 
 
-def _sizes(role: str, shapes: View) -> tuple[tuple[int, ...], int]:
+def _sizes(role: str, shapes: Observation) -> tuple[tuple[int, ...], int]:
     """The shape of a model's input, and the length of its output."""
     if role == "actor":
         return tuple(shapes.features.shape), shapes.mask.size
     return tuple(shapes.summary.shape), 1
 
 
-def _flat(observe: Observation, network: Network, state: State) -> Array:
+def _flat(observe: FeatureFunction, network: Network, state: State) -> Array:
     return observe(network, state).ravel()
 
 
-def with_own_parts(name: str, design: Design, own: Own, network: Network) -> Design:
-    """The design of the agent `name` with a user's parts in place of its own."""
-    if own.observation:
-        if not design.observing:
+def with_overrides(
+    name: str, specification: Specification, overrides: Overrides, network: Network
+) -> Specification:
+    """The specification of the agent `name` with a user's parts in place of its own."""
+    if overrides.observation:
+        if not specification.observing:
             raise InputError(f"{name} has its own observation, which cannot be replaced")
-        observe = checked_observation(own.observation, network)
+        observe = checked_observation(overrides.observation, network)
         # Checkpoints of the built-in models hold the last observations flat.
-        design = design.observing(observe if own.actor or own.critic else partial(_flat, observe))
-    if not (own.actor or own.critic):
-        return design
+        specification = specification.observing(
+            observe if overrides.actor or overrides.critic else partial(_flat, observe)
+        )
+    if not (overrides.actor or overrides.critic):
+        return specification
 
-    def model(usual: Callable[..., ActorCritic], shapes: View, rngs: nnx.Rngs) -> ActorCritic:
+    def model(
+        usual: Callable[..., ActorCritic], shapes: Observation, rngs: nnx.Rngs
+    ) -> ActorCritic:
         parts = usual(shapes, rngs)
         for role in ("actor", "critic"):
-            if maker := getattr(own, role):
+            if maker := getattr(overrides, role):
                 setattr(parts, role, _made(role, maker, *_sizes(role, shapes), rngs))
         return parts
 
-    return replace(design, model=partial(model, design.model), built_in=False)
+    return replace(specification, model=partial(model, specification.model), built_in=False)
 
 
-def describe_model(role: str, maker: ModelMaker | None, shapes: View) -> dict[str, Any] | None:
+def describe_model(
+    role: str, maker: ModelMaker | None, shapes: Observation
+) -> dict[str, Any] | None:
     """JSON data by which `is_same_model` knows a user's model again. It holds no code."""
     if maker is None:
         return None

@@ -13,7 +13,7 @@ from jaxeon.simulator.start import state_shapes
 from jaxeon.support.modes import in_32_bits
 
 
-class View(NamedTuple):
+class Observation(NamedTuple):
     """What an agent is shown, and what it may do."""
 
     features: Array  # float32: the actor's input
@@ -22,24 +22,24 @@ class View(NamedTuple):
     placements: Placement  # int32[actions] each: what the actions mean
 
 
-Observation = Callable[[Network, State], Array]
-Viewer = Callable[[Network, State], View]
+FeatureFunction = Callable[[Network, State], Array]
+Observer = Callable[[Network, State], Observation]
 
 
-def placement_of(view: View, action: Array) -> Placement:
+def placement_of(observation: Observation, action: Array) -> Placement:
     """What an action means. One that is out of range blocks the request."""
-    placement = jax.tree.map(lambda options: options[action], view.placements)
-    known = (action >= 0) & (action < len(view.mask))
+    placement = jax.tree.map(lambda options: options[action], observation.placements)
+    known = (action >= 0) & (action < len(observation.mask))
     return placement._replace(core=jnp.where(known, placement.core, -1))
 
 
-def look(view: Viewer, network: Network, state: State) -> View:
+def look(observe: Observer, network: Network, state: State) -> Observation:
     """The waiting request as the agent sees it, compiled whole where it is alone on a CPU."""
-    return state.backend.routine(view)(network, state)
+    return state.backend.routine(observe)(network, state)
 
 
 @in_32_bits
-def view_shapes(view: Viewer, network: Network) -> View:
-    """The shapes and types of a view."""
+def observation_shapes(observe: Observer, network: Network) -> Observation:
+    """The shapes and types of an observation."""
     with jax.disable_jit(False):
-        return jax.eval_shape(view, network, state_shapes(network))
+        return jax.eval_shape(observe, network, state_shapes(network))
