@@ -13,6 +13,8 @@ os.environ.setdefault(
 os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
 os.environ.setdefault("JAX_NUM_CPU_DEVICES", "1")
 
+_OWN_FLAGS = os.environ.get("XLA_FLAGS", "")
+
 # Tracing makes many lasting objects, which the collector would go over and over.
 gc.set_threshold(200_000, 20, 50)
 
@@ -32,15 +34,18 @@ def pytest_collection_modifyitems(config, items):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_runtest_setup(item):
-    """Most tests compile for far longer than they simulate, so LLVM optimizes only the others.
+    """Most tests compile for far longer than they simulate, and get the quickest machine code.
 
-    XLA's own passes, which decide what is fused and what is updated in place, run in all of them.
+    XLA's passes over the program, which decide what is updated in place, run in all of them.
     """
     import jax
 
-    plain = not item.get_closest_marker("optimized")
-    jax.config.update("jax_disable_most_optimizations", plain)
-    os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = str(plain)  # for the commands that it starts
+    optimized = bool(item.get_closest_marker("optimized"))
+    jax.config.update("jax_disable_most_optimizations", not optimized)
+    os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = str(not optimized)  # for commands that it starts
+    if jax.__version_info__ < (0, 11):  # later ones have only one code generator
+        generator = f"--xla_cpu_use_fusion_emitters={str(optimized).lower()}"
+        os.environ["XLA_FLAGS"] = f"--xla_flags_reset=true {generator} {_OWN_FLAGS}"
 
 
 @pytest.fixture
