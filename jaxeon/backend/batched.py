@@ -124,7 +124,9 @@ class Batched(Backend):
     def reduce_over(
         self, join: Any, members: Array, term: Callable[[Array], Value], start: Value
     ) -> Value:
-        return _reduced(join, spectrum.unpack(members, spectrum.WORD * len(members)), term, start)
+        flags = spectrum.unpack(members, spectrum.WORD * len(members))
+        terms = _reduced(join, flags, term, jax.tree.map(jnp.zeros_like, start))
+        return jax.tree.map(join, start, terms)
 
     def fold(
         self,

@@ -145,7 +145,10 @@ class Backend(ABC):
     def reduce_over(
         self, join: Any, members: Array, term: Callable[[Array], Value], start: Value
     ) -> Value:
-        """`reduce` over the members of a set that is packed as slots are: uint32[words]."""
+        """`start` joined with a term for each member of a set that is packed as slots are.
+
+        `join` is a ufunc for which a term of zeros changes nothing, such as `jnp.add`.
+        """
 
     @abstractmethod
     def fold(

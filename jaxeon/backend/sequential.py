@@ -48,6 +48,8 @@ class Sequential(Backend):
         return otherwise
 
     def map(self, function: Callable[[Any], Value], rows: Any) -> Value:
+        if len(jax.tree.leaves(rows)[0]) == 1:  # a loop would copy its one row in and out
+            return jax.tree.map(lambda x: jnp.expand_dims(x, 0), function(_row(rows, 0)))
         return lax.map(function, rows)
 
     def when(self, flag: ArrayLike, step: Callable[[Value], Value], carry: Value) -> Value:

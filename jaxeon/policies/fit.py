@@ -61,11 +61,7 @@ def fit(
     network: Network, state: State, route: FibreRoute, rule: Rule = first_fit
 ) -> tuple[Array, Array]:
     """The core and first slot on a route (or on each of a table), `NONE` if it has no room."""
-    return _chosen(feasible_starts(network, state, route), state, rule)
-
-
-def _chosen(starts: Array, state: State, rule: Rule) -> tuple[Array, Array]:
-    slots, cores = rule(starts, state), starts.shape[-2]
+    slots, cores = rule(feasible_starts(network, state, route), state), network.cores
     if cores == 1:
         return jnp.zeros_like(slots[..., 0]), slots[..., 0]
     cell = jnp.where(slots < NONE, lax.iota(jnp.int32, cores) * NONE + slots, cores * NONE).min(-1)
@@ -76,15 +72,13 @@ def first_path(network: Network, state: State, routes: FibreRoute, rule: Rule) -
     """Try a table of routes [source, target, k] in order. The path is a number in that table."""
     request, k = state.request, routes.hops.shape[-1]
 
-    def attempt(path: Array) -> tuple[Array, Array]:
-        return path, feasible_starts(network, state, routes.of(request, path))
+    def attempt(path: Array) -> Placement:
+        return Placement(path, *fit(network, state, routes.of(request, path), rule))
 
-    def has_room(tried: tuple[Array, Array]) -> Array:
-        return spectrum.union(tried[1].ravel(), 0) != 0
+    def fits(placement: Placement) -> Array:
+        return jnp.less(placement.first_slot, NONE)
 
-    none = jnp.int32(0), jnp.zeros(state.used.shape[1:], jnp.uint32)
-    path, starts = state.backend.first_where(k, k, attempt, has_room, none)
-    return Placement(path, *_chosen(starts, state, rule))
+    return state.backend.first_where(k, k, attempt, fits, Placement(*map(jnp.int32, (0, 0, NONE))))
 
 
 def ksp(rule: Rule, network: Network, state: State) -> Placement:

@@ -39,7 +39,8 @@ def _from_format_1(state: _Arrays, network: Network) -> _Arrays:
         first_fibres = state.pop("light-owner")  # at each lightpath's first slot, and -1 elsewhere
         for name in [name for name in state if name.startswith("light-")]:
             state[name.replace("light", "features-0-qot")] = state.pop(name)
-        state["features-0-qot-noise"] = state["features-0-qot-noise"] * (first_fibres >= 0)
+        for name in ("features-0-qot-limit", "features-0-qot-noise"):
+            state[name] = state[name] * (first_fibres >= 0)
         state |= _connections(first_fibres, state["stream-drawn"])
     return state
 

@@ -150,7 +150,7 @@ def test_a_wrong_model_is_named_before_anything_is_written(tmp_path, parts, mess
 
 
 def test_dropout_is_switched_off_with_a_warning():
-    from jaxeon.agents.overrides import Own
+    from jaxeon.agents.overrides import Overrides
     from jaxeon.agents.settings import Settings
     from jaxeon.agents.specifications import build_agent
 
@@ -159,6 +159,6 @@ def test_dropout_is_switched_off_with_a_warning():
 
     network = jaxeon.build_network(jaxeon.load_scenario())
     with pytest.warns(InputWarning, match="actor dropping: dropout is switched off"):
-        agent = build_agent("mfdrl", Settings(depth=1), network, Own(actor=dropping))
+        agent = build_agent("mfdrl", Settings(depth=1), network, Overrides(actor=dropping))
         params = agent.init(jaxeon.simulator.rollout.replica_key(0, 0))
     assert agent.logits(params, np.ones((7, 54), "f"), True).all()

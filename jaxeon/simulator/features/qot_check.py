@@ -38,22 +38,31 @@ def rows_for(network: Network, size: Array) -> Array:
     return jnp.where(same, jnp.arange(same.shape[1]), -1).max(-1)
 
 
-def _victims(optics: Optics, state: State, qot: QotState, crossed: Array, fibre: Array) -> _Victims:
+def _victims(
+    optics: Optics, state: State, qot: QotState, route: FibreRoute, fibre: Array
+) -> _Victims:
     assert state.connections
-    holders, (fibres, _, slots) = state.connections.holders, qot.power.shape
-    here, own = of_fibre((qot, holders), fibre)
+    holders, (fibres, _, slots), backend = state.connections.holders, qot.power.shape, state.backend
+    here = of_fibre(qot, fibre)
+    own = jnp.where(here.limit > 0, of_fibre(holders, fibre), -1)
 
-    def shares(other: Array) -> list[Array]:
-        """What another fibre adds to each one's noise, and to its share of the route."""
-        holder, noise, link, coupling, on = of_fibre(
-            (holders, qot.noise, optics.link, optics.coupling, crossed), other
-        )
-        terms = [noise + on, link * on, *[coupling * on] * bool(optics.beside)]  # + 1: rounding
+    def noise_from(other: Array) -> Array:
+        """What a fibre adds to each one's noise."""
+        holder, noise = of_fibre((holders, qot.noise), other)
+        return jnp.where(holder == own, noise, 0)
+
+    def shared(hop: Array) -> list[Array]:
+        """For each one that is on a hop of the route too: a unit for rounding, and that link."""
+        tables = holders, qot.noise, optics.link, optics.coupling
+        holder, noise, link, coupling = of_fibre(tables, route.fibres[hop])
+        terms = [1, link, *[coupling] * bool(optics.beside)]
         return [jnp.where((holder == own) & (noise > 0), term, 0) for term in terms]
 
-    zeros = [jnp.zeros_like(here.noise)] * (2 + bool(optics.beside))
-    sums = state.backend.reduce(jnp.add, fibres, fibres, shares, zeros)
-    spare, lit = here.limit - sums[0], spectrum.unpack(here.cells, slots)
+    zeros = jnp.zeros_like(here.noise)
+    noise = backend.reduce(jnp.add, fibres, fibres, noise_from, zeros)
+    start = [zeros] * (2 + bool(optics.beside))
+    sums = backend.reduce(jnp.add, route.hops, len(route.fibres), shared, start)
+    spare, lit = here.limit - noise - sums[0], own >= 0
     bearable = jnp.where(lit, spare / (by_row(here.row, optics.gain) * sums[1] + 1e-30), jnp.inf)
     ends = jnp.arange(slots) + by_row(here.row, optics.widths)
     return _Victims(bearable, jnp.where(lit & (sums[-1] > spare) & bool(optics.beside), ends, 0))
@@ -66,8 +75,7 @@ def _harmful(
 
     Only those lightpaths count that could not bear the `loudest` signal right beside them.
     """
-    (fibres, cores, slots), shape, backend = qot.power.shape, optics.gain.shape, state.backend
-    crossed = route.crosses(fibres)
+    (_, cores, slots), shape, backend = qot.power.shape, optics.gain.shape, state.backend
 
     def in_core(core: tuple[Array, Array]) -> Array:
         bearable, rows = core
@@ -81,7 +89,7 @@ def _harmful(
 
     def on_hop(hop: Array) -> tuple[Array, Array]:
         fibre = route.fibres[hop]
-        victims = _victims(optics, state, qot, crossed, fibre)
+        victims = _victims(optics, state, qot, route, fibre)
         return backend.map(in_core, (victims.bearable, of_fibre(qot.row, fibre))), victims.fragile
 
     nothing = jnp.zeros((cores, *shape), bool), jnp.zeros((cores, slots), jnp.int32)
@@ -112,14 +120,15 @@ def check_qot(network: Network, state: State, qot: QotState, route: FibreRoute) 
     starts = jnp.where(rows[:, None, None] >= 0, starts, 0)
 
     def working(number: Array) -> Array:
+        """The format's number and its row, in the high and the low bits, where it works."""
         good = spectrum.unpack(starts[number], slots)
         for table, most in ((noise, optics.limits), (likely, optics.wanted)):
             good &= lax.dynamic_index_in_dim(table, rows[number], 1, False) <= most[number]
-        return jnp.where(good, number, -1)
+        return jnp.where(good, number << 8 | rows[number], -1)
 
     none = jnp.full(qot.power.shape[1:], -1, jnp.int32)
-    best = backend.reduce(jnp.maximum, len(rows), len(rows), working, none)
-    row = by_row(best, rows + 1) - 1
+    both = backend.reduce(jnp.maximum, len(rows), len(rows), working, none)
+    best, row = both >> 8, jnp.where(both < 0, -1, both & 255)
 
     def allowed() -> Array:
         harmful, fragile = _harmful(optics, state, qot, route, optics.loudest[row.max()])

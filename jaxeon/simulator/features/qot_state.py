@@ -25,8 +25,8 @@ class QotState(NamedTuple):
     power: Array  # int32: of each signal slot, and 0 where it is dark
     cells: Array  # uint32[fibres, cores, words]: the first slots
     row: Array  # int32: a cell's place in `Optics.widths`
-    limit: Array  # int32: the most noise that its modulation format bears
-    noise: Array  # int32: what it gets on this fibre; 0 where it is dark
+    limit: Array  # int32: the most noise that its modulation format bears; 0 at no cell
+    noise: Array  # int32: what it gets on this fibre; 0 at no cell
 
     @classmethod
     def empty(cls, network: Network) -> "QotState":
@@ -77,7 +77,7 @@ def noise_on(optics: Optics, fibre: Array, qot: QotState) -> Array:
 
 def _measured(optics: Optics, fibre: Array, qot: QotState) -> QotState:
     noise = by_row(qot.row, noise_on(optics, fibre, qot).swapaxes(0, 1))
-    return qot._replace(noise=jnp.where(qot.power > 0, noise, 0))
+    return qot._replace(noise=jnp.where(qot.limit > 0, noise, 0))
 
 
 def _spread(optics: Optics, row: Array, first: Array) -> Array:
@@ -112,23 +112,24 @@ def with_lightpath(
 
 def within(optics: Optics, backend: Backend, qot: QotState, used: Array) -> QotState:
     """Without the lightpaths whose slots are no longer `used`."""
-    slots = qot.power.shape[-1]
+    slot = jnp.arange(qot.power.shape[-1])
 
-    def without(core: tuple[Array, Array, Array]) -> Array:
+    def without(core: tuple[Array, Array, Array]) -> tuple[Array, Array]:
+        """One core's interference, and 1 at each slot that goes dark."""
         interference, gone, rows = core
 
-        def spread(first: Array) -> Array:
-            return _spread(optics, rows[first], first)
+        def relief(first: Array) -> tuple[Array, Array]:
+            signal = (first <= slot) & (slot < first + jnp.array(optics.widths)[rows[first]])
+            return -_spread(optics, rows[first], first), jnp.int32(signal)
 
-        return interference - backend.reduce_over(jnp.add, gone, spread, 0 * interference)
+        return backend.reduce_over(jnp.add, gone, relief, (interference, 0 * slot))
 
     def darken(fibre: Array, on: QotState) -> QotState:
         still = of_fibre(used, fibre)
-        left = on._replace(
-            interference=backend.map(without, (on.interference, on.cells & ~still, on.row)),
-            power=jnp.where(spectrum.unpack(still, slots), on.power, 0),
-            cells=on.cells & still,
-        )
+        interference, dark = backend.map(without, (on.interference, on.cells & ~still, on.row))
+        # Rows are cleared too, since XLA copies a table that is written back unchanged.
+        power, row, limit = (jnp.where(dark > 0, 0, x) for x in (on.power, on.row, on.limit))
+        left = QotState(interference, power, on.cells & still, row, limit, on.noise)
         return _measured(optics, fibre, left)
 
     return backend.update_where((qot.cells & ~used).any((1, 2)), darken, qot)
