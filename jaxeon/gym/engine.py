@@ -6,6 +6,7 @@ environment's whole state is one row of words, and so is all that a step shows.
 
 import math
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import jax
@@ -21,6 +22,9 @@ from jaxeon.simulator.rules import by_slot
 from jaxeon.support.loops import at
 from jaxeon.support.memory import available_bytes
 from jaxeon.support.modes import in_32_bits, on_accelerator
+from jaxeon.support.parallel import core_count
+
+_FEWEST_FOR_A_THREAD = 32
 
 
 class Facts(NamedTuple):
@@ -76,6 +80,11 @@ class Engine:
         most = available_bytes(jax.local_devices()[0]) // (8 * sum(sizes))  # with a step's output
         check_integer("num_envs", count, 1, max(most, 1))
 
+        # Equal parts, so that they share a program, and each large enough to be worth a thread.
+        threads = 1 if batched else min(core_count(), max(count // _FEWEST_FOR_A_THREAD, 1))
+        parts = max(n for n in range(1, threads + 1) if count % n == 0)
+        self._pool, count = ThreadPoolExecutor(parts), count // parts
+
         def for_each(change: Callable[..., Any], states: Array, wanted: Array, given: Array) -> Any:
             def update(number: Array, rows: tuple[Array, Array]) -> tuple[Array, Array]:
                 return _rows(*change(_unpacked(rows[0], shapes[0]), at(given, number)))
@@ -91,7 +100,7 @@ class Engine:
 
         self._start = jax.jit(in_32_bits(start), donate_argnums=0)
         self._step = jax.jit(in_32_bits(step), donate_argnums=0)
-        self._states = jnp.zeros((count, sizes[0]), jnp.int32)
+        self._states = [jnp.zeros((count, sizes[0]), jnp.int32) for _ in range(parts)]
 
     def facts(self) -> Facts:
         """The scenario and the sizes of the spaces."""
@@ -99,21 +108,29 @@ class Engine:
 
     def start(self, wanted: np.ndarray, traffic: np.ndarray) -> np.ndarray:
         """Reset those that are `wanted`. `traffic` has each one's arguments of `replica_key`."""
-        self._states, shown = self._start(self._states, wanted, traffic)
-        return np.array(shown)
+        return self._run(self._start, wanted, traffic)
 
     def step(self, actions: np.ndarray) -> np.ndarray:
         """Take an action in each environment."""
-        self._states, shown = self._step(self._states, actions)
-        return np.array(shown)
+        return self._run(self._step, actions)
+
+    def _run(self, function: Callable[..., Any], *rows: np.ndarray) -> np.ndarray:
+        def run(part: int, *own: np.ndarray) -> np.ndarray:
+            self._states[part], shown = function(self._states[part], *own)
+            return np.asarray(shown)
+
+        if (parts := len(self._states)) == 1:
+            return run(0, *rows)
+        shares = (np.split(x, parts) for x in rows)
+        return np.concatenate(list(self._pool.map(run, range(parts), *shares)))
 
     def saved(self) -> np.ndarray:
         """The state, for `restore`."""
-        return np.array(self._states)
+        return np.concatenate(self._states)
 
     def restore(self, states: np.ndarray) -> None:
         """Go on from a state that `saved` gave."""
-        self._states = jnp.array(states)
+        self._states = list(map(jnp.array, np.split(states, len(self._states))))
 
 
 def split(shown: np.ndarray, shape: tuple[int, ...]) -> tuple[np.ndarray, ...]:

@@ -9,7 +9,7 @@ from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
 
 from jaxeon import InputError
-from jaxeon.gym import Env, VectorEnv
+from jaxeon.gym import Env, VectorEnv, engine
 from tests.support.networks import triangle
 
 SETTINGS = {"scenario": triangle(slots=2), "load": 14, "warmup": 0}
@@ -43,6 +43,18 @@ def test_episodes_that_are_out_of_step_go_as_in_gymnasiums_vector(singles, mode)
             options = {"reset_mask": truncated if disabled else wanted}
             assert_same(*(envs.reset(options=copy.copy(options)) for envs in (ours, theirs)))
     assert ends >= 4
+
+
+@pytest.mark.slow
+def test_environments_on_several_threads_go_as_on_one_and_can_be_copied(monkeypatch):
+    one = VectorEnv(4, episode_length=3, **SETTINGS)
+    monkeypatch.setattr(engine, "_FEWEST_FOR_A_THREAD", 1)
+    monkeypatch.setattr(engine, "core_count", lambda: 3)
+    several = VectorEnv(4, episode_length=3, **SETTINGS)
+    assert_same(several.reset(seed=1), one.reset(seed=1))
+    several = copy.deepcopy(several)
+    for _ in range(6):
+        assert_same(several.step([0, 1, 1, 0]), one.step([0, 1, 1, 0]))
 
 
 def test_what_it_cannot_do_is_refused_by_name():
