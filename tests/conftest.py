@@ -3,6 +3,7 @@ import os
 import tempfile
 from pathlib import Path
 
+import psutil
 import pytest
 from hypothesis import settings
 
@@ -12,8 +13,10 @@ os.environ.setdefault(
 )
 os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
 os.environ.setdefault("JAX_NUM_CPU_DEVICES", "1")
+os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")  # no test reads a program's sources
 
 _OWN_FLAGS = os.environ.get("XLA_FLAGS", "")
+_MOST_BYTES = 3 * 10**9
 
 # Tracing makes many lasting objects, which the collector would go over and over.
 gc.set_threshold(200_000, 20, 50)
@@ -45,7 +48,19 @@ def pytest_runtest_setup(item):
     os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = str(not optimized)  # for commands that it starts
     if jax.__version_info__ < (0, 11):  # later ones have only one code generator
         generator = f"--xla_cpu_use_fusion_emitters={str(optimized).lower()}"
-        os.environ["XLA_FLAGS"] = f"--xla_flags_reset=true {generator} {_OWN_FLAGS}"
+        whole = "--xla_cpu_parallel_codegen_split_count=1"  # every core has a worker already
+        os.environ["XLA_FLAGS"] = f"--xla_flags_reset=true {generator} {whole} {_OWN_FLAGS}"
+
+
+@pytest.fixture(scope="module", autouse=True)
+def bounded_memory():
+    """JAX keeps all that it has compiled, which over many files comes to several gigabytes."""
+    yield
+    if psutil.Process().memory_info().rss > _MOST_BYTES:
+        import jax
+
+        jax.clear_caches()
+        gc.collect()
 
 
 @pytest.fixture
