@@ -12,6 +12,8 @@ from jaxeon import slices
 from jaxeon.eval import Report
 from jaxeon.eval.replaying import ticks
 from jaxeon.reports.repeating import commands
+from jaxeon.training.checkpoint import Checkpoint, latest
+from jaxeon.training.migrations import migrated
 from tests.released import write_files_6082368 as second
 from tests.released.write_files import FILES, RESUMED, RUNS, SQN_RESUMED, decisions, resume
 from tests.support.tiers import slow_except
@@ -61,6 +63,21 @@ def test_a_run_resumes_to_where_the_release_took_it(name, tmp_path):
 def test_a_run_of_the_second_release_resumes_to_where_that_took_it(name, tmp_path):
     expected, row = read(second.FILES / "expected.json")[name], second.resume(name, tmp_path / name)
     assert as_far_as(expected, row) == pytest.approx(expected, 1e-3, 1e-5)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:this run has only")
+def test_the_lightpaths_of_a_run_under_1_erlang_end_when_they_would_have(tmp_path):
+    def times_left(folder):
+        scenario = jaxeon.load_scenario(second.FILES / "scenario.toml", loading="full")
+        arrays = migrated(Checkpoint.read(latest(folder)), [jaxeon.build_network(scenario)]).arrays
+        state = {name.removeprefix("environments-0-"): array for name, array in arrays.items()}
+        soonest = (state["departures-entries"][:, 1, 0] - state["now"]).clip(0)
+        return np.concatenate([state["request-duration"], soonest])
+
+    second.train("under-1-erlang", tmp_path / "new", second.STORED)
+    stored = times_left(second.FILES / "under-1-erlang")
+    assert stored == pytest.approx(times_left(tmp_path / "new"), rel=1e-3)
 
 
 @pytest.mark.slow

@@ -41,6 +41,7 @@ RUNS = {  # for each run's folder: its agent, its loading and its settings
     "live": ("deeprmsa", "live", {"mask": "feasible"}),
     "live-batched": ("deeprmsa", "live", {"algorithm": "ppo", "minibatches": 2, "batched": True}),
     "lifetime": ("scarcity-net", "full", {"pricing": "lifetime"}),
+    "under-1-erlang": ("deeprmsa", "full", {"training_load": 0.9}),
 }
 STORED, RESUMED = 256, 512  # requests
 STUDY = (
@@ -60,8 +61,9 @@ def first(network, state):
 def train(name, folder, requests):
     """Begin the run, or go on with it. Returns its last row of metrics."""
     agent, loading, settings = RUNS[name]
-    scenario = jaxeon.load_scenario(FILES / "scenario.toml", loading=loading)
     settings = {"environments": 2, "steps": 64, "width": 4, "depth": 1, "seed": 7} | settings
+    load = settings.pop("training_load", None)
+    scenario = jaxeon.load_scenario(FILES / "scenario.toml", loading=loading, training_load=load)
     row = jaxeon.train(agent, scenario, folder, requests=requests, resume=True, **settings)[-1]
     return {key: value for key, value in row.items() if key != "seconds"}
 
