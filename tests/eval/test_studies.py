@@ -284,3 +284,16 @@ def test_bad_flags_are_refused_before_anything_runs(command, loads_run, flags, m
     status, out, err = command(f"{EVAL} {flags}")
     assert (status, out, err.count("\n"), loads_run) == (2, "", 1, [])
     assert message in err
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"vary": {"path_order": ["km"], "path-order": ["hops"]}}, "path_order is given twice"),
+        ({"vary": {"guard": 1}}, "guard needs a list of values"),
+        ({"policies": []}, "at least one policy"),
+    ],
+)
+def test_a_study_that_has_no_clear_points_is_refused(settings, cause):
+    with pytest.raises(jaxeon.InputError, match=cause):
+        jaxeon.evaluate(**settings)

@@ -291,3 +291,36 @@ def test_one_trace_gives_the_same_decisions_however_it_is_written(tmp_path, seed
         assert load_trace(tmp_path / "trace", NET3).due.tolist() == due
         decisions = jaxeon.replay(NET3, "ksp-ff", tmp_path / "trace").decisions
         assert decisions == [expected[number] for number in order]
+
+
+@pytest.mark.parametrize(
+    ("text", "columns", "cause"),
+    [
+        ("t,h / 0,1", "0,2,3,4,5", "numbered from 1"),
+        ("t,h / 0,1", "t,h", "must be like"),
+        ("t,h / 0,1", "arival=t,colour=h", "unknown name"),
+        ("t,h / 0,1", {"arrival": "t", "holding": "t"}, "'t' is named twice"),
+        ("t,h / 0,1", "arrival=when", "gave arrival=when"),
+        ("arrival,holding,holding / 0,1,2", None, "or choose it"),
+        ("arrival,end / 2026-01-02T10:00Z,2026-01-02T11:00", None, "is in no zone"),
+        ("arrival,holding / 0,3 furlongs", None, "is not a number"),
+        ("arrival,holding / 0,1:75:00", None, "no time on a clock"),
+        ("arrival,holding,event / 0,1,departure", None, "is a departure"),
+    ],
+)
+def test_columns_and_times_that_cannot_be_read_are_refused(read, text, columns, cause):
+    with pytest.raises(InputError, match=cause):
+        read(text, columns)
+
+
+def test_clock_times_out_of_order_are_of_one_day(read):
+    timeline, said = read("arrival,holding (s) / 10:00:09,5 / 10:00:01,5 / 10:00:03,5")
+    assert "all taken to be of one day" in str(said)
+    assert timeline.due.tolist() == read("arrival,holding / 1,5 / 3,5 / 9,5")[0].due.tolist()
+
+
+def test_a_trace_in_python_has_no_headers_and_columns_of_one_length():
+    with pytest.raises(InputError, match="not those of a Trace"):
+        load_numbered(Trace([0], [1], ["A"], ["B"], [100]), NET3, "1,2,3,4,5")
+    with pytest.raises(InputError, match="columns of equal length"):
+        load_numbered(Trace([0, 1], [1], ["A"], ["B"], [100]), NET3)
