@@ -4,7 +4,7 @@ from argparse import Namespace
 from dataclasses import astuple, fields
 
 from jaxeon.cli.own_flags import with_code
-from jaxeon.cli.scenario_flags import describe, scenario_from
+from jaxeon.cli.scenario_flags import scenario_from
 from jaxeon.errors import InputError
 
 _PASSED_ON = ("replicas", "seed", "confidence", "moves")
@@ -30,7 +30,7 @@ def run(args: Namespace) -> None:
     scenario, policies = scenario_from(args), with_code(args, args.policy or list(DEFAULT_POLICIES))
     fills = fill(scenario, policies, args.incremental, **given)
     end = f"a blocking of {100 * args.incremental:g} %" if args.incremental else "the first block"
-    print(f"{describe(scenario)}\nrequests that never leave, up to {end}\n")
+    print(f"{scenario}\nrequests that never leave, up to {end}\n")
     unit = "Gb/s" if scenario.in_gbps else "slots"
     rows = (
         [

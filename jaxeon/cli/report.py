@@ -3,8 +3,6 @@
 from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
-from jaxeon.cli.scenario_flags import describe
-
 if TYPE_CHECKING:
     from jaxeon.eval import Report
 
@@ -67,7 +65,7 @@ def print_report(report: "Report") -> None:
     from jaxeon.reports import tables
     from jaxeon.support.hosts import describe_devices
 
-    for line in dict.fromkeys(describe(variant.scenario) for variant in report.all_variants()):
+    for line in dict.fromkeys(str(variant.scenario) for variant in report.all_variants()):
         print(line)
     if report.hardware:
         print(describe_devices(report.hardware))

@@ -36,7 +36,7 @@ _OVERRIDES: dict[str, dict[str, Any]] = {
         "metavar": "25..100|25,50,75|1:0.7,2:0.3",
         "help": "in Gb/s, or slots if there are no formats",
     },
-    "formats": {"metavar": "FILE", "help": "a table of reach_km and gbps_per_slot"},
+    "formats": {"metavar": "FILE", "help": "a table of name, reach_km and gbps_per_slot"},
     "holding": {"choices": ["exponential", "truncated", "gamma"]},
     "loading": {"choices": ["full", "live"], "help": "what a physical layer takes as lit"},
     "traffic": {
@@ -69,15 +69,3 @@ def scenario_from(args: Namespace, base: Any = None) -> "Scenario":
     keys = [options.get("dest", flag.replace("-", "_")) for flag, options in _OVERRIDES.items()]
     overrides = {key: getattr(args, key) for key in keys}
     return load_scenario(base or args.scenario or DEFAULT_SCENARIO, **overrides)
-
-
-def describe(scenario: "Scenario") -> str:
-    """One line that says what is simulated."""
-    topology = scenario.topology
-    failed = f" ({len(scenario.failed_links)} failed)" if scenario.failed_links else ""
-    loading = f", {scenario.physical.loading} loading" if scenario.physical else ""
-    return (
-        f"{scenario.name}: {topology.name}, {len(topology.nodes)} nodes, "
-        f"{len(topology.links)} links{failed}, {scenario.cores} × {scenario.slots} "
-        f"{scenario.spectrum} slots, k = {scenario.k} by {scenario.path_order}{loading}"
-    )

@@ -7,7 +7,7 @@ from typing import Any
 from jaxeon.agents.settings import AGENTS, Settings
 from jaxeon.cli.own_flags import add_own_flags
 from jaxeon.cli.runtime import add_host_flags, device_per_core, join_hosts
-from jaxeon.cli.scenario_flags import add_scenario_flags, describe, scenario_from
+from jaxeon.cli.scenario_flags import add_scenario_flags, scenario_from
 from jaxeon.cli.setting_flags import add_setting_flags, given_settings
 from jaxeon.errors import InputError
 
@@ -67,7 +67,7 @@ def run(args: Namespace) -> None:
     if is_main_process():
         last, tail = rows[-1], rows[-max(len(rows) // 10, 1) :]
         blocking = sum(row["blocking"] for row in tail) / len(tail)
-        print(describe(scenario))
+        print(scenario)
         print(f"{args.agent}: {last['requests']:,} requests in {last['seconds']:.0f} s")
         print(f"blocking while exploring, at the end: {100 * blocking:z.3f} %")
         code = "".join(f" --{n} {getattr(args, n)}" for n in _PASSED_ON[:2] if getattr(args, n))

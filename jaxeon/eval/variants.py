@@ -11,7 +11,7 @@ from jaxeon.errors import InputError, check_choice
 from jaxeon.scenario import Scenario
 from jaxeon.scenario.load import PHYSICAL_KEYS
 
-NOT_SIMULATED = ("name", "loads", "training_load")
+NOT_SIMULATED = ("name", "loads", "training_load", "format_names")
 """The fields of a scenario on which no result depends."""
 
 _SETTINGS = [f.name for f in fields(Scenario) if f.name not in NOT_SIMULATED] + ["route_factor"]

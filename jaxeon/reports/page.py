@@ -1,7 +1,6 @@
 """One HTML file with everything in it, plotly.js included, so that it needs no network."""
 
 import json
-import math
 from collections.abc import Iterable, Iterator, Mapping
 from html import escape
 from importlib.resources import files
@@ -14,9 +13,8 @@ from jaxeon.eval.variants import NOT_SIMULATED, describe_value, describe_varied
 from jaxeon.files.output import atomic
 from jaxeon.reports import tables
 from jaxeon.reports.repeating import SCENARIO_FILE, commands, scenario_file
-from jaxeon.scenario.model import Format
-
-_LONGEST_SETTING = 120
+from jaxeon.scenario.wording import settings_in_words
+from jaxeon.support.notebooks import tag
 
 
 def write_html(report: Report, path: str | Path) -> None:
@@ -51,25 +49,25 @@ def _drawn_sections(report: Report) -> Iterator[str]:
     if not all(result.blocking for result in report.results):
         yield "<p>Where nothing was blocked, an open triangle marks an upper limit.</p>"
     for panel in panels:
-        yield _tag("h3", panel.title) * bool(panel.title)
+        yield tag("h3", panel.title) * bool(panel.title)
         yield _charts(charts.blocking_chart(panel), charts.utilization_chart(panel))
     yield _table(tables.results_table(report))
     if (physical := tables.physical_table(report)).rows:
-        yield _tag("p", tables.PHYSICAL_METHOD) + _table(physical)
+        yield tag("p", tables.PHYSICAL_METHOD) + _table(physical)
     if carried := tables.carried_lines(report):
-        yield f"<ul>{''.join(_tag('li', line) for line in carried)}</ul>"
+        yield f"<ul>{''.join(tag('li', line) for line in carried)}</ul>"
     if compared := report.comparison_at():
-        yield _tag("h2", f"Compared with {report.baseline}")
-        yield _tag("p", tables.comparison_method(report))
+        yield tag("h2", f"Compared with {report.baseline}")
+        yield tag("p", tables.comparison_method(report))
         for panel in panels:
             if (chart := charts.difference_chart(panel, compared))["data"]:
-                yield _tag("h3", panel.title) * bool(panel.title) + _charts(chart)
+                yield tag("h3", panel.title) * bool(panel.title) + _charts(chart)
         yield _table(tables.comparisons_table(report))
     yield "<h2>Network</h2>"
     networks = {(s.topology, s.failed_links): s for _, s in report.all_variants()}
     for (topology, failed), scenario in networks.items():
         size = f"{len(topology.nodes)} nodes, {len(topology.links)} links"
-        yield _tag("h3", f"{topology.name}: {size}" + f", {len(failed)} failed" * bool(failed))
+        yield tag("h3", f"{topology.name}: {size}" + f", {len(failed)} failed" * bool(failed))
         yield _charts(charts.map_chart(scenario))
 
 
@@ -77,10 +75,10 @@ def _repeating(report: Report) -> Iterator[str]:
     yield "<h2>Scenario</h2>"
     yield _facts(_settings(report))
     first = describe_varied(report.all_variants()[0].varied, SCENARIO_FILE)
-    file = _tag("pre", scenario_file(report.scenario))
-    yield f"<details>{_tag('summary', first)}{file}</details>"
+    file = tag("pre", scenario_file(report.scenario))
+    yield f"<details>{tag('summary', first)}{file}</details>"
     yield "<h2>To reproduce it</h2>"
-    yield from (_tag("pre", command) for command in commands(report))
+    yield from (tag("pre", command) for command in commands(report))
     warmups = ", ".join(f"{n:,}" for n in sorted({result.warmup for result in report.results}))
     seeds = f"{report.seed}, with replicas 0 to {report.replicas - 1}, the same for every policy"
     own = {label: mark for label, mark in report.fingerprints.items() if mark != label}
@@ -92,45 +90,10 @@ def _settings(report: Report) -> dict[str, str]:
     """Each setting with all of the values that it took."""
     taken: dict[str, dict[str, None]] = {}
     for varied, scenario in report.all_variants():
-        data: dict[str, Any] = scenario.to_dict() | {
-            "topology": scenario.topology.name,
-            "demand": _demand(scenario.demand) + (" Gb/s" if scenario.in_gbps else " slots"),
-            "formats": ", ".join(map(_format, scenario.formats)),
-            "traffic": f"{len(scenario.traffic)} weighted pairs" if scenario.traffic else "uniform",
-            "failed_links": ", ".join(" – ".join(ends) for ends in scenario.failed_links),
-            "holding_shape": scenario.holding_shape if scenario.holding == "gamma" else None,
-        }
-        if physical := scenario.physical:
-            data |= data.pop("physical") | {
-                "formats": ", ".join(
-                    f"{r:g} Gb/s a slot from {db:g} dB" for db, r in physical.formats
-                ),
-                "bands": ", ".join(f"{n} slots from {thz:g} THz" for thz, n in physical.bands)
-                or None,
-                "adjacent_cores": [*map(list, physical.neighbours(scenario.cores))] or None,
-            }
-        for name, value in (varied | data).items():
-            if name not in (*NOT_SIMULATED, "format_version") and value is not None:
+        for name, value in (varied | settings_in_words(scenario)).items():
+            if name not in NOT_SIMULATED:
                 taken.setdefault(name, {})[describe_value(value) or "none"] = None
     return {name: "; ".join(values) for name, values in taken.items()}
-
-
-def _format(modulation: Format) -> str:
-    reach = (
-        f"up to {modulation.reach_km:g} km" if modulation.reach_km < math.inf else "at any length"
-    )
-    return f"{modulation.gbps_per_slot:g} Gb/s a slot {reach}"
-
-
-def _demand(sizes: tuple[float, ...]) -> str:
-    if len(sizes) > 2 and sizes == tuple(sizes[0] + step for step in range(len(sizes))):
-        return f"{sizes[0]:g}..{sizes[-1]:g}"
-    listed = ", ".join(f"{size:g}" for size in sizes)
-    return listed if len(listed) <= _LONGEST_SETTING else f"{len(sizes):,} sizes in"
-
-
-def _tag(name: str, text: object) -> str:
-    return f"<{name}>{escape(str(text))}</{name}>"
 
 
 def _charts(*charts: Mapping[str, Any]) -> str:
@@ -140,7 +103,7 @@ def _charts(*charts: Mapping[str, Any]) -> str:
 
 def _table(table: tables.Table) -> str:
     def cells(name: str, texts: Iterable[str]) -> str:
-        return "".join(_tag(name, text) for text in texts)
+        return "".join(tag(name, text) for text in texts)
 
     rows = (f'<tr data-policy="{escape(row[0])}">{cells("td", row)}</tr>\n' for row in table.rows)
     head = f"<thead><tr>{cells('th', table.header)}</tr></thead>"
@@ -149,5 +112,5 @@ def _table(table: tables.Table) -> str:
 
 def _facts(facts: Mapping[str, object]) -> str:
     return (
-        f"<dl>{''.join(_tag('dt', name) + _tag('dd', value) for name, value in facts.items())}</dl>"
+        f"<dl>{''.join(tag('dt', name) + tag('dd', value) for name, value in facts.items())}</dl>"
     )

@@ -63,8 +63,9 @@ def _source(report: Report, label: str) -> str:
 def _is_built_in(scenario: Scenario, varied: dict[str, Any]) -> bool:
     if scenario.name not in SCENARIOS:
         return False
+    left = {*varied, "format_names"}
     built_in = load_scenario(scenario.name).to_dict()
-    return all(built_in.get(k) == v for k, v in scenario.to_dict().items() if k not in varied)
+    return all(built_in.get(k) == v for k, v in scenario.to_dict().items() if k not in left)
 
 
 def scenario_file(scenario: Scenario) -> str:

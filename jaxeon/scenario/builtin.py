@@ -6,6 +6,7 @@ from typing import Any
 _A = ((625, 50), (1250, 37.5), (2500, 25), (math.inf, 12.5))
 _B = (*_A[:3], (5000, 12.5))
 _C = ((250, 150), (500, 125), (1000, 100), (2000, 75), (4000, 50), (8000, 25))
+_NAMES = ("64QAM", "32QAM", "16QAM", "8QAM", "QPSK", "BPSK")  # C has two polarizations
 
 _DEEPRMSA = {
     "spectrum": "directed",
@@ -14,23 +15,25 @@ _DEEPRMSA = {
     "guard": 1,
     "demand": "25..100",
     "formats": _A,
+    "format_names": _NAMES[2:],
     "k": 5,
     "path_order": "km",
     "holding": "truncated",
 }
 _MFDRL = _DEEPRMSA | {"spectrum": "shared", "slots": 320, "formats": _B, "holding": "exponential"}
-_MASK = _MFDRL | {"guard": 0, "demand": "1..8", "formats": ()}
+_MASK = _MFDRL | {"guard": 0, "demand": "1..8", "formats": (), "format_names": ()}
 _CALA = _MFDRL | {
     "spectrum": "directed",
     "cores": 4,
     "demand": "25,50,75,100,125,150",
     "formats": _C,
+    "format_names": _NAMES,
     "k": 3,
 }
-_FIELD = _MASK | {"slots": 80, "demand": "25..50", "formats": _A}
+_FIELD = _MASK | {"slots": 80, "demand": "25..50", "formats": _A, "format_names": _NAMES[2:]}
 _PTRNET40 = _MASK | {"slots": 40, "demand": "1"}
 _PTRNET80 = _MASK | {"slots": 80, "demand": "1:0.7,2:0.15,3:0.1,4:0.05"}
-_GN = _MFDRL | {"demand": "100,200,400", "formats": (), "physical": {"loading": "full"}}
+_GN = _MASK | {"guard": 1, "demand": "100,200,400", "physical": {"loading": "full"}}
 _C_AND_L = _GN | {"slots": 760, "physical": {"raman": True, "bands": ((186.0, 360), (191.0, 360))}}
 _SEVEN_CORES = _GN | {"cores": 7, "physical": {"crosstalk_db_per_km": -60}}
 

@@ -2,6 +2,7 @@
 
 import math
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -19,12 +20,13 @@ MAX_FORMATS_BYTES = MEGABYTE
 
 _SLOT_GHZ = 1000 * SLOT_THZ
 _RATES = ("gbps_per_slot", "efficiency", "gbps")  # the best first
+_NAMES = ("name", "modulationformat", "modulation", "format", "formatname", "modulationname")
 _TOTALS = ("total", "totals", "grandtotal", "sum", "average", "mean")
 _ANY_LENGTH = ("inf", "infinity", "∞", "-", "any", "unlimited")
 
 
-def read_formats(path: str | Path, limit: str) -> list[tuple[float, float]]:
-    """Each format's `limit`, which is `reach_km` or `snr_db`, and its Gb/s per slot."""
+def read_formats(path: str | Path, limit: str) -> list[dict[str, Any]]:
+    """Each format's `limit`, which is `reach_km` or `snr_db`, its Gb/s per slot and its name."""
 
     def read(sheet: Sheet) -> Table:
         try:
@@ -37,7 +39,14 @@ def read_formats(path: str | Path, limit: str) -> list[tuple[float, float]]:
     limits = _reaches(table) if limit == "reach_km" else table.numbers(limit)
     rates = _rates(table)
     table.refuse(rates <= 0, f"{table.headers['gbps_per_slot']} must be over 0")
-    return list(zip(limits.tolist(), rates.tolist(), strict=True))
+    rows = zip(limits.tolist(), rates.tolist(), _names(table), strict=True)
+    return [dict(zip((limit, "gbps_per_slot", "name"), row, strict=True)) for row in rows]
+
+
+def _names(table: Table) -> list[str]:
+    others = {plain(header): cells.tolist() for header, cells in table.others}
+    names = next((others[header] for header in _NAMES if header in others), [""] * len(table))
+    return [" ".join(name.split()) for name in names]
 
 
 def _find(column: str, headers: list[str]) -> list[int]:

@@ -14,7 +14,7 @@ from jaxeon.files.text import read_text
 from jaxeon.scenario.builtin import DEFAULT_SCENARIO, SCENARIOS
 from jaxeon.scenario.formats_file import read_formats
 from jaxeon.scenario.model import SCENARIO_FORMAT, Format, Scenario
-from jaxeon.scenario.physical import Band, Physical, SnrFormat
+from jaxeon.scenario.physical import DEFAULT_FORMAT_NAMES, Band, Physical, SnrFormat
 from jaxeon.scenario.reach import warn_of_pairs_beyond_reach
 from jaxeon.scenario.traffic_file import read_traffic
 from jaxeon.topology import Topology, load_topology
@@ -91,6 +91,8 @@ def _overlaid(settings: dict[str, Any], changes: dict[str, Any]) -> dict[str, An
     """The settings with changes. A physical layer changes key by key, and ousts what it decides."""
     if "demand" in changes:
         settings = {key: value for key, value in settings.items() if key != "demand_weights"}
+    if _changes_formats(settings, changes):
+        settings = {key: value for key, value in settings.items() if key != "format_names"}
     if changes.get("physical") is None:
         return settings | changes
     before, table = (_physical_table(s.get("physical") or {}) for s in (settings, changes))
@@ -101,6 +103,12 @@ def _overlaid(settings: dict[str, Any], changes: dict[str, Any]) -> dict[str, An
     return kept | changes | {"physical": before | table}
 
 
+def _changes_formats(settings: dict[str, Any], changes: dict[str, Any]) -> bool:
+    if changes.get("physical") is None:
+        return "formats" in changes and settings.get("physical") is None
+    return settings.get("physical") is None or "formats" in _physical_table(changes["physical"])
+
+
 def _physical_table(value: Any) -> dict[str, Any]:
     if isinstance(value, Physical):
         return value.to_dict()
@@ -109,14 +117,16 @@ def _physical_table(value: Any) -> dict[str, Any]:
     return _respelt(value, "physical: ")
 
 
-def _physical(value: Any) -> Physical:
+def _physical(value: Any) -> tuple[Physical, tuple[str, ...]]:
+    """A physical layer, and the names of its modulation formats."""
     table = _physical_table(value)
     for key in table:
         check_choice("key in physical", key, [*PHYSICAL_KEYS, "formats"])
     if isinstance(table.get("loading"), str):
         table["loading"] = table["loading"].lower()
-    if isinstance(table.get("formats"), str | Path):
-        table["formats"] = read_formats(table["formats"], "snr_db")
+    names: tuple[str, ...] = ()
+    if "formats" in table:
+        table["formats"], names = _named_formats("physical: formats", table["formats"], "snr_db")
     for key, kind in (("formats", SnrFormat), ("bands", Band)):
         if key in table:
             what = f"physical: {key}"
@@ -125,7 +135,20 @@ def _physical(value: Any) -> Physical:
         table.setdefault("start_thz", table["bands"][0].start_thz)
     pairs = _rows("physical: adjacent_cores", table.get("adjacent_cores", ()), 2)
     table["adjacent_cores"] = tuple(map(tuple, pairs))
-    return Physical(**table)
+    physical = Physical(**table)
+    return physical, names or DEFAULT_FORMAT_NAMES * (physical.formats == Physical.formats)
+
+
+def _named_formats(what: str, value: Any, limit: str) -> tuple[list[Any], tuple[str, ...]]:
+    """The rows of a list or a file without their names, and the names if any row has one."""
+    rows, names = [], []
+    for row in (
+        read_formats(value, limit) if isinstance(value, str | Path) else _listed(what, value)
+    ):
+        row = _respelt(row, f"{what}: ") if isinstance(row, Mapping) else row
+        names.append(row.pop("name", "") if isinstance(row, dict) else "")
+        rows.append(row)
+    return rows, tuple(names) if any(name != "" for name in names) else ()
 
 
 def _record(what: str, kind: Any, value: Any) -> Any:
@@ -155,8 +178,10 @@ def _build(settings: dict[str, Any]) -> Scenario:
         if settings.get("physical") is None:
             raise InputError(f"{min(changes)} needs a scenario with a physical layer, as gn-nsfnet")
         settings = _overlaid(settings, {"physical": changes})
+    snr_names: tuple[str, ...] = ()
     if settings.get("physical") is not None:
-        physical = settings["physical"] = _physical(settings["physical"])
+        physical, snr_names = _physical(settings["physical"])
+        settings["physical"] = physical
         settings.setdefault("formats", ())
         if physical.bands:
             settings.setdefault("slots", physical.slot_ranges(0)[-1].stop)
@@ -170,8 +195,10 @@ def _build(settings: dict[str, Any]) -> Scenario:
     if isinstance(settings["topology"], Mapping):
         settings["topology"] = Topology.from_dict(settings["topology"])
     topology = load_topology(settings["topology"], **reading)
-    if isinstance(settings["formats"], str | Path):
-        settings["formats"] = read_formats(settings["formats"], "reach_km")
+    formats, names = _named_formats("formats", settings["formats"], "reach_km")
+    listed_names = _listed("format_names", settings.get("format_names", ()))
+    if names and listed_names:
+        raise InputError("formats have names of their own; leave format_names out")
     demand, weights = _weighted(settings["demand"])
     if weights and settings.get("demand_weights"):
         raise InputError("demand has weights of its own; leave demand_weights out")
@@ -180,7 +207,8 @@ def _build(settings: dict[str, Any]) -> Scenario:
         "topology": topology,
         "demand": _demand(demand),
         "demand_weights": weights or _listed("demand_weights", settings.get("demand_weights", ())),
-        "formats": tuple(map(_format, _listed("formats", settings["formats"]))),
+        "formats": tuple(map(_format, formats)),
+        "format_names": listed_names or names or snr_names,
         "traffic": _traffic(
             settings.get("traffic", ()), topology, reading.get("largest_part", False)
         ),

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 from jaxeon.errors import InputError, check_choice, check_integer, check_number
 from jaxeon.scenario.physical import Physical
+from jaxeon.scenario.wording import settings_in_words
+from jaxeon.support.notebooks import facts_html
 from jaxeon.topology import Topology
 
 SCENARIO_FORMAT = 1
@@ -19,6 +21,7 @@ MAX_CELLS = 20_000_000
 MAX_TOTAL_KM = 2_000_000
 MAX_DEMAND = 1_000_000
 MIN_LOAD, MAX_LOAD = 0.001, 1_000_000
+LEFT_OUT_IF_EMPTY = ("demand_weights", "format_names")  # by `Scenario.to_dict`
 
 
 class Format(NamedTuple):
@@ -54,6 +57,7 @@ class Scenario:
     failed_links: tuple[tuple[str, str], ...] = ()
     physical: Physical | None = None
     demand_weights: tuple[float, ...] = ()  # with none, the demands are equally likely
+    format_names: tuple[str, ...] = ()  # of `formats`, or of the physical layer's; "" for none
 
     def __post_init__(self) -> None:
         check_choice("spectrum", self.spectrum, ("directed", "shared"))
@@ -73,9 +77,29 @@ class Scenario:
             self.physical.check_fits(self.cores, self.slots)
             if self.formats:
                 raise InputError("formats: with a physical layer they go by snr_db, in [physical]")
+        self._check_format_names()
         self._check_demand()
         self._check_size()
         self._check_names()
+
+    def __repr__(self) -> str:
+        failed = f" ({len(self.failed_links)} failed)" if self.failed_links else ""
+        loading = f", {self.physical.loading} loading" if self.physical else ""
+        return (
+            f"{self.name}: {self.topology.name}, {len(self.topology.nodes)} nodes, "
+            f"{len(self.topology.links)} links{failed}, {self.cores} × {self.slots} "
+            f"{self.spectrum} slots, k = {self.k} by {self.path_order}{loading}"
+        )
+
+    def _repr_html_(self) -> str:
+        return facts_html(f"Scenario {self.name}", settings_in_words(self))
+
+    def _check_format_names(self) -> None:
+        if self.format_names and len(self.format_names) != len(self.modulation_formats):
+            raise InputError("format_names: give one for each modulation format, or none")
+        for name in self.format_names:
+            if not (isinstance(name, str) and name.isprintable()):
+                raise InputError(f"formats: a name must be one line of text, not {name!r}")
 
     def _check_demand(self) -> None:
         for reach, rate in self.formats:
@@ -133,6 +157,17 @@ class Scenario:
         return bool(self.formats or self.physical)
 
     @property
+    def modulation_formats(self) -> tuple[tuple[float, float], ...]:
+        """Its `formats`, or those of its physical layer: a reach or an SNR, and Gb/s per slot."""
+        return self.physical.formats if self.physical else self.formats
+
+    def format_name(self, gbps_per_slot: float) -> str | None:
+        """The name of the modulation format that has this rate, if it has one."""
+        named = zip(self.modulation_formats, self.format_names, strict=False)
+        mbps = round(1000 * gbps_per_slot)
+        return next((n for (_, rate), n in named if n and round(1000 * rate) == mbps), None)
+
+    @property
     def bands(self) -> list[range]:
         """The slots of each band. Only a physical layer has several, with gaps between them."""
         return self.physical.slot_ranges(self.slots) if self.physical else [range(self.slots)]
@@ -157,8 +192,9 @@ class Scenario:
         ]
         if physical := data.pop("physical"):
             data["physical"] = physical.to_dict()
-        if not self.demand_weights:
-            del data["demand_weights"]
+        for key in LEFT_OUT_IF_EMPTY:
+            if not data[key]:
+                del data[key]
         return {"format_version": SCENARIO_FORMAT, **data}
 
 

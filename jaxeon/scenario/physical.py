@@ -62,6 +62,7 @@ class Line:
 
 
 _FORMATS = ((6.8, 25), (9.8, 50), (13.7, 75), (16.5, 100), (19.5, 125), (22.5, 150))
+DEFAULT_FORMAT_NAMES = ("BPSK", "QPSK", "8QAM", "16QAM", "32QAM", "64QAM")
 
 
 @dataclass(frozen=True)

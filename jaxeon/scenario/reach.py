@@ -10,8 +10,7 @@ from jaxeon.scenario.model import Scenario
 
 def largest_demand(scenario: Scenario) -> float:
     """What fills the widest band in the best format, in the unit of the scenario's demands."""
-    formats = scenario.physical.formats if scenario.physical else scenario.formats
-    best = max((rate for _, rate in formats), default=1)
+    best = max((rate for _, rate in scenario.modulation_formats), default=1)
     return (max(map(len, scenario.bands)) - scenario.guard) * best
 
 

@@ -9,7 +9,10 @@ import networkx as nx
 
 from jaxeon.errors import InputError, unknown_name
 from jaxeon.files.names import respell
+from jaxeon.support.notebooks import facts_html
 from jaxeon.topology.links import LinkList, check_connected, merge_links
+
+_MOST_SHOWN = 20  # of the nodes' names
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,21 @@ class Topology:
     links: tuple[tuple[int, int], ...]
     km: tuple[float, ...]
     coordinates: tuple[tuple[float, float], ...] | None = None
+
+    def __repr__(self) -> str:
+        size = f"{len(self.nodes):,} nodes, {len(self.links):,} links, {sum(self.km):,.0f} km"
+        return f"{self.name}: {size}"
+
+    def _repr_html_(self) -> str:
+        more = ", …" * (len(self.nodes) > _MOST_SHOWN)
+        facts = {
+            "nodes": f"{len(self.nodes):,}: {', '.join(self.nodes[:_MOST_SHOWN])}{more}",
+            "links": f"{len(self.links):,}, of {min(self.km):,g} to {max(self.km):,g} km",
+            "total length": f"{sum(self.km):,.0f} km",
+            "mean degree": f"{2 * len(self.links) / len(self.nodes):.2f}",
+            "coordinates": "known" if self.coordinates else "none",
+        }
+        return facts_html(f"Topology {self.name}", facts)
 
     def node_number(self, name: object) -> int:
         """The place in `nodes` of the node with that name. `7`, `"7"` and `7.0` are one name."""

@@ -88,7 +88,9 @@ def train(
     if isinstance(reward, str) and ".py" not in reward:
         settings, reward = settings | {"reward": reward}, None
     own_reward = load_function("reward", reward)
-    scenarios = [load_scenario(s) for s in (scenario, *(also or before.get("also", ())))]
+    sources = scenario, *(also or before.get("also", ()))
+    # No run depends on the names, so one that was begun with others may be resumed.
+    scenarios = [replace(load_scenario(s), format_names=()) for s in sources]
     description: dict[str, Any] = {
         "agent": agent,
         "scenario": scenarios[0].to_dict(),

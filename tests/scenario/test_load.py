@@ -69,6 +69,8 @@ def test_a_file_sets_everything_in_any_encoding(folder, encoding):
         ('demand = "100..25"', "must rise"),
         ("formats = []\ndemand = [1.5]", "in slots"),
         ("formats = [{ reach = 5, gbps_per_slot = 1 }]", "did you mean reach_km"),
+        ("formats = [{ name = 5, gbps_per_slot = 1 }]", "a name must be one line of text"),
+        ('format_names = ["QPSK"]', "one for each modulation format"),
         ('traffic = [["1", "99", 1]]', "unknown node"),
         ('traffic = [["1", "2", 1], ["1", "2", 2]]', "listed twice"),
         ('traffic = [["1", "2", 0]]', "every weight is 0"),
@@ -106,3 +108,32 @@ def test_demands_take_weights_and_lose_them_with_new_sizes():
     for wrong in ("1:0.7,2", "1:0.7,2:-1", "1:a", "1..4:2", "1:2:3"):
         with pytest.raises(jaxeon.InputError, match="demand"):
             jaxeon.load_scenario(scenario, demand=wrong)
+
+
+def test_names_of_modulation_formats_follow_their_formats(tmp_path):
+    def names(*source, **changes):
+        scenario = jaxeon.load_scenario(*source, **changes)
+        assert through_json(scenario) == scenario
+        return [scenario.format_name(rate) for rate in (25, 50)]
+
+    (table := tmp_path / "f.csv").write_text("Modulation,reach,snr,gbps_per_slot\nslow,9e3,7,25\n")
+    own = [{"name": "fast", "reach_km": 100, "gbps_per_slot": 50}, (9000, 25)]
+    assert names("deeprmsa-nsfnet") == names("maskrsa-nsfnet", k=2) == ["QPSK", "16QAM"]
+    assert names("cala-german") == names("gn-nsfnet", loading="live") == ["BPSK", "QPSK"]
+    assert names(physical={"margin_db": 1}) == ["BPSK", "QPSK"]
+    assert names(formats=own) == [None, "fast"]
+    assert names(formats=table) == names(physical={"formats": table}) == ["slow", None]
+    renamed = jaxeon.load_scenario("gn-nsfnet", physical={"formats": table})
+    assert names(renamed, loading="live") == ["slow", None]
+    assert names(renamed, physical={"formats": [(7, 25)]}) == [None, None]
+    assert names(formats=[(9000, 25)]) == names("mask-jpn25") == [None, None]
+
+
+def test_the_short_forms_say_what_it_is():
+    scenario = jaxeon.load_scenario(name="a<b", k=3)
+    assert repr(scenario) == "a<b: nsfnet, 14 nodes, 22 links, 1 × 100 directed slots, k = 3 by km"
+    assert "a&lt;b" in scenario._repr_html_()
+    assert "QPSK at 25 Gb/s a slot up to 2500 km" in scenario._repr_html_()
+    line = jaxeon.load_topology(graph(("<a", "b", 1000), ("b", "c", 500)))
+    assert repr(line).endswith("3 nodes, 2 links, 1,500 km")
+    assert "3: &lt;a, b, c" in line._repr_html_()
