@@ -324,3 +324,17 @@ def test_a_trace_in_python_has_no_headers_and_columns_of_one_length():
         load_numbered(Trace([0], [1], ["A"], ["B"], [100]), NET3, "1,2,3,4,5")
     with pytest.raises(InputError, match="columns of equal length"):
         load_numbered(Trace([0, 1], [1], ["A"], ["B"], [100]), NET3)
+
+
+def test_a_replay_takes_keys_of_the_scenario_and_gives_a_data_frame():
+    trace = Trace(np.arange(3), [9, 9, 9], ["A"] * 3, ["B"] * 3, [100] * 3)
+    done = jaxeon.replay(NET3, "ksp-ff", trace, guard=0, formats=[(9000, 100)], slots=2)
+    frame = done.to_pandas()
+    assert frame.accepted.tolist() == [True, True, False]
+    assert frame.path.tolist() == ["A>B", "A>B", ""]
+    assert frame.first_slot.fillna(-1).tolist() == [0, 1, -1]
+    assert repr(done).endswith("3 requests, 1 blocked")
+    physical = jaxeon.build_network(jaxeon.load_scenario(NET3, physical={}))
+    signals = [Signal(50, 11.0), Signal(150, 25.0), Signal()]
+    formats = Replay(done.decisions, physical, done.state, signals).to_pandas().format
+    assert formats.fillna("").tolist() == ["QPSK", "64QAM", ""]

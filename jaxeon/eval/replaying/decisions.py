@@ -1,6 +1,6 @@
 """What a replay gives, and its files."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from jaxeon.files.output import write_csv
 from jaxeon.network import Network
 from jaxeon.simulator import State
+from jaxeon.support.notebooks import data_frame
 
 
 class Decision(NamedTuple):
@@ -63,15 +64,33 @@ class Replay:
             requests=requests if requests[-1] >= len(requests) else [],
         )
 
+    def __repr__(self) -> str:
+        blocked = sum(not decision.accepted for decision in self.decisions)
+        name = self.network.scenario.name
+        return f"Replay on {name}: {len(self.decisions):,} requests, {blocked:,} blocked"
+
     def write_csv(self, path: str | Path) -> None:
         """Write a row per request, counted from 0."""
+        write_csv(path, *self._table())
+
+    def to_pandas(self) -> Any:
+        """The rows of `write_csv` as a `DataFrame`. A physical layer adds the `format` by name."""
+        header, rows = self._table()
+        whole = dict.fromkeys(("core", "first_slot", "slots"), "Int64")
+        frame = data_frame(rows, header).astype(whole | {"accepted": bool})
+        if self.signals:
+            name = self.network.scenario.format_name
+            frame["format"] = [rate and name(rate) for rate, _ in self.signals]
+        return frame
+
+    def _table(self) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
         signals: list[Any] = self.signals or [()] * len(self.decisions)
         numbers = self.requests or range(len(self.decisions))
         rows = (
             (numbers[row], int(accepted), ">".join(nodes), *rest, *signals[row])
             for row, (accepted, nodes, *rest) in enumerate(self.decisions)
         )
-        write_csv(path, ["request", *Decision._fields, *Signal._fields * bool(self.signals)], rows)
+        return ["request", *Decision._fields, *Signal._fields * bool(self.signals)], rows
 
     def write_moves(self, path: str | Path) -> None:
         """Write a row per move."""

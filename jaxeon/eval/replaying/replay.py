@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from jaxeon.errors import check_integer, check_number, check_seed
 from jaxeon.eval.replaying.decisions import Replay
@@ -24,6 +25,7 @@ def replay(
     moves: int = 0,
     mean_holding: float | None = None,
     trace_columns: GivenColumns = None,
+    **overrides: Any,
 ) -> Replay:
     """Serve a trace, or the first `limit` requests to arrive, on an empty network.
 
@@ -31,12 +33,13 @@ def replay(
     move up to `moves` lit lightpaths. A policy sees times in ticks of 2⁻²⁴ of `mean_holding`, which
     is in the unit of the trace's holding times (seconds for dates) and by default their mean.
     `trace_columns` names a file's arrival, holding time, source, target and rate, or some of them.
+    `overrides` are keys of the scenario, such as `k=12`.
     """
     check_seed(seed)
     check_integer("limit", 1 if limit is None else limit, 1)
     if mean_holding is not None:
         check_number("mean_holding", mean_holding, 1e-300)
-    scenario = load_scenario(scenario)
+    scenario = load_scenario(scenario, **overrides)
     timeline, numbers = load_numbered(trace, scenario, trace_columns)
     network = build_network(scenario)
     loaded = load_policy(policy, network).moving(network, moves)
