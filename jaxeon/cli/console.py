@@ -1,16 +1,17 @@
 """Tables on standard output, and progress bars on standard error."""
 
 import logging
-import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from rich import box
 from rich.console import Console
-from rich.markup import escape
-from rich.progress import Progress
 from rich.table import Column, Table
 from rich.text import Text
+
+from jaxeon.support.progress import progress_bar
+
+__all__ = ["print_table", "printing_notes", "progress_bar"]
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -46,16 +47,3 @@ def printing_notes(shown: bool) -> Iterator[None]:
         logger.removeHandler(printer)
         logger.setLevel(level)
         logger.propagate = propagate
-
-
-@contextmanager
-def progress_bar(label: str) -> Iterator[Callable[..., None]]:
-    """A bar, on a terminal only. Yields `report(done, total, note="")`."""
-    shown = sys.stderr.isatty()
-    with Progress(console=Console(stderr=True), transient=True, disable=not shown) as bar:
-        task = bar.add_task(label, total=None)
-
-        def report(done: float, total: float, note: str = "") -> None:
-            bar.update(task, completed=done, total=total, description=escape(f"{label} {note}"))
-
-        yield report

@@ -10,10 +10,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
 from jaxeon.errors import InputError
-from jaxeon.plots.figure import figure
+from jaxeon.plots.figure import figure_of, one_panel
 from jaxeon.topology import Topology, link_betweenness
 
 _MOST_NAMES = 100
@@ -22,13 +23,14 @@ _MOST_FOR_KAMADA_KAWAI = 300
 
 def plot_map(
     topology: Topology,
-    path: str | Path,
+    path: str | Path | None = None,
     link_values: Sequence[float] | np.ndarray | None = None,
     label: str = "Link betweenness",
     *,
     failed_links: Sequence[tuple[str, str]] = (),
-) -> None:
-    """Save a map whose links are coloured by `link_values`, by default their betweenness.
+    ax: Axes | None = None,
+) -> Figure:
+    """Draw a map whose links are coloured by `link_values`, by default their betweenness.
 
     The values are in the order of `topology.links`, and `label` says what they are. The
     `failed_links`, by the names of their ends, are dashed and have no colour.
@@ -40,8 +42,8 @@ def plot_map(
     across, up = np.ptp(places, axis=0)
     height = float(np.clip(5.6 * up / max(across, 1e-9) + 0.5, 2.6, 6.5))
     thickness = min(1.0, (60 / len(places)) ** 0.4)
-    with figure(path, width=6.8, height=height) as drawing:
-        axes = drawing.subplots()
+    with one_panel(path, ax, 6.8, height) as axes:
+        drawing = figure_of(axes)
         failed = [topology.link_number(*ends) for ends in failed_links]
         order = [link for link in np.argsort(values) if link not in failed]  # the busiest on top
         # Plasma's palest yellow would vanish on white.
@@ -64,11 +66,13 @@ def plot_map(
         axes.set_title(topology.name)
         axes.axis("off")
         label = textwrap.fill(label, round(12 * height))  # it runs along the height
-        drawing.colorbar(links, ax=axes, label=label, shrink=0.8, aspect=25)
+        axes.figure.colorbar(links, ax=axes, label=label, shrink=0.8, aspect=25)
         if len(places) <= _MOST_NAMES:
             drawing.draw_without_rendering()
-            drawing.set_layout_engine("none")  # the names are fitted to the axes as they are now
+            if ax is None:
+                drawing.set_layout_engine("none")  # the names are fitted to the axes as they are
             _name_nodes(axes, topology, places)
+    return drawing
 
 
 def node_places(topology: Topology) -> np.ndarray:

@@ -6,8 +6,9 @@ from pathlib import Path
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
-from jaxeon.plots.figure import figure
+from jaxeon.plots.figure import figure_of, one_panel
 
 _MOST_LABELS = 350
 
@@ -24,10 +25,14 @@ def draw_spectrum(axes: Axes, owners: np.ndarray, row_labels: Sequence[str]) -> 
 
 
 def plot_spectrum(
-    owners: np.ndarray, row_labels: Sequence[str], path: str | Path, title: str = ""
-) -> None:
-    """Save one such grid."""
-    with figure(path, width=8, height=1.2 + 0.1 * min(len(owners), _MOST_LABELS)) as drawing:
-        axes = drawing.subplots()
+    owners: np.ndarray,
+    row_labels: Sequence[str],
+    path: str | Path | None = None,
+    title: str = "",
+    ax: Axes | None = None,
+) -> Figure:
+    """One such grid."""
+    with one_panel(path, ax, 8, 1.2 + 0.1 * min(len(owners), _MOST_LABELS)) as axes:
         draw_spectrum(axes, owners, row_labels)
         axes.set_title(title)
+    return figure_of(axes)

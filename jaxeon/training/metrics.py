@@ -2,12 +2,26 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from tensorboardX import SummaryWriter
 
 from jaxeon.files.output import write_csv
+from jaxeon.support.notebooks import data_frame
 
 _ROW_REQUESTS = 10_000
+
+
+class Metrics(list[dict[str, float]]):
+    """The rows of a run's `metrics.csv`."""
+
+    def __repr__(self) -> str:
+        last = ", ".join(f"{name} {value:.6g}" for name, value in self[-1].items()) if self else ""
+        return f"{len(self):,} rows of metrics" + f"; the last has {last}" * bool(self)
+
+    def to_pandas(self) -> Any:
+        """The same as a `DataFrame`."""
+        return data_frame(self)
 
 
 class History:

@@ -12,8 +12,10 @@ from jaxeon.files.columns import GivenColumns
 from jaxeon.network import build_network
 from jaxeon.registry import PolicySource, load_policy
 from jaxeon.scenario import Scenario, load_scenario
+from jaxeon.support.progress import showing_progress
 
 
+@showing_progress
 def replay(
     scenario: str | Path | Scenario,
     policy: PolicySource,
