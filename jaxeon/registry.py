@@ -1,18 +1,20 @@
 """From whatever names a policy to the policy."""
 
-import inspect
-import json
+import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 
 from jaxeon.agents.settings import SHIPPED
-from jaxeon.errors import InputError, check_choice, unknown_name
+from jaxeon.errors import InputError, unknown_name
 from jaxeon.network import Network
 from jaxeon.policies import HEURISTICS
-from jaxeon.policies.user import policy_from_function
+from jaxeon.policies.settings import Setting, read_settings, settings_of, written
+from jaxeon.policies.user import policy_maker
 from jaxeon.simulator import Policy
 from jaxeon.simulator.policy import Origin, PolicyFunction
 from jaxeon.support.user_code import load_function, names_a_file
@@ -41,22 +43,19 @@ def load_policy(source: PolicySource, network: Network) -> Policy:
 
     - a heuristic's name, with any settings: `"ksp-ff"`, `"lb:weight=0.3,period=500"`;
     - the name of an agent whose weights ship for the scenario, or a checkpoint folder;
-    - `"file.py:function"`, or the function itself: `(network, state)` → `Placement`;
+    - a function `(network, state)` → `Placement`, or `"file.py:function"`, with any of its
+      keywords as settings: `"mine.py:mine:edge=0.3"`;
     - a `Policy`. One that was loaded for another network is made anew, or refused.
     """
     if isinstance(source, Policy):
         return source.on(network)
-    if callable(source):
-        return policy_from_function(source, network)
     offered = {}
     if isinstance(source, WithCode):
         offered = {"observation": source.observation, "actor": source.actor}
         source = source.source
-    name = str(source).partition(":")[0]
-    if isinstance(source, str) and name in HEURISTICS:
-        return _heuristic(source, network)
-    if names_a_file(source):
-        return policy_from_function(load_function("policy", str(source)), network)
+    if heuristic := heuristic_of(source):
+        return heuristic.maker(network)(heuristic.given)
+    assert not callable(source)
 
     if source in SHIPPED or Path(source).exists():
         from jaxeon.training import stored  # Flax and Orbax take seconds to import
@@ -68,14 +67,51 @@ def load_policy(source: PolicySource, network: Network) -> Policy:
         raise InputError(f"policy: {source} decides nothing, so it only gives blocking in a sweep")
     if len(Path(source).parts) > 1:
         raise InputError(f"policy: there is no checkpoint folder {source}")
-    raise unknown_name("policy", name, [*HEURISTICS, *SHIPPED, *ESTIMATES])
+    raise unknown_name("policy", str(source).partition(":")[0], [*HEURISTICS, *SHIPPED, *ESTIMATES])
 
 
-def _heuristic(text: str, network: Network) -> Policy:
-    name, _, settings = text.partition(":")
-    policy = HEURISTICS[name](network, **_settings(name, settings))
-    origin = Origin(network.scenario, _heuristic, text) if jax.tree.leaves(policy) else None
-    return replace(policy, tables_only=True, origin=origin)
+class Heuristic(NamedTuple):
+    """A policy that is a formula: a built-in one, or a user's function."""
+
+    name: str  # as `load_policy` takes it, if it has such a name, but without settings
+    function: PolicyFunction | None  # a user's
+    settings: dict[str, Setting]  # all that it has
+    given: dict[str, Any]  # the values that followed its name
+
+    def maker(self, network: Network) -> Callable[[dict[str, Any]], Policy]:
+        """From settings like the `given` ones to the policy. All those share one program."""
+        if self.function:
+            return policy_maker(self.function, network, self.given)
+        return partial(_built_in, self.name, network)
+
+
+def heuristic_of(source: PolicySource) -> Heuristic | None:
+    """The heuristic that it names, or None if it is another kind of policy."""
+    if isinstance(source, Policy):
+        return None
+    if callable(source):
+        return Heuristic(policy_label(source), source, settings_of(source, 2), {})
+    name, _, text = str(source).partition(":")
+    if isinstance(source, str) and name in HEURISTICS:
+        function, known = None, settings_of(HEURISTICS[name], 1)
+    elif names_a_file(source):
+        parts = re.fullmatch(r"(.+\.py:[^:]*):(.*)", str(source))
+        name, text = parts.groups() if parts else (str(source), "")
+        known = settings_of(function := load_function("policy", name), 2)
+    else:
+        return None
+    return Heuristic(name, function, known, read_settings(name, text, known))
+
+
+def _built_in(name: str, network: Network, settings: dict[str, Any]) -> Policy:
+    try:
+        policy = HEURISTICS[name](network, **settings)
+    except InputError as error:
+        if str(error).partition(" ")[0] in settings:
+            raise InputError(f"{name}: {error}") from None
+        raise
+    origin = Origin(network.scenario, load_policy, written(name, settings))
+    return replace(policy, tables_only=True, origin=origin if jax.tree.leaves(policy) else None)
 
 
 def policy_label(source: PolicySource) -> str:
@@ -85,24 +121,3 @@ def policy_label(source: PolicySource) -> str:
         if isinstance(source, str | Path | WithCode)
         else getattr(source, "__name__", "policy")
     )
-
-
-def _settings(name: str, text: str) -> dict[str, Any]:
-    _, *parameters = inspect.signature(HEURISTICS[name]).parameters.values()
-    defaults, settings = {p.name: p.default for p in parameters}, {}
-    if text and not defaults:
-        raise InputError(f"policy {name} has no settings")
-    for item in filter(None, text.split(",")):
-        key, _, value = item.partition("=")
-        check_choice(f"setting of {name}", key, defaults)
-        try:
-            settings[key] = json.loads(value.lower())
-        except ValueError:
-            settings[key] = None
-        if settings[key] is None or isinstance(settings[key], bool) != isinstance(
-            defaults[key], bool
-        ):
-            raise InputError(
-                f"policy {name}: write {item!r} like {key}={json.dumps(defaults[key])}"
-            )
-    return settings

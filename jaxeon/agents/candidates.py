@@ -1,20 +1,14 @@
 """The cheapest placements as an observation, for either pricing of `scarcity-net`."""
 
-from collections.abc import Callable
-from functools import lru_cache
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxeon.agents.observer import Observation
-from jaxeon.network import FibreRoute, Network, build_network
+from jaxeon.network import FibreRoute, Network
 from jaxeon.policies.scarcity import CandidatePlacements, CostModel, FreePositions
-from jaxeon.scenario import Scenario
 from jaxeon.simulator import Placement, State
-
-Tables = TypeVar("Tables")
 
 
 class Block(NamedTuple):
@@ -24,17 +18,6 @@ class Block(NamedTuple):
     core: Array
     first: Array
     width: Array
-
-
-def once_a_scenario(build: Callable[[Network], Tables]) -> Callable[[Network], Tables]:
-    """`build` for a network that may be traced. The tables are constants of the traced code."""
-
-    @lru_cache(maxsize=8)
-    def built(scenario: Scenario) -> Tables:
-        with jax.ensure_compile_time_eval():
-            return build(build_network(scenario))
-
-    return lambda network: built(network.scenario)
 
 
 def blocks_of(network: Network, state: State, candidates: CandidatePlacements) -> Block:

@@ -9,13 +9,13 @@ from flax import nnx
 from jax import Array
 
 from jaxeon.agents.agent import ActorCritic, Mlp, Specification
-from jaxeon.agents.candidates import Block, blocks_of, observation_of, once_a_scenario, summary
+from jaxeon.agents.candidates import Block, blocks_of, observation_of, summary
 from jaxeon.agents.observations import squash
 from jaxeon.agents.observer import Observation
 from jaxeon.agents.settings import Settings
 from jaxeon.errors import InputError
 from jaxeon.network import Network
-from jaxeon.policies.demand_routes import totals
+from jaxeon.policies.demand_routes import once_a_scenario, totals
 from jaxeon.policies.lifetime import (
     EDGE_UNIT,
     MOMENTS,

@@ -12,13 +12,13 @@ from jax import Array
 
 from jaxeon import spectrum
 from jaxeon.agents.agent import ActorCritic, Mlp, Specification
-from jaxeon.agents.candidates import Block, blocks_of, observation_of, once_a_scenario, summary
+from jaxeon.agents.candidates import Block, blocks_of, observation_of, summary
 from jaxeon.agents.lifetime_net import lifetime_net
 from jaxeon.agents.observations import squash
 from jaxeon.agents.observer import Observation
 from jaxeon.agents.settings import Settings
 from jaxeon.network import FibreRoute, Network
-from jaxeon.policies.demand_routes import totals
+from jaxeon.policies.demand_routes import once_a_scenario, totals
 from jaxeon.policies.scarcity import (
     CostModel,
     FreePositions,

@@ -5,6 +5,7 @@ These find their own paths, by length, whatever the scenario's path order.
 
 import itertools
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax
@@ -14,13 +15,15 @@ from jax import Array
 from jax.tree_util import Partial
 
 from jaxeon import spectrum
-from jaxeon.errors import InputError, check_integer, check_number
+from jaxeon.errors import InputError
 from jaxeon.network import FibreRoute, Network
 from jaxeon.network.paths import Path, PathFinder, as_rows, links_of
 from jaxeon.network.tables import RouteBuilder
 from jaxeon.policies.fit import first_fit, first_path, fit
 from jaxeon.policies.search import CLOSED, Graph, build_graph, shortest_route
+from jaxeon.policies.settings import with_settings
 from jaxeon.simulator import Placement, Policy, State
+from jaxeon.support.settings import setting
 
 MAX_CACHED_PATHS = 500_000
 _WEIGHT_UNIT = 2**20  # `lb` rounds its weights to whole units, so that ties are exact
@@ -51,13 +54,18 @@ def _first_of_table(routes: FibreRoute, network: Network, state: State) -> Place
     return found._replace(path=routes.at((state.request.source, state.request.target, found.path)))  # type: ignore[arg-type]
 
 
-def lb(network: Network, *, weight: float = 0.5, period: int = 1500) -> Policy:
-    """First fit on the one shortest path under `weight` × length + (1 - `weight`) × occupancy.
+@dataclass(frozen=True)
+class LoadBalancingSettings:
+    """Those of `lb`."""
 
-    Length is relative to the longest link. Occupancy is read once every `period` requests.
-    """
-    check_number("lb: weight", weight, 0, 1)
-    check_integer("lb: period", period, 1, 2**30)
+    weight: float = setting(0.5, "of a link's length, over the longest link's", 0, 1)
+    period: int = setting(1500, "requests between two readings of the occupancy", 1, 2**30)
+
+
+@with_settings(LoadBalancingSettings)
+def lb(network: Network, settings: LoadBalancingSettings) -> Policy:
+    """First fit on the one shortest path under `weight` × length + (1 - `weight`) × occupancy."""
+    weight, period = settings.weight, settings.period
     scenario, graph = network.scenario, build_graph(network.scenario)
     lengths, capacity = np.asarray(graph.metres), scenario.cores * scenario.slots
     open_arcs = (lengths < CLOSED) & ~np.asarray(network.failed)[graph.fibre]

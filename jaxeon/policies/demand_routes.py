@@ -1,9 +1,11 @@
 """The routes that future requests will want, whose capacity `mscl` and `scarcity` protect."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from operator import add
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -11,9 +13,12 @@ from jax import Array, lax
 from jaxeon import spectrum
 from jaxeon.backend import Backend
 from jaxeon.errors import InputError
-from jaxeon.network import FibreRoute, Network
+from jaxeon.network import FibreRoute, Network, build_network
 from jaxeon.network.traffic import pair_shares
+from jaxeon.scenario import Scenario
 from jaxeon.support.loops import at_each
+
+Tables = TypeVar("Tables")
 
 MAX_POSITIONS = 200_000_000
 
@@ -67,6 +72,17 @@ class DemandRoutes(NamedTuple):
 
         none = jnp.zeros(self.crossing.shape[1], bool)
         return backend.reduce(jnp.logical_or, route.hops, len(route.fibres), on_hop, none)
+
+
+def once_a_scenario(build: Callable[[Network], Tables]) -> Callable[[Network], Tables]:
+    """`build` for a network that may be traced. The tables are then constants of the code."""
+
+    @lru_cache(maxsize=16)
+    def built(scenario: Scenario) -> Tables:
+        with jax.ensure_compile_time_eval():
+            return build(build_network(scenario))
+
+    return lambda network: built(network.scenario)
 
 
 def _take(values: Array, index: Array) -> Array:

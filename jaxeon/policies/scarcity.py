@@ -7,10 +7,13 @@ A placement's price has three parts (`docs/scarcity.md` gives the reasons):
 - each edge of its block that touches a free slot.
 """
 
+import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial, reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -22,18 +25,38 @@ from jaxeon.network.traffic import demand_shares
 from jaxeon.policies.demand_routes import (
     DemandRoutes,
     demand_routes,
+    once_a_scenario,
     overlapped,
     totals,
     weighted_sums,
 )
+from jaxeon.policies.settings import as_array, with_settings
 from jaxeon.policies.tally import Tally, recount
 from jaxeon.simulator import Placement, Policy, State, feasible_starts
 from jaxeon.support.loops import at_each
+from jaxeon.support.settings import setting
 
-ROUTE_WEIGHTS = (1.0, 0.1, 0.1)  # of a pair's first, second and third route
-SIZE_WEIGHTS = (3.4 / 20, 1 / 20)  # of the narrow and the wide demand
-SLOT_PRICE, FULL_LINK_PRICE, EDGE_PRICE = 0.22, 0.55, 0.16
+_DEPTH = 3  # of each pair's routes, whose positions are counted
 _SHORT = 1 - 2**-16  # keeps a lower bound under the price, however each is rounded
+
+
+@dataclass(frozen=True)
+class ScarcitySettings:
+    """The constants of the price. In compiled code each is a float32."""
+
+    narrow: float = setting(3.4, "the weight of the narrow demand's positions", 0, 20)
+    wide: float = setting(1.0, "the weight of the wide demand's", 0, 6)
+    second: float = setting(0.1, "the weight of those on a pair's second route", 0, 1)
+    third: float = setting(0.1, "the weight of those on its third", 0, 1)
+    offset: float = setting(10.0, "added to the positions that a pair has left", 1, 100)
+    exponent: float = setting(1.5, "how steeply a position's price rises as they run out", 0.4, 5)
+    slot: float = setting(0.22, "the price of a slot on an empty link", 0, 1.5)
+    full: float = setting(0.55, "what a full link adds to that", 0, 3.5)
+    power: float = setting(3.0, "of the occupancy, by which that is added", 0.5, 12)
+    edge: float = setting(0.16, "the price of touching a free slot", 0, 1)
+
+
+_USUAL = ScarcitySettings()
 
 
 class CostModel(NamedTuple):
@@ -80,26 +103,46 @@ class CandidatePlacements(NamedTuple):
     first_slot: Array  # int32[n]
 
 
-def build_cost_model(network: Network) -> CostModel:
+@once_a_scenario
+def _wanted(network: Network) -> tuple[DemandRoutes, Array]:
     """The narrow demand is a third of the way up the requests by size; the wide one is the top."""
-    depth = min(len(ROUTE_WEIGHTS), network.k)
-    wanted, sizes = demand_routes(network, network.routes, depth), np.asarray(network.traffic.sizes)
-    order = sizes.argsort()
+    wanted = demand_routes(network, network.routes, min(_DEPTH, network.k))
+    order = (sizes := np.asarray(network.traffic.sizes)).argsort()
     narrow = np.searchsorted(demand_shares(network.scenario)[order].cumsum(), 1 / 3 + 1e-9)
     widths = network.width(wanted.routes, sizes[order].take([[int(narrow)], [-1]]))
-    weights = np.outer(SIZE_WEIGHTS, ROUTE_WEIGHTS[:depth])[..., None] * np.asarray(wanted.shares)
-    unit = float(wanted.shares.sum()) / 2**29  # all of a pair's positions cost under 3 × its share
     widths = jnp.minimum(widths, network.widest)
-    widths = widths[:, :1] if (widths == widths[:, :1]).all() else widths
-    return CostModel(wanted, widths, jnp.float32(weights / unit), jnp.float32(unit))
+    return wanted, widths[:, :1] if (widths == widths[:, :1]).all() else widths
 
 
-def _priced(cost_model: CostModel, starts: Array, counts: Array) -> FreePositions:
+def build_cost_model(network: Network, settings: ScarcitySettings = _USUAL) -> CostModel:
+    """Its unit is so large that the price of all positions together fits 31 bits."""
+    wanted, widths = _wanted(network)
+    shares = np.asarray(wanted.shares)
+    by_route = (1.0, settings.second, settings.third)[: len(wanted.routes.hops) // len(shares)]
+    weights = np.outer((settings.narrow / 20, settings.wide / 20), by_route)
+    left = np.arange(_DEPTH * network.cores * network.slots + 1)
+    most = (
+        weights[:, 0].sum() * (left * ((left + settings.offset) / 20) ** -settings.exponent).max()
+    )
+    unit = float(wanted.shares.sum()) * 2.0 ** (math.ceil(math.log2(max(most / 3, 1))) - 29)
+    in_units = np.float32(weights[..., None] * shares / unit)
+    return CostModel(wanted, widths, *jax.device_put((in_units, np.float32(unit))))
+
+
+def raised(base: Array, exponent: Any, usual: float) -> Array:
+    """`base ** exponent`. The `usual` one, 1.5 or a whole number, rounds as a product does."""
+    product = base * jnp.sqrt(base) if usual == 1.5 else base ** int(usual)
+    if isinstance(exponent, float) and exponent == usual:
+        return product
+    return product * jnp.exp((exponent - usual) * jnp.log(jnp.maximum(base, 1e-9)))
+
+
+def _priced(
+    cost_model: CostModel, starts: Array, counts: Array, settings: ScarcitySettings = _USUAL
+) -> FreePositions:
     left = reduce(jnp.add, jnp.split(counts, cost_model.weights.shape[1], 1))  # faster than a sum
-    plenty = (left + 10) / 20
-    prices = [
-        weights / (plenty * jnp.sqrt(plenty)) for weights in cost_model.weights.swapaxes(0, 1)
-    ]
+    plenty = raised((left + settings.offset) / 20, settings.exponent, _USUAL.exponent)
+    prices = [weights / plenty for weights in cost_model.weights.swapaxes(0, 1)]
     return FreePositions(starts, left, jnp.concatenate(prices, 1, dtype=jnp.int32))
 
 
@@ -113,11 +156,15 @@ def possible_starts(
 
 
 def count_free_positions(
-    cost_model: CostModel, network: Network, state: State, used: Array
+    cost_model: CostModel,
+    network: Network,
+    state: State,
+    used: Array,
+    settings: ScarcitySettings = _USUAL,
 ) -> FreePositions:
     """Count and price the positions that `used` leaves."""
     starts = possible_starts(cost_model.wanted, cost_model.widths, network, state, used)
-    return _priced(cost_model, starts, spectrum.column_count(starts).sum(1))
+    return _priced(cost_model, starts, spectrum.column_count(starts).sum(1), settings)
 
 
 def tally_of(cost_model: CostModel, network: Network, state: State) -> Tally | None:
@@ -128,11 +175,13 @@ def tally_of(cost_model: CostModel, network: Network, state: State) -> Tally | N
     return recount(cost_model.wanted, cost_model.widths, network, state.used, earlier)
 
 
-def current_free_positions(cost_model: CostModel, network: Network, state: State) -> FreePositions:
+def current_free_positions(
+    cost_model: CostModel, network: Network, state: State, settings: ScarcitySettings = _USUAL
+) -> FreePositions:
     """`count_free_positions` of the state's own spectrum, from its tally if it keeps one."""
     if tally := tally_of(cost_model, network, state):
-        return _priced(cost_model, tally.starts, tally.counts)
-    return count_free_positions(cost_model, network, state, state.used)
+        return _priced(cost_model, tally.starts, tally.counts, settings)
+    return count_free_positions(cost_model, network, state, state.used, settings)
 
 
 def positions_taken(
@@ -184,6 +233,11 @@ def beside(
     return at_each(table, route.fibres, core, slots.clip(0, table.shape[-1] - 1)), inside
 
 
+def _link_costs(network: Network, state: State, settings: ScarcitySettings) -> LinkCosts:
+    fullness = raised(occupancy(network, state.used), settings.power, _USUAL.power)
+    return LinkCosts(settings.slot + settings.full * fullness, settings.edge, None)
+
+
 def cheapest(
     cost_model: CostModel,
     network: Network,
@@ -193,9 +247,7 @@ def cheapest(
     link_costs: LinkCosts | None = None,
 ) -> CandidatePlacements:
     """The `count` cheapest placements at the bottom or top of a free block on the k paths."""
-    if link_costs is None:
-        by_fibre = SLOT_PRICE + FULL_LINK_PRICE * occupancy(network, state.used) ** 3
-        link_costs = LinkCosts(by_fibre, EDGE_PRICE, None)
+    link_costs = link_costs or _link_costs(network, state, _USUAL)
     routes = network.candidates(state.request)
     by_path = jnp.where(routes.real, link_costs.slot[routes.fibres], 0).sum(-1)
     bases = network.width(routes, state.request.size) * by_path  # the slots' part of the price
@@ -327,14 +379,19 @@ def _keep(candidates: CandidatePlacements, *candidate: Array) -> CandidatePlacem
     )
 
 
-def scarcity(network: Network) -> Policy:
-    """The cheapest placement. It needs no tuning, and does not look at holding times."""
-    cost_model = build_cost_model(network)
-    return Policy(Partial(_cheapest_placement, cost_model), refresh=Partial(tally_of, cost_model))
+@with_settings(ScarcitySettings)
+def scarcity(network: Network, settings: ScarcitySettings) -> Policy:
+    """The cheapest placement. It does not look at holding times."""
+    cost_model = build_cost_model(network, settings)
+    decide = Partial(_cheapest_placement, cost_model, as_array(settings))
+    return Policy(decide, refresh=Partial(tally_of, cost_model))
 
 
-def _cheapest_placement(cost_model: CostModel, network: Network, state: State) -> Placement:
-    candidates = cheapest(
-        cost_model, network, state, current_free_positions(cost_model, network, state), 1
-    )
+def _cheapest_placement(
+    cost_model: CostModel, constants: Any, network: Network, state: State
+) -> Placement:
+    settings = ScarcitySettings(*constants)
+    free_positions = current_free_positions(cost_model, network, state, settings)
+    link_costs = _link_costs(network, state, settings)
+    candidates = cheapest(cost_model, network, state, free_positions, 1, link_costs)
     return Placement(candidates.path[0], candidates.core[0], candidates.first_slot[0])
