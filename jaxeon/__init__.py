@@ -37,6 +37,7 @@ if TYPE_CHECKING:  # what editors and type checkers see; a test holds it to the 
     from jaxeon.topology import Topology as Topology
     from jaxeon.topology import load_topology as load_topology
     from jaxeon.training.stored import load_checkpoint as load_checkpoint
+    from jaxeon.tuning import tune as tune
 
 # Each name's module is imported when the name is first used, so that `--help` need not load JAX.
 _HOMES = {
@@ -60,6 +61,7 @@ _HOMES = {
     "eval": ["decide", "evaluate", "replay"],
     "training.stored": ["load_checkpoint"],
     "runs": ["train"],
+    "tuning": ["tune"],
 }
 _NAMES = [name for names in _HOMES.values() for name in names]
 _MODULES = (

@@ -21,6 +21,7 @@ LAYERS = [
     "agents.stored slices multidomain",
     "registry",
     "eval",
+    "tuning",
     "plots gym",
     "reports runs",
     "cli slices.__init__",

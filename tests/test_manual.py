@@ -15,6 +15,7 @@ PAGES = [
     "evaluation",
     "studies",
     "policies",
+    "tuning",
     "training",
     "own-agent",
     "physical",

@@ -3,7 +3,6 @@
 import shlex
 from argparse import ArgumentParser, Namespace
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jaxeon.cli import incremental
@@ -13,6 +12,7 @@ from jaxeon.cli.runtime import add_host_flags, join_hosts
 from jaxeon.cli.scenario_flags import add_scenario_flags
 from jaxeon.cli.vary_flag import add_vary_flag, varied_scenario, varied_values
 from jaxeon.errors import InputError
+from jaxeon.files.output import is_stream
 
 if TYPE_CHECKING:
     from jaxeon.eval import Report
@@ -84,7 +84,7 @@ def run(args: Namespace) -> None:
     if (args.latency or args.picture) and any(map(is_estimate, policies)):
         raise InputError("an estimate decides nothing, so it has no --latency and no --picture")
     # A pipe cannot be rewritten after each point, so it is written once, at the end.
-    piped = args.json and _is_stream(Path(args.json))
+    piped = args.json and is_stream(args.json)
     out = None if piped else args.json
     try:
         with progress_bar("") as progress:
@@ -114,10 +114,6 @@ def run(args: Namespace) -> None:
             report.write_json(args.json)
         write_outputs(report, args)
         _draw_last(report, policies[-1], args)
-
-
-def _is_stream(path: Path) -> bool:
-    return path.exists() and (not path.is_file() or str(path.parent) in ("/dev", "/dev/fd"))
 
 
 def _command(args: Namespace) -> str:

@@ -27,6 +27,7 @@ COMMANDS = {
     "report": "make tables, plots and a web page from the results of eval",
     "replay": "run a policy on a trace of requests and write each decision",
     "train": "train an agent",
+    "tune": "fit a heuristic's constants to a network",
     "topology": "describe or draw a network",
     "route": "route demands across a large multi-domain network",
     "generate": "write a random multi-domain network, with demands",

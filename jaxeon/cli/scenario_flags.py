@@ -53,10 +53,11 @@ _OVERRIDES: dict[str, dict[str, Any]] = {
 }
 
 
-def add_scenario_flags(parser: ArgumentParser) -> None:
-    """Add `--scenario` and its overrides."""
+def add_scenario_flags(parser: ArgumentParser, several: bool = False) -> None:
+    """Add `--scenario`, which may take `several`, and its overrides."""
+    how: dict[str, Any] = {"nargs": "+", "action": "extend"} if several else {}
     group = parser.add_argument_group("scenario, and overrides of it")
-    group.add_argument("--scenario", metavar="NAME|FILE", help="default: deeprmsa-nsfnet")
+    group.add_argument("--scenario", **how, metavar="NAME|FILE", help="default: deeprmsa-nsfnet")
     for flag, options in _OVERRIDES.items():
         group.add_argument(f"--{flag}", **options)
 

@@ -44,6 +44,12 @@ def _check_room(flag: str, folder: Path) -> None:
         raise InputError(f"{flag}: cannot write in the folder {folder}: {error.strerror}") from None
 
 
+def is_stream(path: str | Path) -> bool:
+    """Whether it is a pipe, a device or the like, which can be written only once."""
+    path = Path(path)
+    return path.exists() and (not path.is_file() or str(path.parent) in ("/dev", "/dev/fd"))
+
+
 @contextmanager
 def atomic(path: str | Path) -> Iterator[Path]:
     """Yield a scratch file that takes the place of `path` if the block ends without an error."""
