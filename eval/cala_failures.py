@@ -12,9 +12,10 @@ from jax import Array, lax
 
 import jaxeon
 from jaxeon import Network, Outcome, Policy, State, spectrum
-from jaxeon.policies.search import CLOSED, Graph, build_graph, shortest_route
+from jaxeon.network.graph import CLOSED, Graph, build_graph
 from jaxeon.simulator.rollout import replica_key, serve_with
 from jaxeon.simulator.rules import upcoming
+from jaxeon.simulator.search import shortest_route
 from jaxeon.support.rounding import plus_minus
 from jaxeon.support.statistics import mean_interval
 

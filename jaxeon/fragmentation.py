@@ -11,7 +11,7 @@ from jax import Array
 from jaxeon import spectrum
 from jaxeon.network import Network
 from jaxeon.network.paths import link_of, links_of
-from jaxeon.network.tables import candidate_paths
+from jaxeon.network.routes import candidate_paths
 from jaxeon.scenario import Scenario
 from jaxeon.topology import Topology
 

@@ -128,6 +128,9 @@ class Batched(Backend):
         terms = _reduced(join, flags, term, jax.tree.map(jnp.zeros_like, start))
         return jax.tree.map(join, start, terms)
 
+    def those_where(self, members: Array, test: Callable[[Array], Array]) -> Array:
+        return members & spectrum.pack(jax.vmap(test)(jnp.arange(spectrum.WORD * len(members))))
+
     def fold(
         self,
         count: ArrayLike,

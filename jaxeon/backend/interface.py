@@ -151,6 +151,10 @@ class Backend(ABC):
         """
 
     @abstractmethod
+    def those_where(self, members: Array, test: Callable[[Array], Array]) -> Array:
+        """The members of a packed set that pass a test."""
+
+    @abstractmethod
     def fold(
         self,
         count: ArrayLike,

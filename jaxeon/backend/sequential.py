@@ -143,6 +143,12 @@ class Sequential(Backend):
     ) -> Value:
         return spectrum.fold_slots(members, lambda x, n: jax.tree.map(join, x, term(n)), start)
 
+    def those_where(self, members: Array, test: Callable[[Array], Array]) -> Array:
+        def keep(kept: Array, member: Array) -> Array:
+            return kept | spectrum.block(member, jnp.int32(test(member)), len(members))
+
+        return spectrum.fold_slots(members, keep, jnp.zeros_like(members))
+
     def fold(
         self,
         count: ArrayLike,

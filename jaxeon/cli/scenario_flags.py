@@ -1,6 +1,6 @@
 """The flags that choose a scenario, shared by `eval`, `replay` and `train`."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -49,6 +49,29 @@ _OVERRIDES: dict[str, dict[str, Any]] = {
         "dest": "failed_links",
         "metavar": "NODE",
         "help": "take the link between two nodes out of service; may be repeated",
+    },
+    "recovery": {
+        "choices": ["none", "restoration", "dedicated", "shared"],
+        "help": "how a connection survives a cut: by a new route, or by a backup that is its own "
+        "(1+1) or shared",
+    },
+    "disjoint": {"choices": ["link", "node"], "help": "what a backup shares none of"},
+    "risk-groups": {"metavar": "FILE", "help": "links that fail together: group,source,target"},
+    "cuts-per-year": {"type": float, "metavar": "N", "help": "for each 1000 km of fibre"},
+    "repair-hours": {"type": float, "metavar": "H", "help": "the mean; default: 12"},
+    "holding-hours": {
+        "type": float,
+        "metavar": "H",
+        "help": "what one mean holding time stands for; default: 720",
+    },
+    "grooming": {
+        "action": BooleanOptionalAction,
+        "help": "let a request ride a lightpath that is already lit",
+    },
+    "lightpath-slots": {
+        "type": int,
+        "metavar": "N",
+        "help": "with grooming, the least width of a new lightpath, guard included",
     },
 }
 

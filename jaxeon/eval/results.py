@@ -18,7 +18,7 @@ from jaxeon.eval.variants import Variant, Varied, describe_value, describe_varie
 from jaxeon.files.output import write_csv, write_json
 from jaxeon.files.text import MEGABYTE, read_text
 from jaxeon.scenario import Scenario, load_scenario
-from jaxeon.scenario.model import LEFT_OUT_IF_EMPTY
+from jaxeon.scenario.model import OPTIONAL_KEYS
 from jaxeon.support.hosts import devices_used
 from jaxeon.support.statistics import mean_interval
 
@@ -331,8 +331,8 @@ class Report:
 
 
 def _changes(first: dict[str, Any], other: dict[str, Any]) -> dict[str, Any]:
-    emptied = {key: () for key in LEFT_OUT_IF_EMPTY if key in first}
-    return {k: v for k, v in (emptied | other).items() if v != first.get(k)}
+    defaults = {key: default for key, default in OPTIONAL_KEYS.items() if key in first}
+    return {k: v for k, v in (defaults | other).items() if v != first.get(k)}
 
 
 def _result(data: Mapping[str, Any]) -> Result:

@@ -33,6 +33,10 @@ _ALIASES = {
     "gbsperslot gbsslot",
     "efficiency": "spectralefficiency se bitspersymbol bitpersymbol bitssymbol modulationlevel "
     "bitsperhz bshz bpshz bitshz bitsshz",
+    "time": "start starttime timestamp cuttime failuretime failtime outagetime when",
+    "duration": "repairtime timetorepair ttr downtime outageduration",
+    "group": "groupid groupname riskgroup riskgroupid risk riskid srlg srlgid srlgname srg srgid "
+    "sharedrisklinkgroup duct conduit",
     "snr_db": "snr gsnr minsnr mingsnr minimumsnr requiredsnr snrthreshold gsnrthreshold",
 }
 # These count only where no header has one of the names above.

@@ -33,9 +33,19 @@ class PathFinder:
         self._costs: list[dict[int, int]] = [{} for _ in range(count)]
         for (a, b), length in zip(topology.links, lengths, strict=True):
             self._costs[a][b] = self._costs[b][a] = length * per_metre + per_hop
-        self._distances = [self._distances_to(target) for target in range(count)]
+        self._distances: dict[int, list[float]] = {}
+
+    def without(self, links: Collection[tuple[int, int]]) -> "PathFinder":
+        """A finder for the network less some links."""
+        finder = object.__new__(PathFinder)
+        finder._costs, finder._distances = [dict(steps) for steps in self._costs], {}
+        for a, b in links:
+            del finder._costs[a][b], finder._costs[b][a]
+        return finder
 
     def _distances_to(self, target: int) -> list[float]:
+        if target in self._distances:
+            return self._distances[target]
         distances, queue = [math.inf] * len(self._costs), [(0, target)]
         while queue:
             distance, node = heapq.heappop(queue)
@@ -43,13 +53,13 @@ class PathFinder:
                 distances[node] = distance
                 for far, cost in self._costs[node].items():
                     heapq.heappush(queue, (distance + cost, far))
-        return distances
+        return self._distances.setdefault(target, distances)
 
     def _complete(
         self, start: Path, bound: float, target: int, avoided: Collection[tuple[int, int]] = ()
     ) -> tuple[float, Path] | None:
         """A*: the best simple path that begins with `start`, which costs at least `bound`."""
-        left, seen, queue = self._distances[target], set(start[:-1]), [(bound, start)]
+        left, seen, queue = self._distances_to(target), set(start[:-1]), [(bound, start)]
         while queue:
             bound, path = heapq.heappop(queue)
             node = path[-1]
@@ -72,10 +82,10 @@ class PathFinder:
 
     def in_order(self, source: int, target: int) -> Iterator[Path]:
         """Every simple path, best first: Yen's deviations, each completed only when it is due."""
-        left = self._distances[target]
+        left = self._distances_to(target)
         # (cost or its lower bound, path or its start, nodes that its deviations share with it)
         queue: list[tuple[float, Path, int]] = [(left[source], (source,), 1)]
-        while queue:
+        while queue and left[source] < math.inf:
             cost, path, fixed = heapq.heappop(queue)
             if path[-1] != target:
                 if found := self._complete(path, cost, target):
@@ -95,7 +105,7 @@ class PathFinder:
 
         nodes = len(self._costs)
         found, counts = np.empty((nodes, k, nodes + 1), np.int16), np.empty(nodes, np.int64)
-        paths_to(*self._arcs, np.array(self._distances[target], np.int64), found, counts)
+        paths_to(*self._arcs, np.array(self._distances_to(target), np.int64), found, counts)
         sizes = np.where(np.arange(k) < counts[:, None], found[..., 0], 0)
         places = np.arange(sizes.max())
         rows = np.where(places < sizes[..., None], found[..., 1 : 1 + len(places)], np.int16(-1))

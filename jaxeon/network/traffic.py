@@ -92,6 +92,11 @@ def _draw(quantiles: Array, bits: Array) -> Array:
     return low + ((high - low) * fraction).astype(jnp.int32)
 
 
+def exponential_ticks(traffic: Traffic, bits: Array) -> Array:
+    """For each random word, an exponential time whose mean is `TICKS`: int32."""
+    return _draw(traffic.gaps, bits)
+
+
 def build_traffic(scenario: Scenario) -> Traffic:
     """Tabulate the scenario's distributions."""
     shape = scenario.holding_shape
@@ -145,7 +150,7 @@ def peek(traffic: Traffic, nodes: int, stream: Stream, count: int) -> Request:
     if traffic.demands is not None:
         size = jnp.searchsorted(traffic.demands, size >> 1, "right", method="scan_unrolled")
     holding = _draw(traffic.holdings, holding).astype(jnp.float32)
-    gap = _draw(traffic.gaps, gap) * (1 / stream.load)
+    gap = exponential_ticks(traffic, gap) * (1 / stream.load)
     interval = lax.round(gap, lax.RoundingMethod.TO_NEAREST_EVEN)
     return Request(
         source=source.astype(jnp.int32),

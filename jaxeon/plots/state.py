@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jaxeon.network import Network
-from jaxeon.network.tables import RouteBuilder
+from jaxeon.network.routes import RouteBuilder
 from jaxeon.plots.spectrum import plot_spectrum
 from jaxeon.simulator import State, time_left
 

@@ -29,6 +29,7 @@ HEURISTICS: dict[str, Callable[..., Policy]] = {
     "ksp-ef": _tableless(partial(_fit.ksp, _fit.exact_fit)),
     "ksp-rf": _tableless(partial(_fit.ksp, _fit.random_fit)),
     "random-boundary": _tableless(_fit.random_boundary),
+    "groom-first": _tableless(_fit.groom_first),
     "kdp-ff": kdp_ff,
     "lb": lb,
     "cala": cala,

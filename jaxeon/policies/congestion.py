@@ -17,12 +17,13 @@ from jax.tree_util import Partial
 from jaxeon import spectrum
 from jaxeon.errors import InputError
 from jaxeon.network import FibreRoute, Network
+from jaxeon.network.graph import CLOSED, Graph, build_graph
 from jaxeon.network.paths import Path, PathFinder, as_rows, links_of
-from jaxeon.network.tables import RouteBuilder
+from jaxeon.network.routes import RouteBuilder
 from jaxeon.policies.fit import first_fit, first_path, fit
-from jaxeon.policies.search import CLOSED, Graph, build_graph, shortest_route
 from jaxeon.policies.settings import with_settings
 from jaxeon.simulator import Placement, Policy, State
+from jaxeon.simulator.search import shortest_route
 from jaxeon.support.settings import setting
 
 MAX_CACHED_PATHS = 500_000

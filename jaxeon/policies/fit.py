@@ -5,13 +5,16 @@ the slot that its rule picks.
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxeon import spectrum
 from jaxeon.network import FibreRoute, Network
 from jaxeon.simulator import Placement, State, feasible_starts
+from jaxeon.simulator.features.grooming import rideable_starts
+from jaxeon.simulator.fitting import lowest_core
 from jaxeon.spectrum import NONE
 
 Rule = Callable[[Array, State], Array]
@@ -61,11 +64,7 @@ def fit(
     network: Network, state: State, route: FibreRoute, rule: Rule = first_fit
 ) -> tuple[Array, Array]:
     """The core and first slot on a route (or on each of a table), `NONE` if it has no room."""
-    slots, cores = rule(feasible_starts(network, state, route), state), network.cores
-    if cores == 1:
-        return jnp.zeros_like(slots[..., 0]), slots[..., 0]
-    cell = jnp.where(slots < NONE, lax.iota(jnp.int32, cores) * NONE + slots, cores * NONE).min(-1)
-    return cell // NONE % cores, jnp.where(cell < cores * NONE, cell % NONE, NONE)
+    return lowest_core(rule(feasible_starts(network, state, route), state))
 
 
 def first_path(network: Network, state: State, routes: FibreRoute, rule: Rule) -> Placement:
@@ -75,6 +74,10 @@ def first_path(network: Network, state: State, routes: FibreRoute, rule: Rule) -
     def attempt(path: Array) -> Placement:
         return Placement(path, *fit(network, state, routes.of(request, path), rule))
 
+    return _first_that_fits(state, k, attempt)
+
+
+def _first_that_fits(state: State, k: int, attempt: Callable[[Array], Placement]) -> Placement:
     def fits(placement: Placement) -> Array:
         return jnp.less(placement.first_slot, NONE)
 
@@ -98,10 +101,36 @@ def ff_ksp(network: Network, state: State) -> Placement:
     return Placement(path, cores[path], slots[path])
 
 
+def groom_first(network: Network, state: State) -> Placement:
+    """Ride the first lightpath that has room, by path, core and slot. If none has, `ksp-ff`."""
+    ride = first_ride(network, state)
+    return state.backend.either(
+        jnp.less(ride.first_slot, NONE), lambda: ride, partial(ksp, first_fit, network, state)
+    )
+
+
+def first_ride(network: Network, state: State) -> Placement:
+    """The first lit lightpath that the request may ride. The slot is `NONE` if there is none."""
+
+    def on_path(path: Array) -> Placement:
+        starts = rideable_starts(network, state, network.route(state.request, path))
+        return Placement(path, *lowest_core(spectrum.lowest(starts)))
+
+    return _first_that_fits(state, network.k, on_path)
+
+
+def boundary_starts(network: Network, state: State, routes: FibreRoute) -> Array:
+    """The feasible starts at the bottom or the top of a free block, and those of rides."""
+    starts = feasible_starts(network, state, routes)
+    if not network.seating:
+        return spectrum.run_edges(starts)
+    rides = starts & ~network.free(state.used, routes)
+    return spectrum.run_edges(starts & ~rides) | rides
+
+
 def random_boundary(network: Network, state: State) -> Placement:
     """Any bottom or top of a free block on any path and core, with equal chances."""
-    starts = feasible_starts(network, state, network.candidates(state.request))
-    edges = spectrum.run_edges(starts)
+    edges = boundary_starts(network, state, network.candidates(state.request))
     sizes = spectrum.count(edges).ravel()
     pick = (state.request.noise % jnp.maximum(sizes.sum(), 1).astype(jnp.uint32)).astype(jnp.int32)
     rows = jnp.arange(len(sizes))

@@ -30,9 +30,10 @@ from jaxeon.policies.demand_routes import (
     totals,
     weighted_sums,
 )
+from jaxeon.policies.fit import boundary_starts
 from jaxeon.policies.settings import as_array, with_settings
 from jaxeon.policies.tally import Tally, recount
-from jaxeon.simulator import Placement, Policy, State, feasible_starts
+from jaxeon.simulator import Placement, Policy, State
 from jaxeon.support.loops import at_each
 from jaxeon.support.settings import setting
 
@@ -288,7 +289,7 @@ def _price_all(
     above = jnp.arange(slots) + width[:, None, None] + 1
     touching = by_slot[..., :slots] + jnp.take_along_axis(by_slot, above, -1, mode="clip")
 
-    edges = spectrum.run_edges(feasible_starts(network, state, routes))
+    edges = boundary_starts(network, state, routes)
     price = bases[:, None, None] + link_costs.edge * touching
     price += jnp.where(spectrum.unpack(edges, slots), cost_model.unit * taken, jnp.inf)
     if count == 1:
@@ -356,7 +357,7 @@ def _price_in_turn(
 
         def price_row() -> CandidatePlacements:
             route = network.route(request, path)
-            edges = spectrum.run_edges(feasible_starts(network, state, route)[core])
+            edges = boundary_starts(network, state, route)[core]
             priced = partial(price_edges, path, core, route, edges, candidates)
             return lax.cond((edges != 0).any(), priced, lambda: candidates)
 

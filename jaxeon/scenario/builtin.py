@@ -36,6 +36,14 @@ _PTRNET80 = _MASK | {"slots": 80, "demand": "1:0.7,2:0.15,3:0.1,4:0.05"}
 _GN = _MASK | {"guard": 1, "demand": "100,200,400", "physical": {"loading": "full"}}
 _C_AND_L = _GN | {"slots": 760, "physical": {"raman": True, "bands": ((186.0, 360), (191.0, 360))}}
 _SEVEN_CORES = _GN | {"cores": 7, "physical": {"crosstalk_db_per_km": -60}}
+_SLOT_RATES = {100 * int(2 * math.log2(1 + 405 / spans)): 100 * spans for spans in range(1, 406)}
+_REUSE = _MASK | {
+    "slots": 100,
+    "demand": "100",
+    "formats": tuple((reach, rate) for rate, reach in _SLOT_RATES.items()),
+    "path_order": "hops",
+    "grooming": True,
+}
 
 
 def _on(family: dict[str, Any], topology: str, training: int, *loads: int) -> dict[str, Any]:
@@ -63,5 +71,6 @@ SCENARIOS = {
     "gn-nsfnet": _on(_GN, "nsfnet", 300, 220, 260, 300, 340, 380),
     "gn-nsfnet-cl": _on(_C_AND_L, "nsfnet", 700, 500, 600, 700, 800, 900),
     "gn-nsfnet-7core": _on(_SEVEN_CORES, "nsfnet", 2100, 1500, 1800, 2100, 2400, 2700),
+    "reuse-nsfnet": _on(_REUSE, "nsfnet-spans", 5500, 4500, 5000, 5500, 6000, 6500),
 }
 DEFAULT_SCENARIO = "deeprmsa-nsfnet"

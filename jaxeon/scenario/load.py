@@ -13,6 +13,7 @@ from jaxeon.files.names import respell
 from jaxeon.files.text import read_text
 from jaxeon.scenario.builtin import DEFAULT_SCENARIO, SCENARIOS
 from jaxeon.scenario.formats_file import read_formats
+from jaxeon.scenario.link_tables import read_risk_groups
 from jaxeon.scenario.model import SCENARIO_FORMAT, Format, Scenario
 from jaxeon.scenario.physical import DEFAULT_FORMAT_NAMES, Band, Physical, SnrFormat
 from jaxeon.scenario.reach import warn_of_pairs_beyond_reach
@@ -26,6 +27,7 @@ PHYSICAL_KEYS = [field.name for field in fields(Physical) if field.name != "form
 """Those of `[physical]` that may also stand by themselves, as overrides do."""
 
 _KEYS = [*_FIELDS, "base", "format_version", *_READING, *PHYSICAL_KEYS]
+_FILES = ("topology", "traffic", "formats", "risk_groups")
 _MAX_DEMANDS = 100_000
 
 
@@ -73,7 +75,7 @@ def _read(path: Path) -> dict[str, Any]:
     settings = _respelt(written, f"{path}: ")
     physical = settings.get("physical")
     for table in (settings, physical if isinstance(physical, dict) else {}):
-        for key in ("topology", "traffic", "formats"):  # a file's paths start from its own folder
+        for key in _FILES:  # a file's paths start from its own folder
             value = table.get(key)
             if isinstance(value, str) and ((path.parent / value).is_file() or Path(value).suffix):
                 table[key] = path.parent / value
@@ -168,7 +170,7 @@ def _build(settings: dict[str, Any]) -> Scenario:
         raise InputError(f"scenario format {version} needs a newer jaxeon")
     for key in settings:
         check_choice("key", key, _KEYS)
-    for key in ("base", "spectrum", "path_order", "holding"):
+    for key in ("base", "spectrum", "path_order", "holding", "recovery", "disjoint"):
         if isinstance(settings.get(key), str):
             settings[key] = settings[key].lower()
     if "base" in settings:
@@ -212,11 +214,20 @@ def _build(settings: dict[str, Any]) -> Scenario:
         "traffic": _traffic(
             settings.get("traffic", ()), topology, reading.get("largest_part", False)
         ),
-        "failed_links": tuple(
-            (str(a), str(b)) for a, b in _rows("failed_links", settings.get("failed_links", ()), 2)
-        ),
+        "failed_links": _links("failed_links", settings.get("failed_links", ())),
+        "risk_groups": _risk_groups(settings.get("risk_groups", ()), topology),
     }
     return Scenario(**settings)
+
+
+def _links(what: str, value: Any) -> tuple[tuple[str, str], ...]:
+    return tuple((str(a), str(b)) for a, b in _rows(what, value, 2))
+
+
+def _risk_groups(value: Any, topology: Topology) -> tuple[tuple[tuple[str, str], ...], ...]:
+    groups = read_risk_groups(value, topology) if isinstance(value, str | Path) else value
+    what = "risk_groups: a group's links"
+    return tuple(_links(what, group) for group in _listed("risk_groups", groups))
 
 
 def _listed(what: str, value: Any) -> tuple[Any, ...]:

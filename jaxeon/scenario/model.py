@@ -21,7 +21,10 @@ MAX_CELLS = 20_000_000
 MAX_TOTAL_KM = 2_000_000
 MAX_DEMAND = 1_000_000
 MIN_LOAD, MAX_LOAD = 0.001, 1_000_000
-LEFT_OUT_IF_EMPTY = ("demand_weights", "format_names")  # by `Scenario.to_dict`
+HOURS_A_YEAR = 8760
+RECOVERIES = ("none", "restoration", "dedicated", "shared")
+
+_SHORTEST_SPELL = 1e-5  # of a mean holding time: the clock must resolve a repair, and a cut
 
 
 class Format(NamedTuple):
@@ -58,6 +61,14 @@ class Scenario:
     physical: Physical | None = None
     demand_weights: tuple[float, ...] = ()  # with none, the demands are equally likely
     format_names: tuple[str, ...] = ()  # of `formats`, or of the physical layer's; "" for none
+    recovery: str = "none"
+    disjoint: str = "link"
+    risk_groups: tuple[tuple[tuple[str, str], ...], ...] = ()  # each has links, by their nodes
+    cuts_per_year: float = 0  # for each 1000 km
+    repair_hours: float = 12
+    holding_hours: float = 720
+    grooming: bool = False
+    lightpath_slots: int = 0
 
     def __post_init__(self) -> None:
         check_choice("spectrum", self.spectrum, ("directed", "shared"))
@@ -81,15 +92,23 @@ class Scenario:
         self._check_demand()
         self._check_size()
         self._check_names()
+        self._check_failures()
+        self._check_combination()
 
     def __repr__(self) -> str:
         failed = f" ({len(self.failed_links)} failed)" if self.failed_links else ""
         loading = f", {self.physical.loading} loading" if self.physical else ""
+        further = {
+            "restoration": self.recovery == "restoration",
+            f"{self.recovery} protection, {self.disjoint}-disjoint": self.protected,
+            f"{self.cuts_per_year:g} cuts a year per 1000 km": self.cuts_per_year,
+            "grooming": self.grooming,
+        }
         return (
             f"{self.name}: {self.topology.name}, {len(self.topology.nodes)} nodes, "
             f"{len(self.topology.links)} links{failed}, {self.cores} × {self.slots} "
             f"{self.spectrum} slots, k = {self.k} by {self.path_order}{loading}"
-        )
+        ) + "".join(f", {words}" for words, applies in further.items() if applies)
 
     def _repr_html_(self) -> str:
         return facts_html(f"Scenario {self.name}", settings_in_words(self))
@@ -146,6 +165,71 @@ class Scenario:
         if len({self.topology.link_number(*e) for e in self.failed_links}) == len(self.topology.km):
             raise InputError("failed_links: no link is left in service")
 
+    def _check_failures(self) -> None:
+        check_choice("recovery", self.recovery, RECOVERIES)
+        check_choice("disjoint", self.disjoint, ("link", "node"))
+        check_number("cuts_per_year", self.cuts_per_year, 0)
+        check_number("holding_hours", self.holding_hours, 1e-9)
+        check_number("repair_hours", self.repair_hours, 1e-9)
+        for number, group in enumerate(self.risk_groups, 1):
+            try:
+                if not [self.topology.link_number(*ends) for ends in group]:
+                    raise InputError("it has no link")
+            except InputError as error:
+                raise InputError(f"risk_groups: group {number}: {error}") from None
+        if self.cuts_per_year and self.repair_hours < _SHORTEST_SPELL * self.holding_hours:
+            raise InputError(f"repair_hours must be at least {_SHORTEST_SPELL:g} × holding_hours")
+        if self.cuts_per_km * max(self.topology.km) * _SHORTEST_SPELL > 1:
+            raise InputError(
+                f"cuts_per_year: a link would be cut over {1 / _SHORTEST_SPELL:,.0f} times in a "
+                "mean holding time; lower it, or holding_hours"
+            )
+
+    def _check_combination(self) -> None:
+        if not isinstance(self.grooming, bool):
+            raise InputError(f"grooming must be true or false, not {self.grooming!r}")
+        check_integer("lightpath_slots", self.lightpath_slots, 0, max(map(len, self.bands)))
+        if self.live and self.beyond_plain:
+            raise InputError(f"{self.beyond_plain} cannot work under `live` loading; use `full`")
+        if self.grooming and self.has_failures:
+            raise InputError("grooming cannot be combined with recovery or cuts_per_year")
+
+    @property
+    def protected(self) -> bool:
+        """Whether each connection has a backup."""
+        return self.recovery in ("dedicated", "shared")
+
+    @property
+    def has_failures(self) -> bool:
+        """Whether links are cut during a run, or the network is prepared for that."""
+        return self.recovery != "none" or self.cuts_per_year > 0
+
+    @property
+    def beyond_plain(self) -> str | None:
+        """A setting under which a request no longer has just one lightpath, that is never cut."""
+        settings = {
+            f"recovery={self.recovery}": self.recovery != "none",
+            "cuts_per_year": self.cuts_per_year > 0,
+            "grooming": self.grooming,
+        }
+        return next((setting for setting, given in settings.items() if given), None)
+
+    @property
+    def grouped_links(self) -> list[list[int]]:
+        """The numbers of the links of each risk group."""
+        number = self.topology.link_number
+        return [sorted({number(*ends) for ends in group}) for group in self.risk_groups]
+
+    @property
+    def cuts_per_km(self) -> float:
+        """In a mean holding time."""
+        return self.cuts_per_year / 1000 * self.holding_hours / HOURS_A_YEAR
+
+    @property
+    def least_width(self) -> int:
+        """Of a new lightpath, in slots. `lightpath_slots` counts only with grooming."""
+        return self.lightpath_slots * self.grooming
+
     @property
     def fibres(self) -> int:
         """Rows of spectrum: one per link if it is shared, two if it is directed."""
@@ -192,10 +276,15 @@ class Scenario:
         ]
         if physical := data.pop("physical"):
             data["physical"] = physical.to_dict()
-        for key in LEFT_OUT_IF_EMPTY:
-            if not data[key]:
+        for key, default in OPTIONAL_KEYS.items():
+            if data[key] == default:
                 del data[key]
         return {"format_version": SCENARIO_FORMAT, **data}
+
+
+_NAMES = [field.name for field in fields(Scenario)]
+OPTIONAL_KEYS = {f.name: f.default for f in fields(Scenario)[_NAMES.index("demand_weights") :]}
+"""Those that `Scenario.to_dict` leaves out while they have these defaults."""
 
 
 def check_load(what: str, load: object) -> None:

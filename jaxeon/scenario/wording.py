@@ -17,6 +17,7 @@ def settings_in_words(scenario: "Scenario") -> dict[str, Any]:
         "demand": _demand(scenario.demand) + (" Gb/s" if scenario.in_gbps else " slots"),
         "traffic": f"{len(scenario.traffic)} weighted pairs" if scenario.traffic else "uniform",
         "failed_links": ", ".join(" – ".join(ends) for ends in scenario.failed_links),
+        "risk_groups": len(scenario.risk_groups) or None,
         "holding_shape": scenario.holding_shape if scenario.holding == "gamma" else None,
     }
     if physical := scenario.physical:

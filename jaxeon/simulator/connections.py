@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
 from jaxeon import spectrum
 from jaxeon.backend import Backend
@@ -44,6 +45,10 @@ class Connections(NamedTuple):
         rows = at_each(self.rows, holder)
         return Connection(*(rows[..., column] for column in range(rows.shape[-1])))
 
+    def ages(self) -> Array:
+        """For each row, the requests that have come since its own."""
+        return (self.requests - self.rows[:, 0]) & (2**31 - 1)
+
     def entered(
         self, network: Network, backend: Backend, lightpath: Lightpath, connection: Connection
     ) -> "Connections":
@@ -58,11 +63,16 @@ class Connections(NamedTuple):
         return self._replace(holders=holders, rows=put(self.rows, jnp.stack(connection), row))
 
     def served(
-        self, network: Network, backend: Backend, lightpath: Lightpath, request: Request
+        self,
+        network: Network,
+        backend: Backend,
+        lightpath: Lightpath,
+        request: Request,
+        due: ArrayLike,
     ) -> "Connections":
-        """With the next request counted, and entered unless it was blocked."""
+        """With the next request counted if it is `due`, and entered unless it was blocked."""
         connection = Connection(self.requests, request.source, request.target, request.size)
-        counted = self._replace(requests=(self.requests + 1) & (2**31 - 1))
+        counted = self._replace(requests=(self.requests + due) & (2**31 - 1))
         return counted.entered(network, backend, lightpath, connection)
 
     def slots_of(self, lit: Array, fibre: Array, core: Array, slot: Array) -> Array:

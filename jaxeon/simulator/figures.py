@@ -11,8 +11,8 @@ from jaxeon.network import Network
 from jaxeon.network.traffic import Request
 from jaxeon.support.loops import total
 
-Note = Callable[..., Array]
-"""`(network, before, after, outcome)` → a number that is kept of each request."""
+Note = Callable[..., Any]
+"""`(network, before, after, outcome)` → a number, or a few, that are kept of each request."""
 
 
 class Served(NamedTuple):
@@ -23,10 +23,10 @@ class Served(NamedTuple):
     ticks: Array  # float32: until the next arrival
     hops: Array  # float32: 0 if it was blocked
     slots: Array  # float32: guard included
-    notes: dict[str, Array]
+    notes: dict[str, Any]
     state: Any  # the `State` in which the block ended
 
-    def noted(self, note: Note) -> Array:
+    def noted(self, note: Note) -> Any:
         """What a figure's `note` gave."""
         return self.notes[note.__name__]
 
@@ -77,9 +77,20 @@ def refused(network: Network, served: Served) -> Array:
     return jnp.where(served.hops > 0, 0, served.request.size)
 
 
+def volume(network: Network, served: Served) -> Array:
+    """Its demand times its holding time, if it was accepted."""
+    request = served.request
+    return jnp.float32(request.size) * jnp.float32(request.duration) * accepted(network, served)
+
+
+def _extra_slot_ticks(network: Network, before: Any, after: Any, outcome: Any) -> Any:
+    return [feature.extra_slot_ticks(before, after, outcome) for feature in after.features]
+
+
 def slot_ticks(network: Network, served: Served) -> Array:
-    """All that its lightpath will use. What falls outside the measured time is corrected for."""
-    return served.hops * served.slots * jnp.float32(served.request.duration)
+    """All the spectrum that it commits. What falls outside the measured time is corrected for."""
+    extras = (extra for extra in served.noted(_extra_slot_ticks) if extra is not None)
+    return sum(extras, served.hops * served.slots * jnp.float32(served.request.duration))
 
 
 def ticks(network: Network, served: Served) -> Array:
@@ -95,7 +106,7 @@ def per_slot(network: Network) -> float:
 FIGURES = (
     Figure("blocking", "Request blocking", blocked),
     Figure("bandwidth_blocking", "Bandwidth blocking", refused, offered),
-    Figure("utilization", "Spectrum utilization", slot_ticks, ticks, per_slot),
+    Figure("utilization", "Spectrum utilization", slot_ticks, ticks, per_slot, _extra_slot_ticks),
     Figure("mean_hops", "Mean hops", hops, accepted),
 )
 """Those of every run."""

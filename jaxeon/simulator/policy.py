@@ -84,6 +84,8 @@ class Policy:
         check_integer("moves", moves, 0, _MOST_MOVES)
         if moves and network.scenario.live:
             raise InputError("moves: a lightpath cannot be moved under `live` loading; use `full`")
+        if moves and (setting := network.scenario.beyond_plain):
+            raise InputError(f"moves cannot be combined with {setting}")
         return replace(self, moves=int(moves))
 
     def start(self, network: Network, key: Array, load: ArrayLike, batched: bool) -> State:

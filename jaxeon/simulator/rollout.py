@@ -15,7 +15,7 @@ from jaxeon.backend import select
 from jaxeon.network import Network
 from jaxeon.network.traffic import Request
 from jaxeon.simulator.policy import Policy
-from jaxeon.simulator.rules import advance, allocate, upcoming
+from jaxeon.simulator.rules import advance, allocate, upcoming, withdrawn
 from jaxeon.simulator.state import Outcome, Placement, State
 from jaxeon.support.loops import at
 from jaxeon.support.modes import in_32_bits
@@ -61,7 +61,9 @@ def _serve(
     # In any steps past `count` the clock stands still, and nothing is lit.
     gaps = jnp.where(jnp.arange(len(following.gap)) < count, following.gap, 0)
     following = following._replace(gap=gaps)
-    departures = state.departures.open_block(state.lit, state.now, first, following, count)
+    block = state.now, first, following, count
+    departures = state.departures.open_block(withdrawn(network, state).lit, *block)
+    features = tuple(feature.open_block(*block) for feature in state.features)
 
     # The request is looked up, not carried: all that a loop carries is copied at every step.
     def one(before: Any, row: tuple[Request, Request, Any], due: ArrayLike) -> tuple[Any, Any]:
@@ -71,11 +73,12 @@ def _serve(
         return _unasked(advance(network, after, next_one)), record
 
     rows = served_in_block(first, following), following, inputs
-    state = _unasked(state._replace(departures=departures))
+    state = _unasked(state._replace(departures=departures, features=features))
     state, records = state.backend.scan(count, one, state, rows)
     waiting = select(count > 0, jax.tree.map(lambda x: at(x, count - 1), following), first)
     departures = state.departures.close_block(state.used)
-    return state._replace(request=waiting, departures=departures), records
+    features = tuple(feature.close_block() for feature in state.features)
+    return state._replace(request=waiting, departures=departures, features=features), records
 
 
 def served_in_block(waiting: Request, following: Request) -> Request:

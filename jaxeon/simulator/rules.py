@@ -9,7 +9,7 @@ from jax import Array
 from jaxeon import spectrum
 from jaxeon.network import FibreRoute, Lightpath, Network
 from jaxeon.network.traffic import Request, Stream, peek
-from jaxeon.simulator.state import Outcome, Placement, State
+from jaxeon.simulator.state import Light, Outcome, Placement, State
 from jaxeon.support.loops import at_each
 from jaxeon.support.modes import in_32_bits
 from jaxeon.support.user_code import check_array
@@ -64,36 +64,60 @@ def checked(network: Network, state: State, placement: Placement) -> tuple[Light
 @in_32_bits
 def allocate(network: Network, state: State, placement: Placement) -> tuple[State, Outcome]:
     """Serve the waiting request, if the placement is feasible."""
-    request, places = state.request, range(len(state.features))
+    places = range(len(state.features))
     for place in places:
         state, placement = state.features[place].make_room(network, state, placement)
 
-    lightpath, accepted = checked(network, state, placement)
-    lightpath, end = lightpath.only_if(accepted), state.now + request.duration
-    departures, used = state.departures.add(network, state.used, lightpath, end)
-    table = state.connections
-    table = table and table.served(network, state.backend, lightpath, request)
-    state = state._replace(used=used, departures=departures, connections=table)
-
-    outcome = Outcome(accepted, *lightpath._replace(slots=lightpath.slots * accepted))
+    light: Light = partial(_light, network)
+    for feature in state.features:
+        light = partial(feature.establish, network, light)
+    state, outcome = light(state, *checked(network, state, placement))
     for place in places:
         state, outcome = state.features[place].served(network, state, outcome)
     return state, outcome
 
 
+def _light(
+    network: Network, state: State, lightpath: Lightpath, accepted: Array
+) -> tuple[State, Outcome]:
+    request = state.request
+    lightpath, end = lightpath.only_if(accepted), state.now + request.duration
+    departures, used = state.departures.add(network, state.used, lightpath, end)
+    table = state.connections
+    table = table and table.served(network, state.backend, lightpath, request, departures.accepting)
+    state = state._replace(used=used, departures=departures, connections=table)
+    return state, Outcome(accepted, *lightpath._replace(slots=lightpath.slots * accepted))
+
+
 @in_32_bits
 def advance(network: Network, state: State, request: Request) -> State:
     """Move on to the arrival of `request`, releasing what ends at or before it."""
-    now = state.now + request.gap
+    state, now = withdrawn(network, state), state.now + request.gap
+    for place in range(len(state.features)):
+        state = state.features[place].elapse(network, state, now)
     departures, used = state.departures.release(state.used, state.in_service, now)
     state = state._replace(request=request, now=now, departures=departures, used=used)
     return _released(network, state)
 
 
+def withdrawn(network: Network, state: State) -> State:
+    """The state with the spectrum that its departures know: no reserved slot, and no cut."""
+    for place in reversed(range(len(state.features))):
+        state = state.features[place].withdrawn(network, state)
+    return state
+
+
+def overlaid(network: Network, state: State) -> State:
+    """The inverse of `withdrawn`."""
+    for place in range(len(state.features)):
+        state = state.features[place].overlaid(network, state)
+    return state
+
+
 def _released(network: Network, state: State) -> State:
     for place in range(len(state.features)):
         state = state.features[place].released(network, state)
-    return state
+    return overlaid(network, state)
 
 
 @in_32_bits
@@ -114,13 +138,15 @@ def move_on(network: Network, state: State) -> State:
 
 def emptied(network: Network, state: State, wanted: Array) -> State:
     """The state with no lightpath if `wanted`, and otherwise as it is."""
+    state = withdrawn(network, state)
     used, departures = jnp.where(wanted, state.closed, state.used), state.departures.cleared(wanted)
-    return _released(network, state._replace(used=used, departures=departures))
+    features = tuple(feature.cleared(wanted) for feature in state.features)
+    return _released(network, state._replace(used=used, departures=departures, features=features))
 
 
 def by_slot(network: Network, state: State) -> State:
     """The same state, with its departures kept by slot."""
-    ends = state.departures.slot_ends(network, state.used)
+    ends = state.departures.slot_ends(network, withdrawn(network, state).used)
     departures = state.backend.no_departures(network, by_slot=True).with_slot_ends(ends)
     return state._replace(departures=departures)
 
@@ -129,5 +155,9 @@ def by_slot(network: Network, state: State) -> State:
 @partial(jax.jit, inline=True)
 def time_left(network: Network, state: State) -> Array:
     """Ticks until each slot falls free, 0 if no lightpath is on it: int32[fibres, cores, slots]."""
-    ends = state.departures.slot_ends(network, state.used)
-    return jnp.where(spectrum.unpack(state.lit, network.slots), ends - state.now, 0)
+    bare = withdrawn(network, state)
+    ends = state.departures.slot_ends(network, bare.used)
+    left = jnp.where(spectrum.unpack(bare.lit, network.slots), ends - state.now, 0)
+    for feature in state.features:
+        left = feature.time_left(network, state, left)
+    return left

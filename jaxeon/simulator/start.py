@@ -16,7 +16,7 @@ from jaxeon.network import Network
 from jaxeon.network.traffic import Stream
 from jaxeon.simulator.connections import Connections
 from jaxeon.simulator.features import features_of
-from jaxeon.simulator.rules import next_request
+from jaxeon.simulator.rules import next_request, overlaid
 from jaxeon.simulator.state import State
 from jaxeon.support.modes import in_32_bits
 
@@ -49,7 +49,7 @@ def empty_state(
     connected = any(kind.needs_connections for kind in kinds)
     stream = Stream(jax.random.key_data(key), jnp.zeros(2, jnp.uint32), jnp.float32(load))
     full = spectrum.below(network.slots * network.failed[:, None], network.words)
-    return State(
+    state = State(
         used=jnp.broadcast_to(full, network.in_service.shape),
         request=next_request(network, stream),
         now=jnp.int32(0),
@@ -57,9 +57,10 @@ def empty_state(
         stream=stream.skip(1),
         in_service=jnp.array(network.in_service),  # a copy, since a state may be donated
         backend=backend,
-        features=tuple(kind.empty(network, moves) for kind in kinds),
         connections=Connections.empty(network) if connected else None,
     )
+    state = state._replace(features=tuple(kind.begin(network, state, moves) for kind in kinds))
+    return overlaid(network, state)
 
 
 @in_32_bits

@@ -1,5 +1,6 @@
 """The simulator's state, what goes into a step and comes out of it, and what a feature is."""
 
+from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 from jax import Array
@@ -78,6 +79,10 @@ class State(NamedTuple):
         return self._replace(features=tuple(features))
 
 
+Light = Callable[[State, Lightpath, Array], tuple[State, Outcome]]
+"""Lights a lightpath for the waiting request if it is feasible, and else blocks the request."""
+
+
 class Feature:
     """Rules that only some runs have. A subclass is a pytree, which holds the feature's state.
 
@@ -98,6 +103,19 @@ class Feature:
         """Its state while nothing is lit."""
         return cls()
 
+    @classmethod
+    def begin(cls, network: Network, state: State, moves: int) -> Self:
+        """`empty`, for a feature that depends on a run's layout or its key."""
+        return cls.empty(network, moves)
+
+    def open_block(self, now: Array, waiting: Request, following: Request, count: Array) -> Self:
+        """As `Departures.open_block`, for a feature that has departures of its own."""
+        return self
+
+    def close_block(self) -> Self:
+        """As `Departures.close_block`."""
+        return self
+
     def starts(self, network: Network, state: State, routes: FibreRoute, starts: Array) -> Array:
         """Where the request may start on the routes, given where it may without this feature."""
         return starts
@@ -112,10 +130,42 @@ class Feature:
         """The lightpath that a placement may light. To refuse it, give it no hops."""
         return lightpath
 
+    def establish(
+        self, network: Network, light: Light, state: State, lightpath: Lightpath, feasible: Array
+    ) -> tuple[State, Outcome]:
+        """Serve or block the request, by calling `light` once."""
+        return light(state, lightpath, feasible)
+
     def served(self, network: Network, state: State, outcome: Outcome) -> tuple[State, Outcome]:
         """Follow the spectrum once the request is served or blocked."""
         return state, outcome
 
+    def withdrawn(self, network: Network, state: State) -> State:
+        """Take out of the spectrum what `overlaid` lays over it, of which no departure knows."""
+        return state
+
+    def elapse(self, network: Network, state: State, until: Array) -> State:
+        """Whatever happens between this arrival and the next, in the `withdrawn` spectrum."""
+        return state
+
     def released(self, network: Network, state: State) -> State:
         """Follow the spectrum once the lightpaths that end before the next request are gone."""
         return state
+
+    def overlaid(self, network: Network, state: State) -> State:
+        """Close further slots to new lightpaths, until they are `withdrawn` again."""
+        return state
+
+    # The rest are no stages of a step.
+
+    def cleared(self, wanted: Array) -> Self:
+        """Its state once every lightpath is taken away if `wanted`, and otherwise as it is."""
+        return self
+
+    def time_left(self, network: Network, state: State, left: Array) -> Array:
+        """The ticks until each slot falls free, given those of the lightpaths' own departures."""
+        return left
+
+    def extra_slot_ticks(self, before: State, after: State, outcome: Outcome) -> Array | None:
+        """The spectrum that a step commits, less the outcome's slots for the holding time."""
+        return None

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 import jaxeon
 from jaxeon.network import paths
 from jaxeon.network.paths import k_shortest_paths
-from jaxeon.network.tables import candidate_paths
+from jaxeon.network.routes import candidate_paths
 from tests.support.networks import graph, mesh, trace_of
 from tests.support.plain import Plain
 

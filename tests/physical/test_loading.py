@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import jaxeon
-from jaxeon.network.tables import candidate_paths
+from jaxeon.network.routes import candidate_paths
 from tests.physical.checker import NEEDS, Checker
 from tests.support.networks import graph, mesh, random_trace, trace_of
 from tests.support.tiers import slow

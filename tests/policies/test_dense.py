@@ -13,7 +13,9 @@ from jaxeon.agents.rewards import REWARDS
 from jaxeon.agents.settings import AGENTS
 from jaxeon.agents.specifications import build_agent
 from jaxeon.backend import backend_for
-from jaxeon.policies import HEURISTICS, search
+from jaxeon.network.graph import CLOSED, build_graph
+from jaxeon.policies import HEURISTICS
+from jaxeon.simulator import search
 from jaxeon.simulator.rollout import rollout
 from jaxeon.simulator.rules import allocate
 from tests.support.jaxprs import equations, primitives
@@ -145,10 +147,10 @@ def test_both_forms_give_the_same_offers_in_the_same_order_and_the_same_rewards(
 
 @pytest.mark.parametrize(("nodes", "links"), [slow(2, 1), slow(10, 9), (10, 20), slow(30, 33)])
 def test_the_dense_search_finds_the_same_routes_on_small_and_large_graphs(nodes, links):
-    graph = search.build_graph(jaxeon.load_scenario("mask-jpn25", topology=mesh(0, nodes, links)))
+    graph = build_graph(jaxeon.load_scenario("mask-jpn25", topology=mesh(0, nodes, links)))
     rng = np.random.default_rng(0)
-    weights = rng.choice([0, 1, 2, search.CLOSED], (200, *graph.far.shape), p=[0.3, 0.3, 0.3, 0.1])
-    weights = np.where(graph.metres < search.CLOSED, weights, search.CLOSED)
+    weights = rng.choice([0, 1, 2, CLOSED], (200, *graph.far.shape), p=[0.3, 0.3, 0.3, 0.1])
+    weights = np.where(graph.metres < CLOSED, weights, CLOSED)
     ends = rng.permuted(np.tile(np.arange(nodes), (200, 1)), axis=1)[:, :2].T
     looped, dense = (
         jax.jit(jax.vmap(partial(search.shortest_route, graph, batched=batched)))(weights, *ends)

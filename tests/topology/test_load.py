@@ -18,6 +18,7 @@ pytestmark = pytest.mark.filterwarnings("error::jaxeon.errors.InputWarning")
 DEGREE_KM = 6371 * math.pi / 180
 SIZES = {
     "nsfnet": (14, 22, 968.2),
+    "nsfnet-spans": (14, 22, 945.5),
     "cost239": (11, 26, 1157.3),
     "cost239-ptrnet": (11, 26, 575.2),
     "cost239-real": (11, 26, 578.7),

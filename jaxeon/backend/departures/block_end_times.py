@@ -98,6 +98,12 @@ class BlockEndTimes(Departures):
         steps = lax.iota(jnp.int32, length := len(self.arrivals))
         return jnp.where((steps >= self.step) & (self.arrivals - end >= 0), steps, length).min()
 
+    def release_early(self, used: Array, in_service: Array, instant: Array) -> tuple[Self, Array]:
+        page = lax.dynamic_index_in_dim(self.pages, self.step, keepdims=False)
+        over = page & spectrum.pack(self.ends - instant <= 0).reshape(page.shape)
+        pages = lax.dynamic_update_index_in_dim(self.pages, page & ~over, self.step, 0)
+        return replace(self, pages=pages), used & ~over.reshape(used.shape)
+
     def release(self, used: Array, in_service: Array, now: Array) -> tuple[Self, Array]:
         page = lax.dynamic_index_in_dim(self.pages, self.step).reshape(used.shape)
         return replace(self, step=self.step + 1), used & ~page

@@ -5,7 +5,7 @@ cannot collide and the heap has room for a lightpath in every one, so nothing ca
 updates are dynamic slices: a scatter would stop XLA from compiling the simulation into one loop.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import jax
@@ -30,13 +30,23 @@ class EventQueue(Departures):
 
     size: Array  # int32
     entries: Array  # int32[2 + cells, 2]: (end, cell number), the root in row 1
-    cells: Array  # int32[fibres, cores, slots, 2] at first slots: (end, next fibre << 16 | width)
+    cells: Array  # int32[fibres, cores, slots, 2] at first slots: (end, next fibre and width)
+    prolongs: bool = field(default=False, metadata={"static": True})  # cells may outlast entries
 
     @classmethod
     def empty(cls, network: Network) -> Self:
         """No lightpath."""
         cells = jnp.zeros((network.fibres, network.cores, network.slots, 2), jnp.int32)
-        return cls(jnp.int32(0), jnp.zeros((2 + cells.size // 2, 2), jnp.int32), cells)
+        entries = jnp.zeros((2 + cells.size // 2, 2), jnp.int32)
+        return cls(jnp.int32(0), entries, cells, prolongs=network.seating is not None)
+
+    @property
+    def _width_bits(self) -> int:
+        """Those of a cell's second column that are under the next fibre."""
+        return 16 if len(self.cells) < 2**15 else 13
+
+    def _width(self, word: Array) -> Array:
+        return word & (2**self._width_bits - 1)
 
     def open_block(
         self, lit: Array, now: Array, waiting: Request, following: Request, count: Array
@@ -60,11 +70,24 @@ class EventQueue(Departures):
             used, cells, following = carry
             fibre = at(route.fibres, route.hops - 1 - done).astype(jnp.int32)
             used = put(used, at(used, fibre, core) | block, fibre, core)
-            cells = put(cells, jnp.stack([end, following << 16 | width]), fibre, core, first)
+            cell = jnp.stack([end, following << self._width_bits | width])
+            cells = put(cells, cell, fibre, core, first)
             return used, cells, fibre
 
         used, cells, _ = lax.fori_loop(0, route.hops, light, (used, self.cells, jnp.int32(-1)))
         return replace(self, cells=cells), used
+
+    def prolong(
+        self, network: Network, used: Array, lightpath: Lightpath, end: Array, later: Array
+    ) -> tuple[Self, Array]:
+        """Only the cells change. The entry is put back into the heap when it falls due."""
+        assert self.prolongs
+        route, core, first, _ = lightpath
+
+        def write(hop: Array, cells: Array) -> Array:
+            return put(cells, later, at(route.fibres, hop).astype(jnp.int32), core, first, _END)
+
+        return replace(self, cells=lax.fori_loop(0, route.hops, write, self.cells)), used
 
     def push(self, cell: Array, end: Array, lit: Array) -> Self:
         """If `lit`, have the lightpath with that cell number released at `end`."""
@@ -88,29 +111,33 @@ class EventQueue(Departures):
 
         def pop(carry: tuple[Array, ...]) -> tuple[Array, ...]:
             size, entries, root, used = carry
-            used = self.darken(used, root[_CELL])
-            entries = _sink(entries, size)
-            return size - 1, entries, entries[1], used
+            rest = replace(self, size=size - 1, entries=_sink(entries, size))
+            rest, used = rest.fall_due(used, root[_CELL], now)
+            return rest.size, rest.entries, rest.entries[1], used
 
         # The root is carried apart: reading it beside the writes makes XLA copy the heap.
         start: tuple[Array, ...] = (self.size, self.entries, self.entries[1], used)
         size, entries, _, used = lax.while_loop(due, pop, start)
         return replace(self, size=size, entries=entries), used
 
-    def darken(self, used: Array, cell: Array) -> Array:
-        """The spectrum without the lightpath of that cell number."""
+    def fall_due(self, used: Array, cell: Array, now: Array) -> tuple[Self, Array]:
+        """Free the lightpath of that cell number, unless it was prolonged past `now`."""
         _, cores, slots, _ = self.cells.shape
         row, first = divmod(cell.astype(jnp.uint32), slots)
         fibre, core, first = (x.astype(jnp.int32) for x in (*divmod(row, cores), first))
-        width = at(self.cells, fibre, core, first, _NEXT) & 0xFFFF
+        width = self._width(at(self.cells, fibre, core, first, _NEXT))
         kept = ~spectrum.one_block(first, width, used.shape[-1])
 
         def darken(carry: tuple[Array, Array]) -> tuple[Array, Array]:
             used, fibre = carry
             used = put(used, at(used, fibre, core) & kept, fibre, core)
-            return used, at(self.cells, fibre, core, first, _NEXT) >> 16
+            return used, at(self.cells, fibre, core, first, _NEXT) >> self._width_bits
 
-        return lax.while_loop(lambda carry: carry[1] >= 0, darken, (used, fibre))[0]
+        queue = self
+        if self.prolongs:
+            end = at(self.cells, fibre, core, first, _END)
+            queue, fibre = self.push(cell, end, end - now > 0), jnp.where(end - now > 0, -1, fibre)
+        return queue, lax.while_loop(lambda carry: carry[1] >= 0, darken, (used, fibre))[0]
 
     def cleared(self, wanted: Array) -> Self:
         return replace(self, size=jnp.where(wanted, 0, self.size))
@@ -119,7 +146,7 @@ class EventQueue(Departures):
         def upward(carry: tuple[Array, Array], slot: tuple[Array, Array]) -> tuple[Any, Array]:
             (left, end), (lit, cell) = carry, slot
             begins = lit & (left <= 0)  # other cells may be left over from released lightpaths
-            left = jnp.where(begins, cell[..., _NEXT] & 0xFFFF, left)
+            left = jnp.where(begins, self._width(cell[..., _NEXT]), left)
             end = jnp.where(begins, cell[..., _END], end)
             return (left - 1, end), end
 
@@ -159,14 +186,20 @@ class BlockEventQueue(Departures):
         queue = queue.push(cell, end, lit & (due < 0))
         return replace(self, queue=queue, heads=heads, entries=entries), used
 
-    def release(self, used: Array, in_service: Array, now: Array) -> tuple[Self, Array]:
-        def darken(carry: tuple[Array, Array]) -> tuple[Array, Array]:
-            used, entry = carry[0], at(self.entries, carry[1])
-            return self.queue.darken(used, entry[_CELL]), entry[0]
+    def prolong(
+        self, network: Network, used: Array, lightpath: Lightpath, end: Array, later: Array
+    ) -> tuple[Self, Array]:
+        queue, used = self.queue.prolong(network, used, lightpath, end, later)
+        return replace(self, queue=queue), used
 
-        listed = used, at(self.heads, 1 + self.step)
-        used = lax.while_loop(lambda carry: carry[1] >= 0, darken, listed)[0]
-        queue, used = self.queue.release(used, in_service, now)
+    def release(self, used: Array, in_service: Array, now: Array) -> tuple[Self, Array]:
+        def next_listed(carry: tuple[EventQueue, Array, Array]) -> tuple[EventQueue, Array, Array]:
+            (queue, used, _), entry = carry, at(self.entries, carry[2])
+            return *queue.fall_due(used, entry[_CELL], now), entry[0]
+
+        listed = self.queue, used, at(self.heads, 1 + self.step)
+        queue, used, _ = lax.while_loop(lambda carry: carry[2] >= 0, next_listed, listed)
+        queue, used = queue.release(used, in_service, now)
         return replace(self, queue=queue, step=self.step + 1), used
 
     def slot_ends(self, network: Network, used: Array) -> Array:

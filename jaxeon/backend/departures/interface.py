@@ -44,6 +44,19 @@ class Departures(ABC):
         """Free a lightpath's `slots`, in the shape of `used`, before its `end`."""
         raise TypeError("only departures that are kept by slot can be removed")
 
+    def prolong(
+        self, network: Network, used: Array, lightpath: Lightpath, end: Array, later: Array
+    ) -> tuple["Departures", Array]:
+        """Have a lit lightpath end `later`. Its route may be reversed, or have no hops to idle."""
+        store, used = self.remove(used, lightpath.footprint(network).occupied(network), end)
+        return store.add(network, used, lightpath, later)
+
+    def release_early(
+        self, used: Array, in_service: Array, instant: Array
+    ) -> tuple["Departures", Array]:
+        """`release` up to an instant within a step, which must still release once after it."""
+        return self.release(used, in_service, instant)
+
     @abstractmethod
     def release(self, used: Array, in_service: Array, now: Array) -> tuple["Departures", Array]:
         """Free the slots of every lightpath that ends at or before `now`."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxeon.network import Network
-from jaxeon.network.tables import RouteBuilder
+from jaxeon.network.routes import RouteBuilder
 
 _CUTS, _STARTS = 256, 24
 

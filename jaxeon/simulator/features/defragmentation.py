@@ -20,6 +20,7 @@ from jaxeon.network import FibreRoute, Network
 from jaxeon.network.traffic import Request
 from jaxeon.simulator.connections import Connections
 from jaxeon.simulator.figures import Figure, Served
+from jaxeon.simulator.fitting import first_fit_among
 from jaxeon.simulator.rules import checked
 from jaxeon.simulator.state import Feature, Outcome, Placement, State
 
@@ -148,20 +149,6 @@ def _ranks(network: Network, state: State, most: int) -> Array:
     return jnp.where(counts <= most, counts * len(counts) + jnp.arange(len(counts)), NO_RANK)
 
 
-def _first_fit(
-    network: Network, state: State, taken: Array, request: Request
-) -> tuple[Array, Array]:
-    """Whether a window on the request's k paths is clear of `taken`, and the first that is."""
-
-    def on_path(path: Array) -> tuple[Array, Array]:
-        first = spectrum.lowest(network.starts(taken, network.route(request, path), request.size))
-        windows = (path * network.cores + jnp.arange(network.cores)) * network.slots + first
-        window = jnp.where(first < spectrum.NONE, windows, NO_RANK).min()
-        return window < NO_RANK, window
-
-    return state.backend.first_of(network.k, network.k, on_path, jnp.int32(0))
-
-
 def _try(network: Network, state: State, most: int, rank: Array) -> tuple[Array, _Plan]:
     """Whether one window can be cleared, and the moves that would do it."""
     count, window = divmod(rank, network.k * network.cores * network.slots)
@@ -174,8 +161,11 @@ def _try(network: Network, state: State, most: int, rank: Array) -> tuple[Array,
         fibre = jnp.argmin(in_the_way)
         cell = fibre, core, in_the_way[fibre]
         request = table.at(table.holders[cell]).request(state.request)
-        fits, found = _first_fit(network, state, used | wanted, request)
-        step = _Step(fibre, in_the_way[fibre], *_place(network, found))
+        routes = partial(network.route, request)
+        found = first_fit_among(
+            network, state.backend, used | wanted, routes, request.size, network.k
+        )
+        fits, step = found[2] < spectrum.NONE, _Step(fibre, in_the_way[fibre], *found)
         used |= _slots(network, used, request, *step[2:])
         used &= ~table.slots_of(state.lit, *cell)
         steps = select(jnp.arange(most) == number, step, steps)

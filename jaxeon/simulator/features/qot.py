@@ -12,7 +12,8 @@ from jaxeon import spectrum
 from jaxeon.network import FibreRoute, Lightpath, Network
 from jaxeon.simulator.features.qot_check import QotResult, check_qot, rows_for
 from jaxeon.simulator.features.qot_state import QotState, with_lightpath, within
-from jaxeon.simulator.figures import Figure, Served, accepted, blocked, ticks
+from jaxeon.simulator.figures import Figure, Served, accepted, blocked, ticks, volume
+from jaxeon.simulator.fitting import on_each
 from jaxeon.simulator.state import Feature, Outcome, State
 
 
@@ -28,11 +29,6 @@ def _blocked_for_quality(network: Network, served: Served) -> Array:
     return served.counted & (served.noted(_rate) == 0)
 
 
-def _volume(network: Network, served: Served) -> Array:
-    request = served.request
-    return jnp.float32(request.size) * jnp.float32(request.duration) * accepted(network, served)
-
-
 def _by_format(network: Network, served: Served) -> Array:
     assert network.rates is not None
     return accepted(network, served) & (served.noted(_rate) == network.rates[:, None])
@@ -41,7 +37,7 @@ def _by_format(network: Network, served: Served) -> Array:
 QOT_FIGURES = (
     Figure("spectrum_blocking", "Blocking for spectrum", _blocked_for_spectrum, note=_rate),
     Figure("quality_blocking", "Blocking for quality", _blocked_for_quality, note=_rate),
-    Figure("carried_tbps", "Carried Tb/s", _volume, ticks, lambda network: 1e-6),
+    Figure("carried_tbps", "Carried Tb/s", volume, ticks, lambda network: 1e-6),
     Figure("formats", "Share of each modulation format", _by_format, accepted, note=_rate),
 )
 
@@ -88,11 +84,9 @@ class FullLoading(_Loading):
 @partial(jax.jit, inline=True)
 def _results(network: Network, state: State, qot: QotState, routes: FibreRoute) -> QotResult:
     def on(route: FibreRoute) -> QotResult:
-        if route.hops.ndim:
-            return state.backend.map(on, route)
         return state.backend.routine(check_qot)(network, state, qot, route)
 
-    return on(routes)
+    return on_each(state.backend, on, routes)
 
 
 @jax.tree_util.register_dataclass

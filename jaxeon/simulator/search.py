@@ -8,37 +8,9 @@ from jax import Array, lax
 
 from jaxeon.backend import Backend, backend_for
 from jaxeon.network import FibreRoute
-from jaxeon.network.paths import link_of, metres
-from jaxeon.network.tables import RouteBuilder
-from jaxeon.scenario import Scenario
-
-CLOSED = 2**31 - 1
-"""The weight of an arc that may not be used."""
+from jaxeon.network.graph import CLOSED, Graph
 
 _FEW_NODES = 24  # up to it, a round of nodes³ sums is worth the rounds that it saves
-
-
-class Graph(NamedTuple):
-    """The arcs out of each node, by the far end's number. Rows are filled up with closed arcs."""
-
-    far: Array  # int32[nodes, degree]
-    fibre: Array  # int32[nodes, degree]
-    metres: Array  # int32[nodes, degree]: `CLOSED` where there is no arc
-    costs: Array  # int32[fibres, bands], and
-    formats: Array  # int32[formats, 2]: those of `RouteBuilder`
-
-
-def build_graph(scenario: Scenario) -> Graph:
-    """Lay the topology out for `shortest_route`."""
-    builder, topology = RouteBuilder(scenario), scenario.topology
-    lengths = dict(zip(topology.links, metres(topology), strict=True))
-    arcs: list[list[tuple[int, int, int]]] = [[] for _ in topology.nodes]
-    for (near, far), fibre in sorted(builder.fibre.items()):
-        arcs[near].append((far, fibre, lengths[link_of(near, far)]))
-    degree = max(map(len, arcs))
-    table = np.array([row + [(0, 0, CLOSED)] * (degree - len(row)) for row in arcs], np.int32)
-    columns = *table.transpose(2, 0, 1), builder.costs.astype(np.int32), builder.formats
-    return Graph(*map(jnp.asarray, columns))
 
 
 class _Cost(NamedTuple):
@@ -132,10 +104,16 @@ def _walk_at_once(graph: Graph, steps: Array, source: Array, length: Array) -> A
     return jnp.where(length > 0, graph.fibre[node, best[node]], 0).astype(jnp.int16)
 
 
-def shortest_route(
-    graph: Graph, weights: Array, source: Array, target: Array, batched: bool
-) -> FibreRoute:
-    """The route of least weight (int32[nodes, degree]), then fewest hops, then first by name.
+class Way(NamedTuple):
+    """A path that a search found, whether or not a signal can cover it."""
+
+    fibres: Array  # int16[nodes - 1], as in `FibreRoute`
+    hops: Array  # int32: 0 if there is none
+    weight: Array  # int32: `CLOSED` if there is none
+
+
+def shortest_way(graph: Graph, weights: Array, source: Array, target: Array, batched: bool) -> Way:
+    """The path of least weight (int32[nodes, degree]), then fewest hops, then first by name.
 
     With `batched`, no loop's length depends on the weights.
     """
@@ -146,6 +124,19 @@ def shortest_route(
     length = jnp.where(cost.weight[source] < CLOSED, cost.hops[source], 0)
     steps = _best_arcs(graph, weights, cost)[1]
     fibres = (_walk_at_once if batched else _walk)(graph, steps, source, length)
+    return Way(fibres, length, cost.weight[source])
+
+
+def shortest_route(
+    graph: Graph, weights: Array, source: Array, target: Array, batched: bool
+) -> FibreRoute:
+    """`shortest_way` as a route."""
+    return route_along(graph, shortest_way(graph, weights, source, target, batched))
+
+
+def route_along(graph: Graph, way: Way) -> FibreRoute:
+    """The route with its best modulation format, or with no hops if none is good enough."""
+    fibres, length, _ = way
     costs = jnp.where((jnp.arange(len(fibres)) < length)[:, None], graph.costs[fibres], 0).sum(0)
     rates = jnp.where(costs[:, None] <= graph.formats[:, 0], graph.formats[:, 1], 0).max(-1)
     usable = rates.max() > 0
