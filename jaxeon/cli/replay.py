@@ -24,6 +24,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="what a policy takes for the mean holding time, in the unit of that column "
         "(seconds for dates); default: the trace's mean",
     )
+    add("--outages", metavar="FILE", help="when links are cut: time,duration,source,target")
     add("--out", required=True, metavar="FILE", help="write a decision per request as CSV")
     add("--limit", type=int, metavar="N", help="stop after the first N requests")
     add("--seed", type=int, default=0, help="for a policy that chooses at random")
@@ -55,6 +56,7 @@ def run(args: Namespace) -> None:
             moves=args.moves,
             mean_holding=args.mean_holding,
             trace_columns=args.trace_columns,
+            outages=args.outages,
         )
     done.write_csv(args.out)
     if args.moves_out:
@@ -63,6 +65,8 @@ def run(args: Namespace) -> None:
     print(
         f"{args.policy}: {blocked:,} of {count:,} requests blocked ({100 * blocked / count:.3f} %)"
         + f", {len(done.moves):,} lightpaths moved" * bool(args.moves)
+        + f", {sum(map(bool, done.down_times)):,} down for a time" * bool(args.outages)
+        + f", {len(set(done.lightpaths) - {None}):,} lightpaths lit" * scenario.grooming
     )
     if args.picture:
         from jaxeon.plots.state import plot_state

@@ -67,7 +67,7 @@ def test_ticks_keep_the_order_of_any_trace(rows, mean):
     (gaps, holding), count = np.array(rows).T, len(rows)
     trace = Trace(gaps.cumsum(), holding, ["a"] * count, ["b"] * count, np.ones(count))
     timeline = load_trace(trace, triangle())
-    _, arrivals, ends = clocked(timeline, triangle(), mean, 0)
+    _, arrivals, ends, _ = clocked(timeline, triangle(), mean, 0)
     assert (np.diff(arrivals) >= 0).all() and (ends >= arrivals).all()
     due = np.maximum(np.searchsorted(arrivals, ends), np.arange(count) + 1)
     np.testing.assert_array_equal(due, timeline.due)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,6 +29,19 @@ class Signal(NamedTuple):
     gsnr_db: float | None = None
 
 
+class Backup(NamedTuple):
+    """A request's backup. If it was blocked, the path is empty and the rest None."""
+
+    path: tuple[str, ...] = ()
+    core: int | None = None
+    first_slot: int | None = None
+    slots: int | None = None
+
+
+_BACKUP_COLUMNS = tuple(f"backup_{name}" for name in Backup._fields)
+_WHOLE_NUMBERS = *Decision._fields[2:], *_BACKUP_COLUMNS[1:], "lightpath"
+
+
 class Moved(NamedTuple):
     """For `request`, the lightpath of the request `moved` went to this place."""
 
@@ -49,15 +63,26 @@ class Replay:
     signals: list[Signal] = field(default_factory=list)  # with a physical layer, one per request
     moves: list[Moved] = field(default_factory=list)  # in the order in which they were made
     requests: list[int] = field(default_factory=list)  # each decision's, unless they are 0, 1, …
+    # Each of these has an entry per request, if it applies. That of a blocked one is empty or None.
+    backups: list[Backup] = field(default_factory=list)  # with protection
+    down_times: list[float | None] = field(default_factory=list)  # with outages
+    lightpaths: list[int | None] = field(default_factory=list)  # with grooming: who lit its own
 
     def renumbered(self, numbers: Sequence[int]) -> "Replay":
         """The same replay in the trace's own order, given each served request's number there."""
         order = sorted(range(len(self.decisions)), key=numbers.__getitem__)
         requests = [numbers[served] for served in order]
+
+        def in_order(entries: list[Any]) -> list[Any]:
+            return entries and [entries[served] for served in order]
+
         return replace(
             self,
-            decisions=[self.decisions[served] for served in order],
-            signals=self.signals and [self.signals[served] for served in order],
+            decisions=in_order(self.decisions),
+            signals=in_order(self.signals),
+            backups=in_order(self.backups),
+            down_times=in_order(self.down_times),
+            lightpaths=[None if n is None else numbers[n] for n in in_order(self.lightpaths)],
             moves=[
                 m._replace(request=numbers[m.request], moved=numbers[m.moved]) for m in self.moves
             ],
@@ -76,7 +101,7 @@ class Replay:
     def to_pandas(self) -> Any:
         """The rows of `write_csv` as a `DataFrame`. A physical layer adds the `format` by name."""
         header, rows = self._table()
-        whole = dict.fromkeys(("core", "first_slot", "slots"), "Int64")
+        whole = {name: "Int64" for name in header if name in _WHOLE_NUMBERS}
         frame = data_frame(rows, header).astype(whole | {"accepted": bool})
         if self.signals:
             name = self.network.scenario.format_name
@@ -84,13 +109,16 @@ class Replay:
         return frame
 
     def _table(self) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
-        signals: list[Any] = self.signals or [()] * len(self.decisions)
-        numbers = self.requests or range(len(self.decisions))
-        rows = (
-            (numbers[row], int(accepted), ">".join(nodes), *rest, *signals[row])
-            for row, (accepted, nodes, *rest) in enumerate(self.decisions)
-        )
-        return ["request", *Decision._fields, *Signal._fields * bool(self.signals)], rows
+        parts: dict[tuple[str, ...], list[Any]] = {
+            ("request",): [*zip(self.requests or range(len(self.decisions)))],
+            Decision._fields: [(int(d.accepted), ">".join(d.path), *d[2:]) for d in self.decisions],
+            Signal._fields: self.signals,
+            _BACKUP_COLUMNS: [(">".join(b.path), *b[1:]) for b in self.backups],
+            ("down_time",): [*zip(self.down_times)],
+            ("lightpath",): [*zip(self.lightpaths)],
+        }
+        parts = {names: rows for names, rows in parts.items() if rows}
+        return [*chain(*parts)], (tuple(chain(*row)) for row in zip(*parts.values(), strict=True))
 
     def write_moves(self, path: str | Path) -> None:
         """Write a row per move."""

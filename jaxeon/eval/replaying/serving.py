@@ -13,31 +13,26 @@ from numpy.typing import ArrayLike
 
 from jaxeon import spectrum
 from jaxeon.errors import InputError, check_integer, check_seed
-from jaxeon.eval.replaying.decisions import Decision, Moved, Replay, Signal
-from jaxeon.eval.replaying.gsnr import gsnr_of
+from jaxeon.eval.replaying.decisions import Decision, Replay
+from jaxeon.eval.replaying.interruptions import Interruptions, interrupted
+from jaxeon.eval.replaying.log import Log, entry_of
+from jaxeon.eval.replaying.outages import Changes
 from jaxeon.eval.replaying.ticks import Clocked, clocked
 from jaxeon.eval.replaying.traces import Timeline, Trace, load_trace
-from jaxeon.network import FibreRoute, Network, build_network
-from jaxeon.network.tables import RouteBuilder
+from jaxeon.network import Network, build_network
+from jaxeon.network.cuts import build_cut_rates
 from jaxeon.network.traffic import LONGEST, TICKS, Request
 from jaxeon.registry import PolicySource, load_policy
 from jaxeon.scenario import Scenario, load_scenario
 from jaxeon.scenario.model import check_load
-from jaxeon.simulator import Outcome, Policy, State
+from jaxeon.simulator import Policy, State
 from jaxeon.simulator.compiling import Runner
 from jaxeon.simulator.connections import Connections
-from jaxeon.simulator.features.defragmentation import Defragmentation, Move
 from jaxeon.simulator.rollout import replica_key, serve_with
 from jaxeon.simulator.rules import advance, upcoming
 from jaxeon.support.modes import in_32_bits
 
 _BLOCK = 4096
-
-
-def _record(network: Network, before: State, after: State, outcome: Outcome) -> tuple[Any, ...]:
-    gsnr = gsnr_of(network, after, outcome) if network.rates is not None else None
-    moving = after.feature(Defragmentation)
-    return outcome, gsnr, moving and moving.moves
 
 
 def _start(network: Network, policy: Policy, seed: Array, load: Array) -> State:
@@ -49,7 +44,7 @@ def _start(network: Network, policy: Policy, seed: Array, load: Array) -> State:
 def _serve(
     network: Network, policy: Policy, state: State, following: Request, count: Array
 ) -> tuple[State, Any]:
-    return serve_with(network, policy, state, following, count, _record)
+    return serve_with(network, policy, state, following, count, entry_of)
 
 
 @in_32_bits
@@ -74,7 +69,7 @@ class _Server:
         runner = Runner(network, policy, reads_scenario=physical, unchanged=unchanged)
         self.network, self.serve = network, runner.bind(_serve)
         self.with_time_left, self._start = runner.bind(_with_time_left), runner.bind(_start)
-        self.occupied = runner.bind(_occupied)
+        self.occupied, self.interrupted = runner.bind(_occupied), runner.bind(interrupted)
 
     def start(self, seed: int = 0, load: float = 1.0) -> State:
         return self._start(np.uint32(seed), np.float32(load))
@@ -85,38 +80,34 @@ def _run(
     state: State,
     trace: Clocked,
     progress: Callable[[int, int], None] | None = None,
+    outages: Interruptions | None = None,
 ) -> Replay:
-    network, count, renews = server.network, len(trace.ends), _outlasts_the_clock(trace)
-    done, decisions, signals, moves = 0, [], [], []
+    done, count, renews = 0, len(trace.ends), _outlasts_the_clock(trace)
+    log = Log(server.network)
     # A last request that takes no time to come leaves the state as the last real one left it.
     requests = jax.tree.map(lambda field: np.pad(field, (0, _BLOCK)), trace.requests)
     state = state._replace(request=jax.tree.map(lambda field: field[0], requests))
     while done < count:
         following = Request(*(column[done + 1 : done + 1 + _BLOCK] for column in requests))
         size = min(_BLOCK, count - done)
+        if outages:
+            state = outages.run_until(server.interrupted, state, trace, done)
+            size = min(size, outages.uninterrupted_until(count) - done)
         if renews:  # the block must end before an end time that was cut off can come near
             horizon = trace.arrivals[done] + LONGEST // 2
             size = min(size, int(np.searchsorted(trace.arrivals, horizon)) - done)
+        if outages or renews:  # then the clock is moved on to the next block from here
             following = following._replace(gap=following.gap * (np.arange(_BLOCK) < size - 1))
-        state, (outcomes, gsnr, made) = server.serve(state, following, np.int32(size))
-        outcomes = jax.tree.map(lambda column, size=size: np.asarray(column)[:size], outcomes)
-        decisions += _decisions(network, requests.source[done : done + size], outcomes)
-        if made is not None:
-            moves += _moves(network, done, Move._make(np.asarray(column)[:size] for column in made))
-        if gsnr is not None:
-            lit = (
-                column.tolist()[:size] for column in (outcomes.accepted, outcomes.route.rate, gsnr)
-            )
-            signals += [
-                Signal(rate / 1000, round(db, 4)) if accepted else Signal()
-                for accepted, rate, db in zip(*lit, strict=True)
-            ]
+        state, entries = server.serve(state, following, np.int32(size))
+        log.add(requests.source[done : done + size], entries)
         done += size
         if renews:
             state = server.with_time_left(state, _ticks_left(state, trace, min(done, count - 1)))
         if progress:
             progress(done, count)
-    return Replay(decisions, network, state, signals, moves)
+    if outages:
+        outages.run_until(server.interrupted, state, trace, count)
+    return log.replay(state, outages.down_times() if outages else [])
 
 
 def _outlasts_the_clock(trace: Clocked) -> bool:
@@ -131,38 +122,6 @@ def _ticks_left(state: State, trace: Clocked, request: int) -> np.ndarray:
     return (trace.ends[numbers] - trace.arrivals[request]).clip(0, LONGEST).astype(np.int32)
 
 
-def _moves(network: Network, first_request: int, made: Any) -> list[Moved]:
-    requests = np.nonzero(made.moved >= 0)[0] + first_request
-    made = Move(*(column[made.moved >= 0] for column in made))
-    routes = FibreRoute(
-        *(np.asarray(x)[made.source, made.target, made.path] for x in network.routes)
-    )
-    outcomes = Outcome(made.moved, routes, made.core, made.first_slot, made.slots)
-    rows = zip(
-        requests.tolist(),
-        made.moved.tolist(),
-        _decisions(network, made.source, outcomes),
-        strict=True,
-    )
-    return [Moved(request, moved, *place[1:]) for request, moved, place in rows]  # type: ignore[arg-type]
-
-
-def _decisions(network: Network, sources: Array, outcomes: Outcome) -> list[Decision]:
-    names = network.scenario.topology.nodes
-    far_end = {
-        (near, fibre): far for (near, far), fibre in RouteBuilder(network.scenario).fibre.items()
-    }
-    columns = sources, *outcomes.route[:2], outcomes.core, outcomes.first_slot, outcomes.slots
-    decisions = []
-    for node, fibres, hops, *block in zip(*(column.tolist() for column in columns), strict=False):
-        nodes = [node]
-        for fibre in fibres[:hops]:
-            nodes.append(far_end[nodes[-1], fibre])
-        path = tuple(names[node] for node in nodes)
-        decisions.append(Decision(True, path, *block) if hops else Decision(False))
-    return decisions
-
-
 def serve_timeline(
     network: Network,
     policy: Policy,
@@ -171,14 +130,17 @@ def serve_timeline(
     mean_holding: float | None,
     seed: int,
     progress: Callable[[int, int], None] | None,
+    changes: Changes | None = None,
 ) -> Replay:
     """Serve the first `limit` requests of a checked trace on an empty network."""
-    trace = jax.tree.map(
-        lambda x: x[:limit], clocked(timeline, network.scenario, mean_holding, seed)
-    )
+    outages = Interruptions(network, timeline, changes) if changes else None
+    instants = outages.instants if outages else None
+    trace = clocked(timeline, network.scenario, mean_holding, seed, instants)
+    trace, never = trace.first(limit), replace(network.scenario, cuts_per_year=0)
+    network = replace(network, cuts=build_cut_rates(never) if outages else None)
     network, renews = network.for_sizes(trace.requests.size.tolist()), _outlasts_the_clock(trace)
     server = _Server(network, replace(policy, reads_ends=policy.reads_ends or renews))
-    return _run(server, server.start(), trace, progress)
+    return _run(server, server.start(), trace, progress, outages)
 
 
 def state_after(
@@ -226,13 +188,19 @@ def decide(
         raise InputError(
             "decide: occupied slots do not show the signals that `live` needs; use replay"
         )
+    if scenario.protected or scenario.grooming:
+        raise InputError(
+            f"decide: occupied slots do not show all that {scenario.beyond_plain} needs; use replay"
+        )
     shape, flags = (scenario.fibres, scenario.cores, scenario.slots), np.asarray(occupied, bool)
     if flags.shape != shape and (scenario.cores > 1 or flags.shape != shape[::2]):
         raise InputError(f"occupied has the shape {flags.shape}; this scenario's is {shape}")
     trace = Trace(np.zeros(1), np.array([holding]), [source], [target], np.array([demand]))
-    clock = clocked(load_trace(trace, scenario), scenario, 1.0, seed)
+    clock = clocked(
+        load_trace(trace, scenario), replace(scenario, cuts_per_year=0, recovery="none"), 1.0, seed
+    )
     # No other request comes, so an end time that is cut off may stay so.
     clock = clock._replace(ends=clock.arrivals + clock.requests.duration)
-    network = network.for_sizes(clock.requests.size.tolist())
+    network = replace(network.for_sizes(clock.requests.size.tolist()), cuts=None)
     server = _Server(network, replace(loaded, reads_ends=True), unchanged=loaded is policy)
     return _run(server, server.occupied(flags.reshape(shape)), clock).decisions[0]

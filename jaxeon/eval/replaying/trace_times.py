@@ -18,12 +18,34 @@ _DATE_OF = {"arrival": "date", "end": "end_date"}
 _UNIX_SECONDS = (0.9e9, 4e9)  # from 1998 to 2096
 
 
+class Clock(NamedTuple):
+    """How a trace writes its times. The units are in seconds, if any is stated."""
+
+    arrival_unit: Fraction | None = None
+    holding_unit: Fraction | None = None
+    origin: Fraction | None = None  # if arrivals are dates, the one that they count from
+    zone: str = ""
+
+    @classmethod
+    def of(cls, arrival: Times, holding_unit: Fraction | None) -> "Clock":
+        """Of a trace with those arrivals. Dates count from the first."""
+        first = int(arrival.exact.counts.min()) * arrival.exact.step
+        return cls(
+            arrival.unit, holding_unit, first if arrival.kind == "date" else None, arrival.note
+        )
+
+
 class Stays(NamedTuple):
     """Each request's arrival and holding time, as whole numbers of `step`."""
 
     arrival: np.ndarray
     holding: np.ndarray
     step: Fraction
+    clock: Clock
+
+    def only(self, rows: np.ndarray | slice) -> "Stays":
+        """Those of some requests."""
+        return self._replace(arrival=self.arrival[rows], holding=self.holding[rows])
 
 
 def read_stays(table: Table, demand: str) -> tuple[Table, Stays]:
@@ -42,7 +64,7 @@ def read_stays(table: Table, demand: str) -> tuple[Table, Stays]:
     stays = _with_holding(table) if "holding" in table else _with_end(table)
     if not events and (events := mirrored_events(table, stays[0], stays[0] + stays[1])):
         table = _arrivals(table, events, "as they repeat the others at their ends")
-        stays = Stays(stays.arrival[~events.departs], stays.holding[~events.departs], stays.step)
+        stays = stays.only(~events.departs)
     return table, stays
 
 
@@ -60,13 +82,13 @@ def _from_log(table: Table, events: Events, demand: str) -> tuple[Table, Stays]:
     partner = pair_events(table, events, time, demand)
     table, arrival = _arrivals(table, events, "but end one"), time[~events.departs]
     end = _open_ends(table, time[partner], partner < 0, time.max())
-    return table, Stays(arrival, end - arrival, step)
+    return table, Stays(arrival, end - arrival, step, Clock.of(times, times.unit))
 
 
 def _with_holding(table: Table) -> Stays:
     arrival, holding = _in_one_unit(table, "holding", *_read(table, "holding"))
     counts, step = in_one_step(_origin_moved(arrival), holding.exact)
-    return Stays(counts[0], counts[1], step / (holding.unit or 1))
+    return Stays(counts[0], counts[1], step / (holding.unit or 1), Clock.of(arrival, holding.unit))
 
 
 def _with_end(table: Table) -> Stays:
@@ -90,7 +112,9 @@ def _with_end(table: Table) -> Stays:
     end = _open_ends(table, end, unended, max(arrival.max(), end.max()))
     table.refuse(end < arrival, "the request ends before it arrives")
     origin = arrival.min() if start.kind == "date" else 0
-    return Stays(arrival - origin, end - arrival, step / (stop.unit or 1))
+    return Stays(
+        arrival - origin, end - arrival, step / (stop.unit or 1), Clock.of(start, stop.unit)
+    )
 
 
 def _open_ends(table: Table, end: np.ndarray, unended: np.ndarray, last: int) -> np.ndarray:

@@ -9,13 +9,14 @@ import numpy as np
 
 from jaxeon.errors import InputError
 from jaxeon.eval.replaying.trace_columns import read_trace_table
-from jaxeon.eval.replaying.trace_times import Stays, read_stays
+from jaxeon.eval.replaying.trace_times import Clock, Stays, read_stays
 from jaxeon.files.assumptions import warn
 from jaxeon.files.columns import GivenColumns
 from jaxeon.files.exact import Exact, as_written, in_one_step
 from jaxeon.files.names import respell, unknown_node
 from jaxeon.files.rates import read_rates
 from jaxeon.files.table import distinct
+from jaxeon.files.times import SECOND
 from jaxeon.network.traffic import size_unit
 from jaxeon.scenario import Scenario
 from jaxeon.scenario.model import MAX_DEMAND
@@ -49,6 +50,7 @@ class Timeline(NamedTuple):
     source: np.ndarray  # int32: node number
     target: np.ndarray  # int32: node number
     size: np.ndarray  # int32: as `Request.size`
+    stays: Stays  # the same times, exactly
 
 
 class _Fault(InputError):
@@ -91,7 +93,8 @@ def _from_arrays(trace: Trace, scenario: Scenario) -> tuple[Timeline, np.ndarray
         _exact(arrival, "the arrival is not a finite number"), _exact(holding, _NOT_HOLDING)
     )
     ends = list(map(str, trace.source)), list(map(str, trace.target))
-    stays, demand = Stays(counts[0], counts[1], step), np.asarray(trace.demand, np.float64)
+    dated = Clock(SECOND, SECOND, Fraction(0)) if arrival.dtype.kind == "M" else Clock()
+    stays, demand = Stays(counts[0], counts[1], step, dated), np.asarray(trace.demand, np.float64)
     timeline, order = _timeline(stays, ends, demand, scenario, "trace")
     if arrival.dtype == holding.dtype == np.float64:
         # A program may also have made an arrival by adding the two floats, as 0.7 + 0.1.
@@ -167,4 +170,6 @@ def _timeline(
     arrival, holding = stays.arrival[order], stays.holding[order]
     due = np.maximum(np.searchsorted(arrival, arrival + holding), place + 1)
     times = Exact(arrival, stays.step).floats(), Exact(holding, stays.step).floats()
-    return Timeline(*times, due, source[order], target[order], size[order]), order
+    return Timeline(
+        *times, due, source[order], target[order], size[order], stays.only(order)
+    ), order
