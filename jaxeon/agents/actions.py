@@ -6,7 +6,7 @@ from jax.typing import ArrayLike
 
 from jaxeon import spectrum
 from jaxeon.network import Network
-from jaxeon.policies.fit import fit
+from jaxeon.policies.fit import boundary_starts, fit
 from jaxeon.simulator import Placement, State, feasible_starts
 
 __all__ = ["encode_slot_action", "path_action", "path_mask", "slot_action", "slot_mask"]
@@ -26,8 +26,8 @@ def path_mask(network: Network, state: State) -> Array:
 
 def allowed_starts(network: Network, state: State, boundary: bool = True) -> Array:
     """The starts that fit, or just each free block's outermost: uint32[k, cores, words]."""
-    starts = feasible_starts(network, state, network.candidates(state.request))
-    return spectrum.run_edges(starts) if boundary else starts
+    starts = boundary_starts if boundary else feasible_starts
+    return starts(network, state, network.candidates(state.request))
 
 
 def slot_mask(network: Network, state: State, boundary: bool = True) -> Array:

@@ -14,7 +14,7 @@ from jax import Array
 from jaxeon import spectrum
 from jaxeon.agents.actions import allowed_starts, encode_slot_action, slot_action
 from jaxeon.agents.agent import ActorCritic, Mlp, Specification
-from jaxeon.agents.observations import slot_planes, squash
+from jaxeon.agents.observations import slot_planes, spare_features, spare_plane, squash
 from jaxeon.agents.observer import Observation
 from jaxeon.agents.settings import Settings
 from jaxeon.errors import check_choice
@@ -23,15 +23,15 @@ from jaxeon.policies.scarcity import occupancy
 from jaxeon.simulator import Placement, State
 
 KERNEL, PLANES = 5, 3
-_POINTWISE = 8
+_WINDOW = KERNEL * 2 * PLANES
 
 
 class SlotCnn(nnx.Module):
     """A convolution over the slots round a block's two ends, then 1 × 1 convolutions."""
 
-    def __init__(self, width: int, depth: int, rngs: nnx.Rngs) -> None:
+    def __init__(self, width: int, depth: int, rngs: nnx.Rngs, pointwise: int = 8) -> None:
         self.conv = nnx.Conv(2 * PLANES, width, KERNEL, padding="VALID", rngs=rngs)
-        self.pointwise = nnx.Linear(_POINTWISE, width, use_bias=False, rngs=rngs)
+        self.pointwise = nnx.Linear(pointwise, width, use_bias=False, rngs=rngs)
         self.head = Mlp(width, width, depth - 1, 1, rngs)
 
     def convolve(self, windows: Array) -> Array:
@@ -40,7 +40,7 @@ class SlotCnn(nnx.Module):
         return windows @ kernel.reshape(-1, kernel.shape[-1]) + self.conv.bias[...]  # type: ignore[index]
 
     def __call__(self, features: Array) -> Array:
-        windows, pointwise = features[..., :-_POINTWISE], features[..., -_POINTWISE:]
+        windows, pointwise = features[..., :_WINDOW], features[..., _WINDOW:]
         return self.head(nnx.relu(self.convolve(windows) + self.pointwise(pointwise)))[..., 0]
 
 
@@ -83,6 +83,10 @@ def mask_rsa(settings: Settings) -> Specification:
         path, core, _ = jnp.indices(first.shape)
         position = 4 * first / scenario.slots - 2, core / scenario.cores
         pointwise = jnp.broadcast_arrays(*position, *(x[:, None, None] for x in per_path))
+        if settings.spare_capacity:
+            spare = jnp.take_along_axis(spare_plane(network, state), first, -1)
+            on_path = spare_features(network, state).reshape(-1, 1, 1, 4)
+            pointwise += jnp.broadcast_arrays(spare, on_path[..., 1], on_path[..., 3])
         features = jnp.concatenate([windows, jnp.stack(pointwise, -1)], -1).reshape(first.size, -1)
 
         nothing = scenario.k * scenario.cores * scenario.slots
@@ -97,6 +101,7 @@ def mask_rsa(settings: Settings) -> Specification:
 
     def model(shapes: Observation, rngs: nnx.Rngs) -> ActorCritic:
         critic = Mlp(shapes.summary.size, 32, 2, 1, rngs)
-        return ActorCritic(SlotCnn(settings.width, settings.depth, rngs), critic)
+        pointwise = shapes.features.shape[-1] - _WINDOW
+        return ActorCritic(SlotCnn(settings.width, settings.depth, rngs, pointwise), critic)
 
     return Specification(observe, model)

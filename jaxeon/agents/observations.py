@@ -8,8 +8,9 @@ from jaxeon import spectrum
 from jaxeon.network import Network
 from jaxeon.policies.fit import fit
 from jaxeon.simulator import State
+from jaxeon.simulator.features.grooming import Grooming
 
-__all__ = ["path_features", "slot_planes"]
+__all__ = ["path_features", "slot_planes", "spare_features", "spare_plane"]
 
 
 def squash(value: Array, half: float) -> Array:
@@ -59,3 +60,39 @@ def slot_planes(network: Network, state: State) -> Array:
     everywhere = lit.sum(0, dtype=jnp.int32) / len(lit)
     planes = (on_path == 0) & (hops > 0), on_path / jnp.maximum(hops, 1), everywhere
     return jnp.stack(jnp.broadcast_arrays(*planes), -1, dtype=jnp.float32)
+
+
+def spare_plane(network: Network, state: State) -> Array:
+    """What the lit lightpaths on each path could still carry, float32[k, cores, slots].
+
+    At a lightpath's first slot it is spare / (spare + the request's demand), so from 0.5 up the
+    request may ride. It is 0 elsewhere, and everywhere without grooming.
+    """
+    spare = _spare(network, state)
+    return spare / (spare + state.request.size)
+
+
+def spare_features(network: Network, state: State) -> Array:
+    """What grooming offers on each path, float32[4 k].
+
+    Whether its first fit is a ride, and beside the demand: the most that one of its lightpaths has
+    spare, what they all have, and the capacity of a new one.
+    """
+    routes, size = network.candidates(state.request), jnp.float32(state.request.size)
+    spare, (core, first) = _spare(network, state), fit(network, state, routes)
+    at_first_fit = spare[jnp.arange(network.k), core, first.clip(max=network.slots - 1)]
+    rate = routes.rate.reshape(network.k, -1).max(-1)
+    new = jnp.float32(network.width(routes, state.request.size) - network.guard) * rate
+    per_path = [
+        jnp.where((first < spectrum.NONE) & (at_first_fit > 0), 1, -1),
+        squash(spare.max((1, 2)) / size, 1),
+        squash(spare.sum((1, 2)) / size, 4),
+        squash((routes.hops > 0) * new / size, 4),
+    ]
+    return jnp.stack(per_path, -1, dtype=jnp.float32).ravel()
+
+
+def _spare(network: Network, state: State) -> Array:
+    if grooming := state.feature(Grooming):
+        return jnp.float32(grooming.spare(network, state, network.candidates(state.request)))
+    return jnp.zeros((network.k, network.cores, network.slots), jnp.float32)

@@ -10,7 +10,7 @@ from jax import Array
 
 from jaxeon.agents.actions import path_action, path_mask
 from jaxeon.agents.agent import ActorCritic, Mlp, Specification
-from jaxeon.agents.observations import path_features
+from jaxeon.agents.observations import path_features, spare_features
 from jaxeon.agents.observer import FeatureFunction, Observation, Observer
 from jaxeon.agents.settings import Settings
 from jaxeon.errors import check_choice
@@ -18,14 +18,19 @@ from jaxeon.network import Network
 from jaxeon.simulator import State
 
 
-def _contrasted(network: Network, state: State, holding_times: bool) -> Array:
+def _contrasted(network: Network, state: State, settings: Settings) -> Array:
     """The paper's observation, rescaled so that the differences between the paths stand out.
 
     They are what a choice turns on, and beside the one-hot nodes they are small.
     """
-    features, count = path_features(network, state, holding_times), 5 * network.scenario.k
+    features, count = path_features(network, state, settings.holding_times), 5 * network.scenario.k
     paths = features[-count:].reshape(-1, 5) * np.array([1, 0.5, 1, 4, 1], np.float32)
-    return jnp.append(features[:-count] / 2, paths - 0.75 * paths.mean(0))
+    features = jnp.append(features[:-count] / 2, paths - 0.75 * paths.mean(0))
+    return (
+        jnp.append(features, spare_features(network, state))
+        if settings.spare_capacity
+        else features
+    )
 
 
 def path_observer(features_of: FeatureFunction, masked: bool) -> Observer:
@@ -55,7 +60,7 @@ class _Perceptron(Mlp):
 def path_agent(settings: Settings, observation: FeatureFunction | None = None) -> Specification:
     """Two perceptrons on the paper's observation, or on another."""
     check_choice("mask for an agent that chooses a path", settings.mask, ("none", "feasible"))
-    features_of = observation or partial(_contrasted, holding_times=settings.holding_times)
+    features_of = observation or partial(_contrasted, settings=settings)
 
     def model(shapes: Observation, rngs: nnx.Rngs) -> ActorCritic:
         body = shapes.features.shape, settings

@@ -20,7 +20,7 @@ from jaxeon.fragmentation import (
 )
 from jaxeon.network import Network
 from jaxeon.network.traffic import Request
-from jaxeon.simulator import Outcome, State
+from jaxeon.simulator import Outcome, State, feasible_starts
 from jaxeon.simulator.rules import upcoming
 
 __all__ = ["REWARDS"]
@@ -69,7 +69,11 @@ def expected_blocking(network: Network, before: State, after: State, outcome: Ou
 
     def blocked(probe: Request) -> Array:
         def fits(path: Array) -> tuple[Array, None]:
-            starts = network.starts(after.used, network.route(probe, path), probe.size)
+            route = network.route(probe, path)
+            if network.optics:  # to weigh the signals for each would take far too long
+                starts = network.starts(after.used, route, probe.size)
+            else:
+                starts = feasible_starts(network, after._replace(request=probe), route)
             return spectrum.union(starts.ravel(), 0) != 0, None
 
         return ~after.backend.first_of(network.k, network.k, fits, None)[0]

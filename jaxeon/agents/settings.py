@@ -49,6 +49,9 @@ class Settings:
         "present", "scarcity-net: the prices that it corrects", choices=("present", "lifetime")
     )
     perturbation: float = setting(0.2, "es: how far each weight is moved to try it", 1e-6, 100)
+    spare_capacity: bool = setting(
+        False, "whether the agent sees what lightpaths have spare; with grooming it does by default"
+    )
 
 
 _PPO = Settings(

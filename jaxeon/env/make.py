@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxeon.agents.actions import slot_action, slot_mask
-from jaxeon.agents.observations import path_features, slot_planes
+from jaxeon.agents.observations import path_features, slot_planes, spare_features, spare_plane
 from jaxeon.agents.observer import FeatureFunction, Observation, Observer
 from jaxeon.agents.overrides import checked_observation, checked_reward
 from jaxeon.agents.path_agent import path_observer
@@ -62,7 +62,7 @@ def make_env(
     check_integer("warmup", warmup, 0, 2**30)
     own = checked_observation(observation, network) if observation else None
     if action == "path":
-        observe = path_observer(own or path_features, masked=True)
+        observe = path_observer(own or _path_features, masked=True)
     else:
         observe = _slot_observer(own or _features_and_planes, boundary)
     earned = checked_reward(reward, network)
@@ -71,8 +71,14 @@ def make_env(
     return Environment(network, observe, earned, load, warmup, episode_length, backend_for(batched))
 
 
+def _path_features(network: Network, state: State) -> Array:
+    features = path_features(network, state)
+    return jnp.append(features, spare_features(network, state)) if network.seating else features
+
+
 def _features_and_planes(network: Network, state: State) -> Array:
-    return jnp.append(path_features(network, state), slot_planes(network, state))
+    features = jnp.append(_path_features(network, state), slot_planes(network, state))
+    return jnp.append(features, spare_plane(network, state)) if network.seating else features
 
 
 def _slot_observer(features_of: FeatureFunction, boundary: bool) -> Observer:

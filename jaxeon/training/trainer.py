@@ -107,6 +107,8 @@ def train(
         earlier = asdict(changed(AGENTS[agent], before["settings"]))  # with any that are newer
         stored, settings = replace(stored, run=before | {"settings": earlier}), earlier | settings
 
+    if scenarios[0].grooming:
+        settings = {"spare_capacity": True} | settings
     by_hardware = on_accelerator() and "environments" not in settings
     if by_hardware:
         settings["environments"] = ACCELERATOR_ENVIRONMENTS * jax.device_count()
