@@ -9,6 +9,7 @@ from jaxeon.network import Network
 from jaxeon.policies import fit as _fit
 from jaxeon.policies.compact import mf_rsa
 from jaxeon.policies.congestion import cala, kdp_ff, lb
+from jaxeon.policies.groom_priced import groom_priced
 from jaxeon.policies.mscl import mscl
 from jaxeon.policies.scarcity import scarcity
 from jaxeon.simulator import Policy
@@ -30,6 +31,7 @@ HEURISTICS: dict[str, Callable[..., Policy]] = {
     "ksp-rf": _tableless(partial(_fit.ksp, _fit.random_fit)),
     "random-boundary": _tableless(_fit.random_boundary),
     "groom-first": _tableless(_fit.groom_first),
+    "groom-priced": groom_priced,
     "kdp-ff": kdp_ff,
     "lb": lb,
     "cala": cala,
