@@ -31,6 +31,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--moves", type=int, default=0, metavar="N", help="lightpaths that a request may move")
     add("--moves-out", metavar="FILE", help="write each move as CSV")
     add("--picture", metavar="FILE", help="draw the spectrum after the last request")
+    add("--map", metavar="FILE", help="draw each link's occupancy then, and which are cut")
     add_scenario_flags(parser)
     add_own_flags(parser)
 
@@ -40,10 +41,10 @@ def run(args: Namespace) -> None:
     from jaxeon.cli.console import progress_bar
     from jaxeon.eval import replay
 
-    if args.picture:
+    for flag in filter(vars(args).get, ("picture", "map")):
         from jaxeon.plots.figure import check_plot_file
 
-        check_plot_file("--picture", args.picture)
+        check_plot_file(f"--{flag}", getattr(args, flag))
     scenario, (policy,) = scenario_from(args), with_code(args, [args.policy])
     with progress_bar("replaying") as progress:
         done = replay(
@@ -72,3 +73,7 @@ def run(args: Namespace) -> None:
         from jaxeon.plots.state import plot_state
 
         plot_state(done.network, done.state, args.picture, f"{args.policy}, {count:,} requests")
+    if args.map:
+        from jaxeon.plots.state import plot_state_map
+
+        plot_state_map(done.network, done.state, args.map)

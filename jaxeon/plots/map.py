@@ -58,7 +58,7 @@ def plot_map(
         axes.add_collection(links)
         if failed:
             cut = list(places[np.array(topology.links)[failed]])
-            axes.add_collection(LineCollection(cut, color="grey", linestyle="--", label="Failed"))
+            axes.add_collection(LineCollection(cut, color="grey", linestyle="--", label="Cut"))
             axes.legend()
         axes.plot(*places.T, "ko", markersize=4 * thickness, markeredgewidth=0, zorder=3)
         axes.set_aspect("equal", adjustable="datalim")

@@ -94,6 +94,8 @@ def _least_loaded(
 ) -> Placement:
     occupied = _occupied(state.used) if state.memory is None else state.memory[1]
     weights = jnp.where(by_length < CLOSED, by_length + by_use[occupied[graph.fibre]], CLOSED)
+    if network.cuts:
+        weights = jnp.where(state.in_service.any((1, 2))[graph.fibre], weights, CLOSED)
     route = shortest_route(
         graph, weights, state.request.source, state.request.target, state.batched
     )

@@ -18,7 +18,7 @@ class Plain:
             self.lit[a, b] = np.full((scenario.cores, scenario.slots), failed)
             shared = scenario.spectrum == "shared"
             self.lit[b, a] = self.lit[a, b] if shared else self.lit[a, b].copy()
-        self.served, self._paths = 0, {}
+        self.served, self._paths, self.cut = 0, {}, set()
 
     def km(self, path):
         return nx.path_weight(self.graph, list(path), "length_km")
@@ -149,7 +149,10 @@ def _lb(plain, a, b, demand, weight=0.3, period=40):
         }
 
     def cost(path):
-        return sum(plain.weights.get(hop, math.inf) for hop in hops(path)), len(path), path
+        weights = (
+            math.inf if set(h) in plain.cut else plain.weights.get(h, math.inf) for h in hops(path)
+        )
+        return sum(weights), len(path), path
 
     return _first_of(plain, [min(plain.every_path(a, b), key=cost)], demand)
 

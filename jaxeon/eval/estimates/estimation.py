@@ -34,6 +34,8 @@ class Estimation:
         scenario = network.scenario
         if scenario.physical:
             raise InputError(f"policy: {name} knows only reaches, not a physical layer")
+        if scenario.beyond_plain:
+            raise InputError(f"policy: {name} cannot be combined with {scenario.beyond_plain}")
         from jaxeon.eval.estimates import relaxations  # Numba takes a second to import
         from jaxeon.multidomain.layers import empty_band
 
