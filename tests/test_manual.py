@@ -14,6 +14,8 @@ PAGES = [
     "scenarios",
     "evaluation",
     "studies",
+    "inside",
+    "intervals",
     "policies",
     "tuning",
     "training",

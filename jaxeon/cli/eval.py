@@ -3,9 +3,9 @@
 import shlex
 from argparse import ArgumentParser, Namespace
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from jaxeon.cli import incremental
 from jaxeon.cli.own_flags import add_own_flags, with_code
 from jaxeon.cli.report import add_output_flags, check_plot_files, print_report, write_outputs
 from jaxeon.cli.runtime import add_host_flags, join_hosts
@@ -20,8 +20,9 @@ if TYPE_CHECKING:
 
 _PASSED_ON = (
     *("replicas", "requests", "warmup", "seed", "confidence", "at_blocking", "batched"),
-    *("baseline", "resume", "moves"),
+    *("baseline", "resume", "moves", "by", "precision", "max_requests", "incremental"),
 )
+_NOT_INCREMENTAL = ("load", "warmup", "at_blocking", "precision", "latency", "picture")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -45,7 +46,9 @@ def _add_settings(parser: ArgumentParser) -> None:
     add("--baseline", metavar="POLICY", help="compare the other policies with this one")
     add("--replicas", type=int, help="independent runs (default: 10; 4096 for each GPU)")
     add("--requests", type=int, help="measured in each (default: 50000; 5000 with 4096 a GPU)")
-    add("--warmup", type=int, help="requests before those (default: max(3000, 20 × load))")
+    add("--precision", type=float, metavar="P", help="lengthen to an interval of P × the blocking")
+    add("--max-requests", type=int, help="in each replica, for that (default: 100 × --requests)")
+    add("--warmup", type=int, help="requests before the measured (default: max(3000, 20 × load))")
     add("--seed", type=int, help="of the traffic (default: 0)")
     add("--confidence", type=float, help="the level of the intervals (default: 0.95)")
     add("--at-blocking", type=float, metavar="B", help="also find the load carried at, say, 0.001")
@@ -56,9 +59,16 @@ def _add_settings(parser: ArgumentParser) -> None:
         nargs="?",
         const=0.0,
         metavar="B",
-        help="no request leaves: fill the network to the first block, or to this blocking",
+        help="no request leaves: offer --requests, or go up to the first block or this blocking",
     )
-    add("--metric", **several, default=[], help="also give fragmentation_degree, entropy or rmsf")
+    add(
+        "--metric",
+        **several,
+        default=[],
+        help="also give path_km, spectral_efficiency, fairness, fragmentation_degree, entropy, "
+        "rmsf, or your own file.py:function",
+    )
+    add("--by", **several, help="also give the blocking by pair, demand, hops or time")
     add("--latency", action="store_true", help="also time one decision")
     add("--batched", action="store_true", default=None, help="use vmap, as on an accelerator")
     add_scenario_flags(parser)
@@ -67,16 +77,18 @@ def _add_settings(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     """Evaluate, print the table and write the files."""
-    if args.incremental is not None:
-        incremental.run(args)
-        return
+    for name in _NOT_INCREMENTAL if args.incremental is not None else ():
+        if (value := getattr(args, name)) is not None and value is not False:
+            raise InputError(f"--{name.replace('_', '-')} does not go with --incremental")
+    if args.breakdown_csv and not args.by:
+        raise InputError("--breakdown-csv needs a breakdown, such as --by pair")
     join_hosts(args)
     from jaxeon.cli.console import progress_bar
     from jaxeon.eval import evaluate
     from jaxeon.eval.estimates.estimation import is_estimate
     from jaxeon.eval.studies.running import Interrupted
     from jaxeon.eval.studies.sweep import DEFAULT_POLICIES
-    from jaxeon.support.hosts import is_main_process
+    from jaxeon.support.hosts import from_each_process, is_main_process
 
     check_plot_files(args, "plot", "map", "picture")
     given = {name: getattr(args, name) for name in _PASSED_ON if getattr(args, name) is not None}
@@ -86,13 +98,19 @@ def run(args: Namespace) -> None:
     # A pipe cannot be rewritten after each point, so it is written once, at the end.
     piped = args.json and is_stream(args.json)
     out = None if piped else args.json
+    # The page's map shows the occupancy, wherever that can be measured and changes no stored run.
+    fixed_length = args.incremental is None or args.requests is not None
+    afresh = not (args.resume and out and from_each_process(Path(out).exists())[0])
+    mapped = args.map or (
+        args.html and fixed_length and afresh and not any(map(is_estimate, policies))
+    )
     try:
         with progress_bar("") as progress:
             report = evaluate(
                 partial(varied_scenario, args),
                 policies,
                 args.load,
-                metrics=list(dict.fromkeys(args.metric + ["link_occupancy"] * bool(args.map))),
+                metrics=list(dict.fromkeys(args.metric + ["link_occupancy"] * bool(mapped))),
                 progress=progress,
                 vary=varied_values(args),
                 out=out,
@@ -161,11 +179,11 @@ def _print_time(report: "Report") -> None:
 
 
 def _draw_last(report: "Report", policy: "WithCode", args: Namespace) -> None:
-    from jaxeon.eval.variants import describe_varied
+    from jaxeon.eval.results_table import describe_point
 
     last = report.results[-1]
     scenario = report.scenario_of(last)
-    title = describe_varied(last.varied, f"{last.policy} at {last.load:g} Erlang")
+    title = describe_point(last)
     if args.map:
         from jaxeon.plots.map import plot_map
 

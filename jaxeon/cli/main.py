@@ -26,6 +26,7 @@ COMMANDS = {
     "eval": "compare policies' blocking and utilization over a range of loads",
     "report": "make tables, plots and a web page from the results of eval",
     "replay": "run a policy on a trace of requests and write each decision",
+    "traffic": "write the requests that eval offers one replica, as a trace",
     "train": "train an agent",
     "tune": "fit a heuristic's constants to a network",
     "topology": "describe or draw a network",

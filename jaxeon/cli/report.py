@@ -3,6 +3,8 @@
 from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
+from jaxeon.errors import InputError
+
 if TYPE_CHECKING:
     from jaxeon.eval import Report
 
@@ -21,6 +23,8 @@ def run(args: Namespace) -> None:
 
     check_plot_files(args, "plot")
     report = combine(args.results, args.baseline)
+    if args.breakdown_csv and not report.breakdown_names:
+        raise InputError("--breakdown-csv: the results have no breakdown; evaluate with --by")
     print_report(report)
     write_outputs(report, args)
 
@@ -29,7 +33,8 @@ def add_output_flags(parser: ArgumentParser) -> None:
     """Add the flags that `write_outputs` acts on."""
     add = parser.add_argument
     add("--csv", metavar="FILE", help="write a row per policy and load")
-    add("--plot", metavar="FILE", help="draw blocking and utilization (.png, .pdf, .svg)")
+    add("--breakdown-csv", metavar="FILE", help="write a row per pair, demand, hops or window")
+    add("--plot", metavar="FILE", help="draw blocking, utilization and metrics (.png, .pdf, .svg)")
     add("--latex", metavar="FILE", help="write tables for a paper, in booktabs style")
     add("--html", metavar="FILE", help="write one interactive page, which needs no network")
 
@@ -49,6 +54,8 @@ def write_outputs(report: "Report", args: Namespace) -> None:
 
     if args.csv:
         report.write_csv(args.csv)
+    if args.breakdown_csv:
+        report.write_breakdowns(args.breakdown_csv)
     if args.latex:
         write_latex(report, args.latex)
     if args.html:
@@ -62,6 +69,7 @@ def write_outputs(report: "Report", args: Namespace) -> None:
 def print_report(report: "Report") -> None:
     """Print what was run, its results, and their comparisons."""
     from jaxeon.cli.console import print_table
+    from jaxeon.eval.results_table import UNRELIABLE, cautions, method, results_table
     from jaxeon.reports import tables
     from jaxeon.support.hosts import describe_devices
 
@@ -69,9 +77,9 @@ def print_report(report: "Report") -> None:
         print(line)
     if report.hardware:
         print(describe_devices(report.hardware))
-    print(f"{tables.method(report)}\n")
-    print_table(*tables.results_table(report))
-    print()
+    print(f"{method(report)}\n")
+    print_table(*results_table(report))
+    print("".join(f"{line}\n" for line in cautions(report)))
     if (physical := tables.physical_table(report)).rows:
         print(tables.PHYSICAL_METHOD)
         print_table(*physical)
@@ -80,5 +88,9 @@ def print_report(report: "Report") -> None:
         print(tables.comparison_method(report))
         print_table(*tables.comparisons_table(report))
         print()
+    for by in report.breakdown_names:
+        print(tables.breakdown_method(report, by))
+        print_table(*(table := tables.breakdown_table(report, by)))
+        print(f"{tables.UNRELIABLE_NOTE}\n" * any(UNRELIABLE in row[-1] for row in table.rows))
     for line in tables.carried_lines(report):
         print(line)

@@ -1,4 +1,4 @@
-"""What an evaluation measured, and its JSON and CSV forms."""
+"""What an evaluation measured, and its JSON form."""
 
 import json
 import math
@@ -14,12 +14,14 @@ import numpy as np
 
 from jaxeon.agents.settings import FIRST_RELEASE
 from jaxeon.errors import InputError
-from jaxeon.eval.variants import Variant, Varied, describe_value, describe_varied, key_of
-from jaxeon.files.output import write_csv, write_json
+from jaxeon.eval import results_table, rows
+from jaxeon.eval.variants import Variant, Varied, describe_varied, key_of
+from jaxeon.files.output import write_json
 from jaxeon.files.text import MEGABYTE, read_text
 from jaxeon.scenario import Scenario, load_scenario
 from jaxeon.scenario.model import OPTIONAL_KEYS
 from jaxeon.support.hosts import devices_used
+from jaxeon.support.notebooks import data_frame
 from jaxeon.support.statistics import mean_interval
 
 RESULTS_FORMAT = 2
@@ -83,6 +85,12 @@ class Result:
     moves_per_request: float | None = None
     moves_per_request_ci: float | None = None
     policy_digest: str | None = None  # of a user's code, as it was traced
+    reliable: bool | None = None  # None if it was not judged
+    requests_needed: int | None = None  # over all replicas, for it to be reliable
+    drifting: bool = False
+    breakdowns: dict[str, list[dict[str, Any]]] = field(default_factory=dict, repr=False)
+    metric_digests: dict[str, str | None] = field(default_factory=dict)  # of a user's metrics
+    replica_accepted: list[int] | None = None  # with incremental loading
 
     @property
     def point(self) -> Point:
@@ -94,6 +102,11 @@ class Result:
         """The keys of `metrics`, without those of the intervals."""
         intervals = {f"{name}_ci" for name in self.metrics}
         return [name for name in self.metrics if name not in intervals]
+
+    def is_precise(self, precision: float) -> bool:
+        """Whether its interval can be trusted, and is at most that share of its blocking."""
+        spread = math.inf if self.blocking_ci is None else self.blocking_ci
+        return self.reliable is not False and spread <= precision * self.blocking
 
     def figure(self, name: str) -> tuple[Any, float | None]:
         """A figure or a metric, and the half-width of its interval. Either may be None."""
@@ -110,6 +123,7 @@ class CarriedLoad:
     load: float
     load_ci: float | None
     varied: Varied = field(default_factory=dict)
+    reliable: bool | None = None  # as the nearest run was
 
 
 @dataclass(frozen=True)
@@ -127,7 +141,9 @@ class Comparison:
     """A policy's blocking less the baseline's, on the same traffic.
 
     `difference_ci` is the half-width of the Student interval of the replicas' paired differences.
-    `within_noise` is whether that interval holds 0. One replica has none, and shows nothing.
+    `within_noise` is whether that interval holds 0. One replica has none, and shows nothing. It is
+    not `reliable` if neither result is. With incremental loading the verdict is on the requests
+    accepted, whose difference is given too.
     """
 
     policy: str
@@ -137,6 +153,9 @@ class Comparison:
     difference: float
     difference_ci: float | None
     within_noise: bool
+    reliable: bool = True
+    accepted_difference: float | None = None
+    accepted_difference_ci: float | None = None
 
 
 def environment() -> dict[str, Any]:
@@ -172,6 +191,11 @@ class Report:
         missing: How many points are still to run.
         moves: How many lightpaths a request could move.
         not_reached: The curves that have no entry in `carried`, since no load gives that blocking.
+        precision: The share of its blocking to which each point's interval was to be narrowed.
+        min_requests: With a precision, the requests of a replica with which each point began.
+        max_requests: With a precision, the most to which it could be lengthened.
+        incremental: Whether requests never left. A result then has the load 0.
+        until_blocking: With that, the blocking that ended a replica, if its length was not fixed.
     """
 
     scenario: Scenario
@@ -189,6 +213,24 @@ class Report:
     missing: int = 0
     moves: int = 0
     not_reached: list[NotReached] = field(default_factory=list)
+    precision: float | None = None
+    min_requests: int | None = None
+    max_requests: int | None = None
+    incremental: bool = False
+    until_blocking: float | None = None
+
+    def __repr__(self) -> str:
+        return results_table.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return results_table.as_html(self)
+
+    @property
+    def replica_requests(self) -> int | None:
+        """Those that were asked for. None if a blocking ended it, or nothing ran."""
+        if self.min_requests or self.until_blocking is not None or not self.results:
+            return self.min_requests
+        return self.results[0].requests // self.replicas
 
     @property
     def varied_settings(self) -> list[str]:
@@ -207,6 +249,22 @@ class Report:
         return [name for name, value in metrics.items() if np.ndim(value) == 0]
 
     @property
+    def simulated_metrics(self) -> list[str]:
+        """Those of them that are not timed."""
+        return [name for name in self.scalar_metrics if name != LATENCY]
+
+    @property
+    def breakdown_names(self) -> list[str]:
+        """The breakdowns that any result has."""
+        return [by for by in rows.GROUP_KEYS if any(by in r.breakdowns for r in self.results)]
+
+    @property
+    def estimated_metrics(self) -> list[str]:
+        """The metrics that have a place for an interval, and so are drawn and set in LaTeX."""
+        keys = {key for result in self.results for key in result.metrics}
+        return [name for name in self.scalar_metrics if f"{name}_ci" in keys]
+
+    @property
     def comparisons(self) -> list[Comparison]:
         """Each result's difference from the baseline, wherever the baseline has a result too."""
         return list(self.comparison_at().values())
@@ -217,12 +275,7 @@ class Report:
         for point, result in results.items() if self.baseline is not None else ():
             base = results.get(Point(point.variant, str(self.baseline), point.load))
             if base and base is not result:
-                paired = np.subtract(result.replica_blocking, base.replica_blocking)
-                mean, spread = mean_interval(paired, self.confidence)
-                noise = spread is None or abs(mean) <= spread
-                found[point] = Comparison(
-                    result.policy, base.policy, result.load, result.varied, mean, spread, noise
-                )
+                found[point] = _compared(result, base, self.confidence)
         return found
 
     def all_variants(self) -> list[Variant]:
@@ -279,7 +332,11 @@ class Report:
         report = _checked(cls(**content))
         known = [variant.varied for variant in report.all_variants()]
         for result in report.results:
-            if len(result.replica_blocking) != report.replicas or result.varied not in known:
+            lengths = {
+                len(result.replica_blocking),
+                len(result.replica_accepted or result.replica_blocking),
+            }
+            if lengths != {report.replicas} or result.varied not in known:
                 raise ValueError(f"a result of {result.policy} does not fit the rest")
         return report
 
@@ -302,32 +359,38 @@ class Report:
 
     def write_csv(self, path: str | Path) -> None:
         """Write a row per result: its single values, metrics, varied values and comparison."""
-        lists = (
-            "replica_blocking",
-            "metrics",
-            "varied",
-            "physical",
-            "policy_digest",
-            "moves_per_request_ci",
-            *["moves_per_request"] * (not self.moves),
+        rows.write_results(self, path)
+
+    def write_breakdowns(self, path: str | Path) -> None:
+        """Write a CSV with a row for each group of each result's breakdowns."""
+        rows.write_breakdowns(self, path)
+
+    def to_pandas(self, breakdown: str | None = None) -> Any:
+        """A `DataFrame` with a row for each result, or for each group of a breakdown of theirs."""
+        return data_frame(
+            rows.of_breakdown(self, breakdown) if breakdown else rows.of_results(self)
         )
-        columns = [f.name for f in fields(Result) if f.name not in lists]
-        metrics, varied, compared = self.scalar_metrics, self.varied_settings, self.comparison_at()
-        paired = ["baseline", "difference", "difference_ci", "within_noise"] if compared else []
-        physical = list({name: 0 for result in self.results for name in _physical_cells(result)})
-        intervals = [*metrics, *["moves_per_request"] * bool(self.moves)]
-        intervals = [name for name in intervals if name != LATENCY]
-        rows = (
-            [getattr(result, name) for name in columns]
-            + [_physical_cells(result).get(name) for name in physical]
-            + [result.metrics.get(name) for name in metrics]
-            + [describe_value(result.varied[name]) for name in varied]
-            + [getattr(compared.get(result.point), name, None) for name in paired]
-            + [result.figure(name)[1] for name in intervals]
-            for result in self.results
-        )
-        header = columns + physical + metrics + varied + paired
-        write_csv(path, header + [f"{name}_ci" for name in intervals], rows)
+
+
+def _compared(result: Result, base: Result, confidence: float) -> Comparison:
+    blocking = mean_interval(
+        np.subtract(result.replica_blocking, base.replica_blocking), confidence
+    )
+    accepted = None
+    if result.replica_accepted and base.replica_accepted:
+        more = np.subtract(result.replica_accepted, base.replica_accepted)
+        accepted = mean_interval(more, confidence)
+    mean, spread = accepted or blocking
+    return Comparison(
+        result.policy,
+        base.policy,
+        result.load,
+        result.varied,
+        *blocking,
+        spread is None or abs(mean) <= spread,
+        not (result.reliable is False and base.reliable is False),
+        *accepted or (None, None),
+    )
 
 
 def _changes(first: dict[str, Any], other: dict[str, Any]) -> dict[str, Any]:
@@ -337,13 +400,13 @@ def _changes(first: dict[str, Any], other: dict[str, Any]) -> dict[str, Any]:
 
 def _result(data: Mapping[str, Any]) -> Result:
     physical = data.get("physical") and _checked(Signals(**data["physical"]))
-    return _checked(Result(**{**data, "physical": physical}))
-
-
-def _physical_cells(result: Result) -> dict[str, Any]:
-    cells = asdict(result.physical) if result.physical else {}
-    shares = cells.pop("formats", {})
-    return cells | {f"share_{rate}_gbps_per_slot": share for rate, share in shares.items()}
+    result = _checked(Result(**{**data, "physical": physical}))
+    for by, groups in result.breakdowns.items():
+        for group in groups:
+            for key, kind in (rows.GROUP_KEYS[by] | rows.GROUP_FIGURES).items():
+                if not _fits(group[key], kind):
+                    raise ValueError(f"by {by}, {key} cannot be {group[key]!r:.40}")
+    return result
 
 
 def _checked(record: _Record) -> _Record:

@@ -162,3 +162,14 @@ def peek(traffic: Traffic, nodes: int, stream: Stream, count: int) -> Request:
         noise=noise,
         interval=interval,
     )
+
+
+def staying(request: Request) -> Request:
+    """For incremental loading: the clock stands still, with one mean holding time left for all."""
+    ones = jnp.ones_like(request.gap)
+    return request._replace(
+        gap=0 * ones,
+        interval=jnp.float32(0 * ones),
+        duration=TICKS * ones,
+        holding=jnp.float32(ones),
+    )

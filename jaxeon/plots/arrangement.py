@@ -1,9 +1,13 @@
 """Which results make a curve, and which curves share a panel. Figures and the page both ask."""
 
-from typing import NamedTuple
+import re
+from typing import Any, NamedTuple
 
+from jaxeon.eval.points.breakdowns import FAIRNESS
+from jaxeon.eval.points.filling import INCREMENTAL_FIGURES
 from jaxeon.eval.points.metrics import METRICS
 from jaxeon.eval.results import Report, Result
+from jaxeon.eval.results_table import demand_unit
 from jaxeon.eval.variants import describe_value, describe_varied
 from jaxeon.simulator.features import FEATURES
 from jaxeon.simulator.figures import FIGURES
@@ -11,7 +15,27 @@ from jaxeon.simulator.figures import FIGURES
 LABELS = {
     figure.name: figure.heading
     for figure in (*FIGURES, *METRICS.values(), *(f for kind in FEATURES for f in kind.figures))
+} | {FAIRNESS: "Jain's fairness of the pairs' blocking"}
+
+BREAKDOWN_AXES = {
+    "demand": "Demand",
+    "hops": "Hops of the pair's first path",
+    "time": "Window of the measured requests",
 }
+
+
+def heading(report: Report, quantity: str) -> str:
+    """What an axis or a caption calls a figure. A user's metric has just its name."""
+    own = {f.name: f.heading for f in INCREMENTAL_FIGURES} if report.incremental else {}
+    if report.incremental and quantity == "carried":
+        return f"{own[quantity]} ({demand_unit(report)})"
+    return (LABELS | own).get(quantity, quantity)
+
+
+def main_quantities(report: Report) -> list[str]:
+    """What is drawn unless something else is asked for: blocking, utilization and the metrics."""
+    first = ["accepted" if report.incremental else "blocking", "utilization"]
+    return list(dict.fromkeys(first + report.estimated_metrics))
 
 
 class Series(NamedTuple):
@@ -43,6 +67,8 @@ def arrange(report: Report) -> list[Panel]:
     across = settings.pop(0) if settings and len({r.load for r in results}) == 1 else None
     places = [r.varied[across] if across else r.load for r in results]
     ticks = []
+    if report.incremental and not across:  # there is no load, so the policies stand side by side
+        places = [str(r.policy) for r in results]
     if not all(isinstance(place, int | float) for place in places):
         ticks = list(dict.fromkeys(map(describe_value, places)))
         places = [ticks.index(describe_value(place)) for place in places]
@@ -64,6 +90,7 @@ def arrange(report: Report) -> list[Panel]:
         return Series(label, policies[policy], colour, style, list(x), list(curve))
 
     x_label = f"{across} (at {results[0].load:g} Erlang)" if across else _load_label(report)
+    x_label = (across or "Policy") if report.incremental else x_label
     return [
         Panel(title, x_label, ticks, [series(*look, curves[look]) for look in sorted(curves)])
         for title, curves in groups.items()
@@ -77,3 +104,14 @@ def _load_label(report: Report) -> str:
     if factor == 1:
         return "Load (Erlang)"
     return f"Nominal load (Erlang; true = {factor:.3f} × nominal)"
+
+
+def pair_matrix(groups: list[dict[str, Any]]) -> tuple[list[str], list[list[dict[str, Any]]]]:
+    """The nodes, with 2 before 10, and each source's groups. A pair with no traffic has {}."""
+
+    def naturally(name: str) -> list[Any]:
+        return [int(part) if n % 2 else part for n, part in enumerate(re.split(r"(\d+)", name))]
+
+    found = {(group["source"], group["target"]): group for group in groups}
+    nodes = sorted(sorted({node for pair in found for node in pair}), key=naturally)
+    return nodes, [[found.get((source, target), {}) for target in nodes] for source in nodes]

@@ -1,42 +1,60 @@
-"""Blocking, utilization and hops against load, or against a varied setting."""
+"""Blocking, utilization and other figures against load, or against a varied setting."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from jaxeon.errors import check_choice
 from jaxeon.eval.results import Report
-from jaxeon.plots.arrangement import LABELS, Panel, arrange
-from jaxeon.plots.figure import COLOURS, MARKERS, figure
+from jaxeon.plots.arrangement import LABELS, Panel, arrange, heading, main_quantities
+from jaxeon.plots.figure import (
+    COLOURS,
+    HOLLOW,
+    MARKERS,
+    TOO_FEW_BLOCKS,
+    colour_of,
+    figure,
+    figure_of,
+    given_axes,
+)
 from jaxeon.simulator.figures import FIGURES
 
 _LINES = ("-", "--", ":", "-.")
+_MOST_ACROSS = 3
 
 
 def draw_curves(axes: Axes, report: Report, quantity: str = "blocking") -> None:
     """A curve per policy with its confidence band. Zero blocking is an arrow at its upper limit."""
     for panel in arrange(report):
-        _draw_panel(axes, panel, quantity)
+        _draw_panel(axes, report, panel, quantity)
 
 
-def _draw_panel(axes: Axes, panel: Panel, quantity: str) -> None:
-    results = [result for series in panel.series for result in series.results]
-    measured = [n for n in LABELS if any(isinstance(r.figure(n)[0], float | int) for r in results)]
+def _draw_panel(axes: Axes, report: Report, panel: Panel, quantity: str) -> None:
+    measured = [
+        n for n in LABELS if any(isinstance(r.figure(n)[0], float | int) for r in report.results)
+    ]
+    measured += report.scalar_metrics
     check_choice("quantity", quantity, dict.fromkeys([*(f.name for f in FIGURES), *measured]))
     styled = any(series.style for series in panel.series)
     for label, _, number, style, places, curve in panel.series:
         value, spread = np.array([result.figure(quantity) for result in curve], float).T
         limit = np.array([result.blocking_upper_limit for result in curve], float)
         x, low, unseen = np.array(places), value - spread, np.zeros(len(curve), bool)
-        if quantity.endswith("blocking"):
+        if is_blocking := quantity in LABELS and quantity.endswith("blocking"):
             unseen, low = value == 0, np.maximum(low, value / 10)
             value[unseen] = np.nan
             axes.set_yscale("log")
-        colour, marker = f"C{number}", MARKERS[(style if styled else number) % len(MARKERS)]
+        colour, marker = colour_of(number), MARKERS[(style if styled else number) % len(MARKERS)]
         line = _LINES[(style + number // len(COLOURS)) % len(_LINES)]
         axes.plot(x, value, marker=marker, label=label, color=colour, linestyle=line)
+        doubted = np.array([is_blocking and result.reliable is False for result in curve])
+        if doubted.any():
+            axes.plot(x[doubted], value[doubted], marker=marker, color=colour, **HOLLOW)
         if len(curve) == 1 or panel.ticks:
             axes.vlines(x, low, value + spread, color=colour)
         else:
@@ -46,37 +64,66 @@ def _draw_panel(axes: Axes, panel: Panel, quantity: str) -> None:
             axes.errorbar(at, top, top / 2, uplims=True, fmt="_", color=colour)
     if panel.ticks:
         axes.set_xticks(range(len(panel.ticks)), panel.ticks)
+        axes.set_xlim(-0.5, len(panel.ticks) - 0.5)
     elif all(isinstance(x, int) for series in panel.series for x in series.x):
         axes.locator_params("x", integer=True)
-    axes.set(xlabel=panel.x_label, ylabel=LABELS[quantity])
+    axes.set(xlabel=panel.x_label, ylabel=heading(report, quantity))
     axes.grid(which="both")
 
 
 def plot_curves(
-    report: Report, path: str | Path, quantities: Sequence[str] = ("blocking", "utilization")
-) -> None:
-    """Save a panel per quantity, such as `bandwidth_blocking`, `mean_hops` or a metric.
+    report: Report,
+    path: str | Path | None = None,
+    quantities: str | Sequence[str] | None = None,
+    *,
+    ax: Axes | Sequence[Axes] | np.ndarray | None = None,
+) -> Figure:
+    """Draw a panel per quantity, such as `bandwidth_blocking`, `mean_hops` or a metric.
 
-    The first varied setting is the x axis if there is one load. The next sets the style of the
+    By default those are blocking, utilization and the metrics, or as many of them as `ax` has room
+    for. The first varied setting is the x axis if there is one load. The next sets the style of the
     lines, and further ones get a row of panels for each combination.
     """
     panels = arrange(report)
+    if quantities is None:
+        room = None if ax is None else max(np.size(np.array(ax, object)) // len(panels), 1)
+        quantities = main_quantities(report)[:room]
+    quantities = [quantities] if isinstance(quantities, str) else quantities
+    if ax is not None:
+        with given_axes(path, ax, len(panels) * len(quantities)) as given:
+            _draw_grid(np.reshape(np.array(given), (len(panels), -1)), report, quantities, False)
+        return figure_of(given[0])
     beside = bool(report.variants)  # so many names would cover the curves
-    width, height = 4.2 * len(quantities) + 1.4 * beside, 0.3 + 3.1 * len(panels)
-    with figure(path, width, height) as drawing:
-        grid = drawing.subplots(len(panels), len(quantities), squeeze=False, sharey="col")
-        for row, panel in zip(grid, panels, strict=True):
-            for axes, quantity in zip(row, quantities, strict=True):
-                _draw_panel(axes, panel, quantity)
-                axes.set_title(panel.title, size=9)
-            # Left to itself, a legend drops the names that begin with an underscore.
-            names = [series.label for series in panel.series]
-            lines = [line for line in row[0].lines if line.get_label() in names]
-            if beside:
-                columns = 1 + (len(names) - 1) // 16
-                row[-1].legend(lines, names, loc=(1.03, 0), ncols=columns, fontsize=8)
-            else:
-                row[0].legend(lines, names)
-        drawing.suptitle(
-            f"{report.scenario.name}, {report.confidence * 100:g} % intervals", size=10
-        )
+    lines = math.ceil(len(quantities) / _MOST_ACROSS)  # of the figure, for each panel
+    across = math.ceil(len(quantities) / lines)
+    with figure(path, 4.2 * across + 1.4 * beside, 0.3 + 3.1 * len(panels) * lines) as drawing:
+        grid = drawing.subplots(len(panels) * lines, across, squeeze=False).reshape(len(panels), -1)
+        for spare in grid[:, len(quantities) :].flat:
+            spare.remove()
+        for row in grid[1:]:
+            for axes, above in zip(row[: len(quantities)], grid[0], strict=False):
+                axes.sharey(above)
+        _draw_grid(grid[:, : len(quantities)], report, quantities, beside and across)
+        title = f"{report.scenario.name}, {report.confidence * 100:g} % intervals"
+        drawing.suptitle(title, size=10)
+    return drawing
+
+
+def _draw_grid(grid: np.ndarray, report: Report, quantities: Sequence[str], beside: int) -> None:
+    """A row of axes for each panel. Its legend is `beside` so many of them, or in the first."""
+    for row, panel in zip(grid, arrange(report), strict=True):
+        for axes, quantity in zip(row, quantities, strict=True):
+            _draw_panel(axes, report, panel, quantity)
+            axes.set_title(panel.title, size=9)
+        # Left to itself, a legend drops the names that begin with an underscore.
+        names = [series.label for series in panel.series]
+        lines = [line for line in row[0].lines if line.get_label() in names][-len(names) :]
+        doubted = any(r.reliable is False for series in panel.series for r in series.results)
+        if doubted and any(quantity.endswith("blocking") for quantity in quantities):
+            lines.append(Line2D([], [], color="grey", marker="o", **HOLLOW))
+            names.append(TOO_FEW_BLOCKS)
+        if beside:
+            columns = 1 + (len(names) - 1) // 16
+            row[beside - 1].legend(lines, names, loc=(1.03, 0), ncols=columns, fontsize=8)
+        elif names != panel.ticks:
+            row[0].legend(lines, names)

@@ -19,6 +19,10 @@ from jaxeon.files.output import atomic, check_writable
 _SUFFIXES = (".png", ".pdf", ".svg", ".eps", ".jpg")
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999"]
 MARKERS = "osD^vP*Xh"
+HOLLOW: Any = {"markerfacecolor": "white", "markersize": 6, "linestyle": ""}
+TOO_FEW_BLOCKS = "too few blocks to trust"
+"""What a hollow marker means."""
+
 _STYLE: Any = {
     "text.parse_math": False,  # a name with dollar signs stays as written
     "axes.prop_cycle": cycler(color=COLOURS),
@@ -32,7 +36,7 @@ _STYLE: Any = {
 }
 
 
-def colour(number: int) -> str:
+def colour_of(number: int) -> str:
     """That of a curve."""
     return COLOURS[number % len(COLOURS)]
 

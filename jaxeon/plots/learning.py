@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxeon.plots.figure import colour, figure_of, one_panel
+from jaxeon.plots.figure import colour_of, figure_of, one_panel
 
 _POINTS = 100
 
@@ -28,7 +28,7 @@ def plot_learning(
             points = np.array([span.mean(0) for span in spans])
             axes.plot(*points.T, label=label, marker="." if len(points) < 10 else "")
         for number, (label, level) in enumerate((levels or {}).items(), len(runs)):
-            axes.axhline(level, label=label, color=colour(number), linestyle="--")
+            axes.axhline(level, label=label, color=colour_of(number), linestyle="--")
         axes.set(xlabel="Requests", ylabel=f"{metric.capitalize()} while training")
         if metric == "blocking" and all(r[metric] > 0 for rows in runs.values() for r in rows):
             axes.set_yscale("log")

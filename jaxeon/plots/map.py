@@ -17,6 +17,9 @@ from jaxeon.errors import InputError
 from jaxeon.plots.figure import figure_of, one_panel
 from jaxeon.topology import Topology, link_betweenness
 
+# Plasma's palest yellow would vanish on white.
+LINK_COLOURS = ListedColormap(matplotlib.colormaps["plasma_r"](np.linspace(0.08, 1, 256)))
+
 _MOST_NAMES = 100
 _MOST_FOR_KAMADA_KAWAI = 300
 
@@ -46,12 +49,10 @@ def plot_map(
         drawing = figure_of(axes)
         failed = [topology.link_number(*ends) for ends in failed_links]
         order = [link for link in np.argsort(values) if link not in failed]  # the busiest on top
-        # Plasma's palest yellow would vanish on white.
-        colours = ListedColormap(matplotlib.colormaps["plasma_r"](np.linspace(0.08, 1, 256)))
         links = LineCollection(
             list(places[np.array(topology.links)[order]]),
             array=values[order],
-            cmap=colours,
+            cmap=LINK_COLOURS,
             linewidth=2.5 * thickness,
         )
         links.set_clim(min(values.min(), 0), max(values.max(), 0) or 1)

@@ -1,48 +1,49 @@
-"""The page's charts, as the data that plotly.js draws."""
+"""The page's curves, as the data that plotly.js draws."""
 
 import html
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from jaxeon.eval.results import Comparison, Point, Result
+from jaxeon.eval.results_table import with_interval
 from jaxeon.eval.variants import describe_varied
 from jaxeon.plots.arrangement import LABELS, Panel, Series
-from jaxeon.plots.figure import COLOURS
-from jaxeon.plots.map import node_places
-from jaxeon.reports.tables import in_percent, upper_limit, verdict, with_interval
-from jaxeon.scenario import Scenario
+from jaxeon.plots.figure import COLOURS, TOO_FEW_BLOCKS
+from jaxeon.reports.tables import difference, in_percent, upper_limit, verdict
+from jaxeon.support.rounding import rounded
 
 Chart = dict[str, Any]
 
 _DASHES = ("solid", "dash", "dot", "dashdot")
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross", "x", "star")
-_MOST_NAMES = 60
 _LONGEST_LABEL = 36
 
 
-def _text(words: str) -> str:
+def plain_text(words: str) -> str:
     """plotly.js reads tags and entities in every label, and `%{…}` in a legend."""
     return html.escape(words, quote=False).replace("%", "&#37;")
 
 
-def _short(label: str) -> str:
-    return _text(label if len(label) <= _LONGEST_LABEL else f"…{label[1 - _LONGEST_LABEL :]}")
+def short_label(label: str) -> str:
+    return plain_text(label if len(label) <= _LONGEST_LABEL else f"…{label[1 - _LONGEST_LABEL :]}")
 
 
 def _hover(result: Result, *lines: str) -> str:
-    where = describe_varied(result.varied, f"{result.load:g} Erlang")
-    return "<br>".join([f"<b>{_short(result.policy)}</b>", *map(_text, (where, *lines))])
+    where = describe_varied(result.varied, *[f"{result.load:g} Erlang"] * bool(result.load))
+    return "<br>".join(
+        [f"<b>{short_label(result.policy)}</b>", *map(plain_text, filter(None, (where, *lines)))]
+    )
 
 
-def _trace(series: Series, y: list[Any], spread: list[Any], hover: list[str]) -> dict[str, Any]:
-    """A curve in percent. `meta` tells the page's script which policy it belongs to."""
+def _trace(
+    series: Series, y: list[Any], spread: list[Any], hover: list[str], scale: float = 100
+) -> dict[str, Any]:
+    """A curve, by default in percent. `meta` tells the page's script which policy it belongs to."""
     colour = COLOURS[series.colour % len(COLOURS)]
     dash = _DASHES[(series.style + series.colour // len(COLOURS)) % len(_DASHES)]
-    above, y = ([None if v is None else 100 * v for v in values] for values in (spread, y))
+    above, y = ([None if v is None else scale * v for v in values] for values in (spread, y))
     return {
-        "name": _short(series.label),
+        "name": short_label(series.label),
         "legendgroup": series.label,
         "meta": series.policy,
         "x": series.x,
@@ -56,17 +57,26 @@ def _trace(series: Series, y: list[Any], spread: list[Any], hover: list[str]) ->
     }
 
 
+def _doubt(reliable: bool | None) -> str:
+    return TOO_FEW_BLOCKS * (reliable is False)
+
+
+def _open_markers(trace: dict[str, Any], flags: list[bool]) -> None:
+    symbol = trace["marker"]["symbol"]
+    trace["marker"]["symbol"] = [symbol + "-open" * flag for flag in flags]
+
+
 def _chart(panel: Panel, traces: list[dict[str, Any]], label: str, **y_axis: Any) -> Chart:
     x_axis: dict[str, Any] = {
-        "title": {"text": _text(panel.x_label), "standoff": 8},
+        "title": {"text": plain_text(panel.x_label), "standoff": 8},
         "zeroline": False,
     }
     if panel.ticks:
         x_axis |= {
             "tickvals": list(range(len(panel.ticks))),
-            "ticktext": list(map(_short, panel.ticks)),
+            "ticktext": list(map(short_label, panel.ticks)),
         }
-    y_axis = {"title": {"text": label}, "exponentformat": "none"} | y_axis
+    y_axis = {"title": {"text": plain_text(label)}, "exponentformat": "none"} | y_axis
     return {"data": traces, "layout": {"xaxis": x_axis, "yaxis": y_axis}}
 
 
@@ -76,7 +86,11 @@ def blocking_chart(panel: Panel) -> Chart:
     for series in panel.series:
         curve = series.results
         hover = [
-            _hover(r, f"blocking {with_interval(*in_percent(r.blocking, r.blocking_ci))} %")
+            _hover(
+                r,
+                f"blocking {with_interval(*in_percent(r.blocking, r.blocking_ci))} %",
+                _doubt(r.reliable),
+            )
             for r in curve
         ]
         trace = _trace(
@@ -84,9 +98,13 @@ def blocking_chart(panel: Panel) -> Chart:
         )
         below = [100 * min(r.blocking_ci or 0, 0.9 * r.blocking) for r in curve]
         trace["error_y"] |= {"symmetric": False, "arrayminus": below}
+        _open_markers(trace, [r.reliable is False for r in curve])
         traces.append(trace)
         if not all(r.blocking for r in curve):
-            hover = [_hover(r, f"nothing blocked: < {upper_limit(r)} %") for r in curve]
+            hover = [
+                _hover(r, f"nothing blocked: < {upper_limit(r)} %", _doubt(r.reliable))
+                for r in curve
+            ]
             limits = [r.blocking_upper_limit for r in curve]
             trace = _trace(series, limits, [], hover) | {"mode": "markers", "showlegend": False}
             trace["marker"] |= {"symbol": "triangle-down-open", "size": 10}
@@ -107,9 +125,24 @@ def utilization_chart(panel: Panel) -> Chart:
     return _chart(panel, traces, f"{LABELS['utilization']} (%)")
 
 
-def difference_chart(panel: Panel, compared: Mapping[Point, Comparison]) -> Chart:
-    """Paired differences from the baseline. One within the noise has an open marker."""
+def metric_chart(panel: Panel, name: str, label: str) -> Chart:
+    """A metric, in its own unit."""
     traces = []
+    for series in panel.series:
+        values = [result.figure(name) for result in series.results]
+        hover = [
+            _hover(r, f"{name} {'-' if value is None else with_interval(*rounded(value, spread))}")
+            for r, (value, spread) in zip(series.results, values, strict=True)
+        ]
+        traces.append(_trace(series, [v for v, _ in values], [ci for _, ci in values], hover, 1))
+    return _chart(panel, traces, label)
+
+
+def difference_chart(
+    panel: Panel, compared: Mapping[Point, Comparison], incremental: bool
+) -> Chart:
+    """Paired differences from the baseline. One within the noise has an open marker."""
+    traces, unit = [], "requests" if incremental else "points"
     for series in panel.series:
         found = [
             (x, r, compared[r.point])
@@ -121,50 +154,16 @@ def difference_chart(panel: Panel, compared: Mapping[Point, Comparison]) -> Char
         places, _, paired = zip(*found, strict=True)
         hover = [
             _hover(
-                r, f"{with_interval(*in_percent(c.difference, c.difference_ci))} points", verdict(c)
+                r,
+                f"{with_interval(*rounded(*difference(c)))} {unit}",
+                verdict(c),
+                _doubt(c.reliable),
             )
             for _, r, c in found
         ]
-        y, spread = [c.difference for c in paired], [c.difference_ci for c in paired]
-        trace = _trace(series._replace(x=list(places)), y, spread, hover)
-        symbol = trace["marker"]["symbol"]
-        trace["marker"]["symbol"] = [symbol + "-open" * c.within_noise for c in paired]
+        y, spread = map(list, zip(*map(difference, paired), strict=True))
+        trace = _trace(series._replace(x=list(places)), y, spread, hover, 1)
+        _open_markers(trace, [c.within_noise for c in paired])
         traces.append(trace)
-    label = "Difference in blocking (points)"
+    label = "Difference in requests accepted" if incremental else "Difference in blocking (points)"
     return _chart(panel, traces, label, rangemode="tozero", zerolinecolor="#555")
-
-
-def map_chart(scenario: Scenario) -> Chart:
-    """The network, with lengths on hover. Failed links are dotted."""
-    topology, places = scenario.topology, node_places(scenario.topology)
-    failed = {topology.link_number(*ends) for ends in scenario.failed_links}
-    ends = places[np.array(topology.links)]  # [link, end, x or y]
-
-    def lines(links: list[int], **line: Any) -> dict[str, Any]:
-        x, y = ([v for n in links for v in (*ends[n, :, axis].tolist(), None)] for axis in (0, 1))
-        return {"x": x, "y": y, "mode": "lines", "line": line, "hoverinfo": "skip"}
-
-    def dots(at: np.ndarray, hover: list[str], **more: Any) -> dict[str, Any]:
-        x, y = at.T.tolist()
-        return {"x": x, "y": y, "hovertext": list(map(_text, hover)), "hoverinfo": "text"} | more
-
-    lengths = [
-        f"{topology.nodes[a]} – {topology.nodes[b]}: {km:,.6g} km" + ", failed" * (n in failed)
-        for n, ((a, b), km) in enumerate(zip(topology.links, topology.km, strict=True))
-    ]
-    traces = [
-        lines([n for n in range(len(ends)) if n not in failed], color="#8fa3b3", width=1.5),
-        lines(sorted(failed), color=COLOURS[1], dash="dot"),
-        dots(ends.mean(1), lengths, mode="markers", marker={"opacity": 0, "color": "#555"}),
-        dots(
-            places,
-            list(topology.nodes),
-            mode="markers+text" if len(places) <= _MOST_NAMES else "markers",
-            text=list(map(_short, topology.nodes)),
-            textposition="top center",
-            cliponaxis=False,
-            marker={"color": COLOURS[0], "size": 8},
-        ),
-    ]
-    axes = {"xaxis": {"visible": False}, "yaxis": {"visible": False, "scaleanchor": "x"}}
-    return {"data": traces, "layout": axes | {"showlegend": False}}

@@ -7,14 +7,17 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from jaxeon.eval.results import Point, Report
+from jaxeon.eval.results_table import UNRELIABLE, run_length
 from jaxeon.eval.variants import describe_value, key_of
 from jaxeon.files.output import atomic
-from jaxeon.reports.tables import in_percent, upper_limit
+from jaxeon.plots.arrangement import heading
+from jaxeon.reports.tables import difference, in_percent, upper_limit
 from jaxeon.support.rounding import rounded
 
 # More would run off an article's page, so they go on in another table.
 _MOST_COLUMNS, _MOST_ROWS = 4, 36
 
+_UNRELIABLE_NOTE = f" Where there is a ${UNRELIABLE}$, too little was blocked to trust the figure."
 _SPECIAL = {character: f"\\{character}" for character in "#$%&_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -43,23 +46,26 @@ class _Quantity(NamedTuple):
     name: str
     caption: str
     cells: Mapping[Point, _Cell]
+    rows_by: str = "Load (Erl)"
 
 
 def write_latex(report: Report, path: str | Path) -> None:
-    """Write tables of blocking, utilization, and any comparisons and carried loads.
+    """Write tables of blocking, utilization, and any metrics, comparisons and carried loads.
 
     The file is for `\\input`, in a document that uses the package booktabs.
     """
-    stem = re.sub(r"[^A-Za-z0-9]+", "-", Path(path).stem)
+    stem = _label(Path(path).stem)
     lines = [r"% Needs \usepackage{booktabs}."]
     for quantity in _quantities(report):
+        doubted = any(UNRELIABLE in cell.mark for cell in quantity.cells.values())
+        caption = quantity.caption + _UNRELIABLE_NOTE * doubted
         for part, body in enumerate(_tabulars(report, quantity)):
             label = f"tab:{stem}-{quantity.name}" + (f"-{part + 1}" if part else "")
             lines += [
                 "",
                 r"\begin{table}[htbp]",
                 r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
-                rf"\caption{{{quantity.caption}{' Continued.' if part else ''}}}",
+                rf"\caption{{{caption}{' Continued.' if part else ''}}}",
                 rf"\label{{{label}}}\smallskip",
                 *body,
                 r"\end{table}",
@@ -86,7 +92,7 @@ def _character(character: str) -> str:
 
 def _quantities(report: Report) -> Iterator[_Quantity]:
     results, where = report.results, escape(report.scenario.name)
-    size = f"{results[0].requests // report.replicas:,} requests (seed {report.seed})"
+    size = f"{escape(run_length(report))} (seed {report.seed})"
     method = f"One replica of {size}."
     if report.replicas > 1:
         method = (
@@ -95,25 +101,37 @@ def _quantities(report: Report) -> Iterator[_Quantity]:
         )
     method += f" A request may move up to {report.moves} lightpaths." * bool(report.moves)
     blocking = {
-        r.point: _Cell(*in_percent(r.blocking, r.blocking_ci))
+        r.point: _Cell(*in_percent(r.blocking, r.blocking_ci), _mark(r.reliable))
         if r.blocking_upper_limit is None
-        else _Cell(f"{{<}}\\,{upper_limit(r)}")
+        else _Cell(f"{{<}}\\,{upper_limit(r)}", None, _mark(r.reliable))
         for r in results
     }
     limits = any(r.blocking_upper_limit is not None for r in results)
     note = " Where nothing was blocked, $<$ marks an upper limit." * limits
-    yield _Quantity("blocking", rf"Request blocking (\%) on {where}. {method}{note}", blocking)
+    note += " Some runs were still drifting after the warm-up." * any(r.drifting for r in results)
+    if report.until_blocking is None:
+        yield _Quantity("blocking", rf"Request blocking (\%) on {where}. {method}{note}", blocking)
     yield _Quantity(
         "utilization",
         rf"Spectrum utilization (\%) on {where}. {method}",
         {r.point: _Cell(*in_percent(r.utilization, r.utilization_ci)) for r in results},
     )
+    for name in report.estimated_metrics:
+        figures = {r.point: r.figure(name) for r in results}
+        cells = {point: _Cell(*rounded(*x)) for point, x in figures.items() if x[0] is not None}
+        yield _Quantity(
+            _label(name), f"{escape(heading(report, name))} on {where}. {method}", cells
+        )
+    baseline = escape(str(report.baseline))
+    compared = f"Request blocking less that of {baseline} on {where}, in percentage points"
+    if report.incremental:
+        compared = f"Requests accepted less those of {baseline} on {where}"
     yield _Quantity(
         "difference",
-        f"Request blocking less that of {escape(str(report.baseline))} on {where}, in percentage "
-        rf"points, paired by replica. {method} A difference marked $\dagger$ is within the noise.",
+        f"{compared}, paired by replica. {method} "
+        r"A difference marked $\dagger$ is within the noise.",
         {
-            point: _Cell(*in_percent(c.difference, c.difference_ci), r"^\dagger" * c.within_noise)
+            point: _Cell(*rounded(*difference(c)), _mark(c.reliable, r"\dagger" * c.within_noise))
             for point, c in report.comparison_at().items()
         },
     )
@@ -121,15 +139,28 @@ def _quantities(report: Report) -> Iterator[_Quantity]:
         "carried",
         f"Load (Erlang) carried at a given blocking on {where}. {method}",
         {  # its rows are by blocking, where the others' are by load
-            Point(key_of(c.varied), c.policy, 100 * c.blocking): _Cell(*rounded(c.load, c.load_ci))
+            Point(key_of(c.varied), c.policy, 100 * c.blocking): _Cell(
+                *rounded(c.load, c.load_ci), _mark(c.reliable)
+            )
             for c in report.carried
         },
+        r"Blocking (\%)",
     )
+
+
+def _mark(reliable: bool | None, other: str = "") -> str:
+    if reliable is False:
+        return f"^{{{other}{UNRELIABLE}}}"
+    return other and f"^{other}"
+
+
+def _label(name: str) -> str:
+    return re.sub(r"[^A-Za-z0-9]+", "-", name)
 
 
 def _tabulars(report: Report, quantity: _Quantity) -> Iterator[list[str]]:
     cells, names = quantity.cells, report.varied_settings
-    by = r"Blocking (\%)" if quantity.name == "carried" else "Load (Erl)"
+    by = [] if report.incremental else [quantity.rows_by]
     rows = [
         (varied, load)
         for varied, _ in report.all_variants()
@@ -138,11 +169,12 @@ def _tabulars(report: Report, quantity: _Quantity) -> Iterator[list[str]]:
     grouped = len(rows) > len(report.all_variants())
     for policies in _shares(list(dict.fromkeys(point.policy for point in cells)), _MOST_COLUMNS):
         heads = [rf"\multicolumn{{2}}{{c}}{{{escape(policy)}}}" for policy in policies]
+        columns = "l" * len(names) + "r" * len(by) + " r@{}l" * len(policies)
         for share in _shares(rows, _MOST_ROWS):
             lines = [
-                rf"\begin{{tabular}}{{@{{}}{'l' * len(names)}r{' r@{}l' * len(policies)}@{{}}}}",
+                rf"\begin{{tabular}}{{@{{}}{columns}@{{}}}}",
                 r"\toprule",
-                _row([*map(escape, names), by, *heads]),
+                _row([*map(escape, names), *by, *heads]),
                 r"\midrule",
             ]
             for number, (varied, load) in enumerate(share):
@@ -150,7 +182,7 @@ def _tabulars(report: Report, quantity: _Quantity) -> Iterator[list[str]]:
                 lines += [r"\addlinespace"] * (begins and grouped and number > 0)
                 values = [escape(describe_value(varied[name])) * begins for name in names]
                 figures = [_pair(cells.get(Point(key_of(varied), p, load))) for p in policies]
-                lines.append(_row([*values, f"{load:g}", *figures]))
+                lines.append(_row([*values, *[f"{load:g}"] * len(by), *figures]))
             yield [*lines, r"\bottomrule", r"\end{tabular}"]
 
 

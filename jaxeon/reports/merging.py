@@ -77,18 +77,18 @@ def _run_differences(one: Report, other: Report) -> list[str]:
         first = report.results[0]
         usual = one_warmup or all(r.warmup == default_warmup(r.load) for r in report.results)
         warmup = "the default" if usual else first.warmup
-        return {"requests": first.requests // report.replicas, "warmup": warmup}
+        return {"requests": report.replica_requests, "warmup": warmup}
 
     return list(unlike(stated(one), stated(other)))
 
 
 def _clashes(one: Report, other: Report) -> list[str]:
     """The first point, if any, at which the same settings gave other figures."""
-    theirs = {result.point: result.replica_blocking for result in other.results}
+    theirs = {(r.point, r.requests): r.replica_blocking for r in other.results}
     return [
         f"the blocking of {describe_varied(r.varied, f'{r.policy} at load {r.load:g}')}"
         for r in one.results
-        if theirs.get(r.point, r.replica_blocking) != r.replica_blocking
+        if theirs.get((r.point, r.requests), r.replica_blocking) != r.replica_blocking
     ][:1]
 
 
@@ -97,8 +97,11 @@ def _merged(one: Report, other: Report) -> Report:
     for result in one.results + other.results:
         first = results.get(result.point, result)
         varied = {name: result.varied[name] for name in one.varied_settings}
-        metrics = result.metrics | first.metrics
-        results[result.point] = replace(first, varied=varied, metrics=metrics)
+        if first.requests != result.requests:  # one was lengthened to match another policy
+            first = result = max(first, result, key=lambda r: r.requests)
+        parts = ("metrics", "metric_digests", "breakdowns")
+        joined = {name: getattr(result, name) | getattr(first, name) for name in parts}
+        results[result.point] = replace(first, varied=varied, **joined)
     places, policies = [p.variant for p in results], [p.policy for p in results]
     order = sorted(
         results, key=lambda p: (places.index(p.variant), policies.index(p.policy), p.load)

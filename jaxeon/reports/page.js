@@ -2,7 +2,7 @@
 const charts = [...document.querySelectorAll(".chart")];
 const touch = matchMedia("(pointer: coarse)").matches;
 
-for (const chart of charts) {
+function draw(chart) {
   const { data, layout } = JSON.parse(chart.dataset.chart);
   const names = layout.showlegend === false ? [] : data.filter((trace) => trace.showlegend !== false);
   // The legend lies under the axes, and the chart grows by the rows that it will take.
@@ -36,13 +36,31 @@ for (const chart of charts) {
   );
 }
 
+// A hidden chart has no width, so each is drawn when it is first shown.
+function showResult() {
+  const chosen = document.getElementById("result")?.selectedIndex;
+  document.querySelectorAll(".inside").forEach((inside, number) => (inside.hidden = number !== chosen));
+  for (const chart of charts.filter((chart) => !chart.closest("[hidden]"))) {
+    if (chart.data) Plotly.Plots.resize(chart);
+    else draw(chart);
+  }
+}
+
+showResult();
+document.getElementById("result")?.addEventListener("change", showResult);
+
 function showChosen() {
   const hidden = new Set([...document.querySelectorAll("#policies input:not(:checked)")].map((box) => box.value));
   for (const row of document.querySelectorAll("tr[data-policy]")) row.hidden = hidden.has(row.dataset.policy);
-  for (const chart of charts) Plotly.restyle(chart, { visible: chart.data.map((trace) => !hidden.has(trace.meta)) });
+  for (const chart of charts.filter((chart) => !chart.closest(".inside"))) {
+    Plotly.restyle(chart, { visible: chart.data.map((trace) => !hidden.has(trace.meta)) });
+  }
 }
 
 const policies = document.getElementById("policies");
 policies.addEventListener("change", showChosen);
-// A browser may restore the boxes as they were before a reload.
-addEventListener("pageshow", () => policies.querySelector("input:not(:checked)") && showChosen());
+// A browser may restore the choices as they were before a reload.
+addEventListener("pageshow", () => {
+  if (policies.querySelector("input:not(:checked)")) showChosen();
+  if (document.getElementById("result")?.selectedIndex) showResult();
+});

@@ -8,9 +8,13 @@ from pathlib import Path
 from string import Template
 from typing import Any
 
+from jaxeon.eval.points.metrics import OCCUPANCY
 from jaxeon.eval.results import Report
+from jaxeon.eval.results_table import Table, cautions, describe_point, method, results_table
+from jaxeon.eval.rows import GROUP_KEYS
 from jaxeon.eval.variants import NOT_SIMULATED, describe_value, describe_varied
 from jaxeon.files.output import atomic
+from jaxeon.plots.arrangement import arrange, heading, main_quantities
 from jaxeon.reports import tables
 from jaxeon.reports.repeating import SCENARIO_FILE, commands, scenario_file
 from jaxeon.scenario.wording import settings_in_words
@@ -18,7 +22,7 @@ from jaxeon.support.notebooks import tag
 
 
 def write_html(report: Report, path: str | Path) -> None:
-    """Write a page with the curves, the comparisons, the map, and how to repeat the run."""
+    """Write a page with the curves, comparisons, breakdowns and map, and how to repeat the run."""
     from plotly.offline import get_plotlyjs
 
     folder = files("jaxeon.reports")
@@ -26,12 +30,12 @@ def write_html(report: Report, path: str | Path) -> None:
     policies = dict.fromkeys(result.policy for result in report.results)
     page = Template((folder / "page.html").read_text("utf-8")).substitute(
         title=escape(report.scenario.name),
-        summary=escape(f"{tables.method(report)}.{unfinished}"),
+        summary=escape(f"{method(report)}.{unfinished}"),
         policies="\n".join(
             f'<label><input type="checkbox" value="{name}" checked> {name}</label>'
             for name in map(escape, policies)
         ),
-        sections="\n".join([*_drawn_sections(report), *_repeating(report)]),
+        sections="\n".join([*_curves(report), *_networks(report), *_repeating(report)]),
         style=(folder / "page.css").read_text("utf-8"),
         script=(folder / "page.js").read_text("utf-8"),
         plotly=get_plotlyjs(),
@@ -40,18 +44,28 @@ def write_html(report: Report, path: str | Path) -> None:
         scratch.write_text(page, encoding="utf-8")
 
 
-def _drawn_sections(report: Report) -> Iterator[str]:
-    from jaxeon.plots.arrangement import arrange
+def _curves(report: Report) -> Iterator[str]:
     from jaxeon.reports import charts  # Matplotlib comes with it, which the tables do not need
 
-    panels = arrange(report)
-    yield "<h2>Blocking and utilization</h2>"
-    if not all(result.blocking for result in report.results):
+    panels, results = arrange(report), report.results
+    yield tag("h2", f"{'Requests accepted' if report.incremental else 'Blocking'} and utilization")
+    if any(result.blocking_upper_limit for result in results):
         yield "<p>Where nothing was blocked, an open triangle marks an upper limit.</p>"
+    if any(result.reliable is False for result in results):
+        yield "<p>At an open marker, too little was blocked for the figure to be trusted.</p>"
+    usual = {"blocking": charts.blocking_chart, "utilization": charts.utilization_chart}
     for panel in panels:
         yield tag("h3", panel.title) * bool(panel.title)
-        yield _charts(charts.blocking_chart(panel), charts.utilization_chart(panel))
-    yield _table(tables.results_table(report))
+        yield _charts(
+            *(
+                usual[name](panel)
+                if name in usual
+                else charts.metric_chart(panel, name, heading(report, name))
+                for name in main_quantities(report)
+            )
+        )
+    yield _table(results_table(report))
+    yield from (tag("p", line) for line in cautions(report))
     if (physical := tables.physical_table(report)).rows:
         yield tag("p", tables.PHYSICAL_METHOD) + _table(physical)
     if carried := tables.carried_lines(report):
@@ -60,15 +74,35 @@ def _drawn_sections(report: Report) -> Iterator[str]:
         yield tag("h2", f"Compared with {report.baseline}")
         yield tag("p", tables.comparison_method(report))
         for panel in panels:
-            if (chart := charts.difference_chart(panel, compared))["data"]:
+            if (chart := charts.difference_chart(panel, compared, report.incremental))["data"]:
                 yield tag("h3", panel.title) * bool(panel.title) + _charts(chart)
         yield _table(tables.comparisons_table(report))
-    yield "<h2>Network</h2>"
-    networks = {(s.topology, s.failed_links): s for _, s in report.all_variants()}
+
+
+def _networks(report: Report) -> Iterator[str]:
+    """A map of each network, unless each result has its own among what is inside its run."""
+    from jaxeon.reports.network_charts import breakdown_chart, map_chart
+
+    inside = [r for r in report.results if r.breakdowns or OCCUPANCY in r.metrics]
+    if inside:
+        yield "<h2>Inside a run</h2>"
+        options = "".join(tag("option", describe_point(result)) for result in inside)
+        yield f'<label>Result <select id="result">{options}</select></label>'
+    if report.breakdown_names:
+        yield "<p>At a dot or an open marker, too little was blocked to trust the interval.</p>"
+    for number, result in enumerate(inside):
+        scenario = report.scenario_of(result)
+        unit = "Gb/s" if scenario.in_gbps else "slots"
+        drawn = [map_chart(scenario, result)] if OCCUPANCY in result.metrics else []
+        drawn += [breakdown_chart(result, by, unit) for by in GROUP_KEYS if by in result.breakdowns]
+        yield f'<div class="inside"{" hidden" * bool(number)}>{_charts(*drawn)}</div>'
+    unmapped = [report.scenario_of(r) for r in report.results if OCCUPANCY not in r.metrics]
+    networks = {(s.topology, s.failed_links): s for s in unmapped}
+    yield "<h2>Network</h2>" * bool(networks)
     for (topology, failed), scenario in networks.items():
         size = f"{len(topology.nodes)} nodes, {len(topology.links)} links"
         yield tag("h3", f"{topology.name}: {size}" + f", {len(failed)} failed" * bool(failed))
-        yield _charts(charts.map_chart(scenario))
+        yield _charts(map_chart(scenario))
 
 
 def _repeating(report: Report) -> Iterator[str]:
@@ -101,7 +135,7 @@ def _charts(*charts: Mapping[str, Any]) -> str:
     return f'<div class="charts">{"".join(drawn)}</div>'
 
 
-def _table(table: tables.Table) -> str:
+def _table(table: Table) -> str:
     def cells(name: str, texts: Iterable[str]) -> str:
         return "".join(tag(name, text) for text in texts)
 

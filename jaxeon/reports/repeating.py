@@ -4,14 +4,14 @@ import json
 import shlex
 from typing import Any
 
-from jaxeon.eval.points.metrics import METRICS
+from jaxeon.eval.points.metrics import METRIC_NAMES
 from jaxeon.eval.results import Report
 from jaxeon.eval.variants import describe_value
 from jaxeon.scenario import Scenario, load_scenario
 from jaxeon.scenario.builtin import SCENARIOS
 from jaxeon.simulator.rollout import default_warmup
 
-SCENARIO_FILE = "scenario.toml"
+SCENARIO_FILE, METRICS_FILE = "scenario.toml", "metrics.py"
 
 
 def commands(report: Report) -> list[str]:
@@ -21,10 +21,13 @@ def commands(report: Report) -> list[str]:
     """
     sizes = {
         "--replicas": report.replicas,
-        "--requests": report.results[0].requests // report.replicas,
+        "--requests": report.replica_requests,
+        "--precision": report.precision,
+        "--max-requests": report.max_requests,
     }
     return [
-        command + "".join(f" {flag} {n}" for flag, n in sizes.items() if f" {flag} " not in command)
+        command
+        + "".join(f" {flag} {n}" for flag, n in sizes.items() if n and f" {flag} " not in command)
         for command in report.commands or [_put_together(report)]
     ]
 
@@ -35,18 +38,21 @@ def _put_together(report: Report) -> str:
     flags: dict[str, list[Any]] = {
         "scenario": [name if _is_built_in(report.scenario, first) else SCENARIO_FILE],
         "policy": [_source(report, result.policy) for result in results],
-        "load": [repr(result.load).removesuffix(".0") for result in results],
+        "load": [repr(result.load).removesuffix(".0") for result in results if result.load],
         "vary": [
             f"{key}={','.join(dict.fromkeys(describe_value(r.varied[key]) for r in results))}"
             for key in first
         ],
         "baseline": [_source(report, report.baseline)] if report.baseline else [],
-        "warmup": [r.warmup for r in results if r.warmup != default_warmup(r.load)],
+        "warmup": [r.warmup for r in results if r.load and r.warmup != default_warmup(r.load)],
         "seed": [report.seed],
         "moves": [report.moves] * bool(report.moves),
         "confidence": [report.confidence] * (report.confidence != 0.95),
         "at-blocking": [found.blocking for found in report.searches],
-        "metric": [metric for metric in report.scalar_metrics if metric in METRICS],
+        "metric": [metric for metric in report.scalar_metrics if metric in METRIC_NAMES]
+        + [f"{METRICS_FILE}:{name}" for result in results for name in result.metric_digests],
+        "by": report.breakdown_names,
+        "incremental": [report.until_blocking or 0] * report.incremental,
     }
     words = ["jaxeon", "eval"]
     for flag, values in flags.items():

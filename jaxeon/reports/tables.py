@@ -1,30 +1,31 @@
-"""A report as rows of text, for the console and the page alike."""
+"""A report's further tables as rows of text, for the console and the page alike."""
 
-from typing import NamedTuple
+from typing import Any
 
 from jaxeon.eval.results import Comparison, Report, Result
-from jaxeon.eval.variants import describe_value, describe_varied
+from jaxeon.eval.results_table import (
+    UNRELIABLE,
+    Table,
+    marked,
+    percent,
+    point_cells,
+    point_header,
+    with_interval,
+)
+from jaxeon.eval.rows import GROUP_KEYS
+from jaxeon.eval.variants import describe_varied
 from jaxeon.registry import ESTIMATES
 from jaxeon.support.rounding import plus_minus, rounded
 
 PHYSICAL_METHOD = "Blocking by its cause, and lightpaths by their format's rate in a slot:"
+UNRELIABLE_NOTE = f"{UNRELIABLE} Too little was blocked for the interval to be trusted."
 
-
-class Table(NamedTuple):
-    """A header and its rows. The first cell of a row is its policy."""
-
-    header: list[str]
-    rows: list[list[str]]
+_MOST_GROUPS, _WORST_GROUPS = 20, 10
 
 
 def in_percent(value: float, spread: float | None) -> tuple[str, str | None]:
     """`rounded`, for a share."""
     return rounded(100 * value, None if spread is None else 100 * spread)
-
-
-def with_interval(value: str, spread: str | None) -> str:
-    """Such as `2.63 ± 0.12`."""
-    return value if spread is None else f"{value} ± {spread}"
 
 
 def upper_limit(result: Result) -> str:
@@ -33,19 +34,19 @@ def upper_limit(result: Result) -> str:
     return rounded(limit, limit)[0]
 
 
-def method(report: Report) -> str:
-    """The size, seed and confidence of the run."""
-    return (
-        f"{report.replicas:,} replicas × {report.results[0].requests // report.replicas:,} "
-        f"requests, seed {report.seed}, {report.confidence * 100:g} % intervals"
-        + f"; a request may move up to {report.moves} lightpaths"
-        * bool(report.moves)
-    )
-
-
 def comparison_method(report: Report) -> str:
     """What the comparisons are."""
+    if report.incremental:
+        return f"Requests accepted less those of {report.baseline}, paired by replica:"
     return f"Blocking less that of {report.baseline}, in percentage points, paired by replica:"
+
+
+def difference(comparison: Comparison) -> tuple[float, float | None]:
+    """What a comparison's verdict is on, in requests accepted or in points, and its interval."""
+    if comparison.accepted_difference is not None:
+        return comparison.accepted_difference, comparison.accepted_difference_ci
+    spread = comparison.difference_ci
+    return 100 * comparison.difference, None if spread is None else 100 * spread
 
 
 def verdict(comparison: Comparison) -> str:
@@ -54,67 +55,75 @@ def verdict(comparison: Comparison) -> str:
         return "one replica cannot tell"
     if comparison.within_noise:
         return "within the noise"
+    if comparison.accepted_difference is not None:
+        return "accepts more" if comparison.accepted_difference > 0 else "accepts fewer"
     return "blocks less" if comparison.difference < 0 else "blocks more"
-
-
-def results_table(report: Report) -> Table:
-    """A row for each result."""
-    varied, metrics = report.varied_settings, report.scalar_metrics
-    figures = ["blocking %", "bandwidth %", "utilization %", "hops"] + ["moves a request"] * bool(
-        report.moves
-    )
-    rows = [
-        [
-            r.policy,
-            *(describe_value(r.varied[name]) for name in varied),
-            f"{r.load:g}",
-            f"{r.true_load:.4g}" if r.load < 1e4 else f"{r.true_load:.0f}",
-            *_blocking_cells(r),
-            _percent(r.utilization, r.utilization_ci, 2),
-            "-" if r.mean_hops is None else f"{r.mean_hops:.2f}",
-            *["-" if r.moves_per_request is None else f"{r.moves_per_request:.4f}"]
-            * bool(report.moves),
-            *(_metric(*r.figure(name)) for name in metrics),
-        ]
-        for r in report.results
-    ]
-    return Table(["policy", *varied, "load", "true load", *figures, *metrics], rows)
 
 
 def physical_table(report: Report) -> Table:
     """A row for each result that has a physical layer. Formats go by their Gb/s per slot."""
-    varied, lit = report.varied_settings, [(r, r.physical) for r in report.results if r.physical]
+    lit = [(r, r.physical) for r in report.results if r.physical]
     rates = sorted({rate for _, signals in lit for rate in signals.formats}, key=float)
     rows = [
         [
-            r.policy,
-            *(describe_value(r.varied[name]) for name in varied),
-            f"{r.load:g}",
-            _percent(s.spectrum_blocking, s.spectrum_blocking_ci, 3),
-            _percent(s.quality_blocking, s.quality_blocking_ci, 3),
+            *point_cells(report, r.policy, r.varied, r.load),
+            percent(s.spectrum_blocking, s.spectrum_blocking_ci, 3),
+            percent(s.quality_blocking, s.quality_blocking_ci, 3),
             with_interval(*rounded(s.carried_tbps, s.carried_tbps_ci)),
-            *(_percent(s.formats.get(rate, 0), None, 1) for rate in rates),
+            *(percent(s.formats.get(rate, 0), None, 1) for rate in rates),
         ]
         for r, s in lit
     ]
     figures = ["no spectrum %", "too little quality %", "carried Tb/s"]
-    return Table(["policy", *varied, "load", *figures, *(f"{r} Gb/s %" for r in rates)], rows)
+    formats = (f"{_format_names(report, float(rate))}{rate} Gb/s %" for rate in rates)
+    return Table([*point_header(report), *figures, *formats], rows)
+
+
+def _format_names(report: Report, rate: float) -> str:
+    names = (scenario.format_name(rate) for _, scenario in report.all_variants())
+    return "".join(f"{name}, " for name in dict.fromkeys(filter(None, names)))
 
 
 def comparisons_table(report: Report) -> Table:
     """A row for each comparison."""
-    varied = report.varied_settings
     rows = [
         [
-            c.policy,
-            *(describe_value(c.varied[name]) for name in varied),
-            f"{c.load:g}",
-            with_interval(*in_percent(c.difference, c.difference_ci)),
+            *point_cells(report, c.policy, c.varied, c.load),
+            marked(with_interval(*rounded(*difference(c))), c.reliable),
             verdict(c),
         ]
         for c in report.comparisons
     ]
-    return Table(["policy", *varied, "load", "difference", "verdict"], rows)
+    return Table([*point_header(report), "difference", "verdict"], rows)
+
+
+def breakdown_method(report: Report, by: str) -> str:
+    """What `breakdown_table` holds."""
+    cut = any(len(result.breakdowns.get(by, ())) > _MOST_GROUPS for result in report.results)
+    return f"Blocking by {by}" + f", the {_WORST_GROUPS} that block most" * cut + ":"
+
+
+def breakdown_table(report: Report, by: str) -> Table:
+    """A row for each group of each result, or for the worst if there are many."""
+
+    def shown(groups: list[dict[str, Any]]) -> list[dict[str, Any]]:
+        worst = sorted(groups, key=lambda group: -group["blocking"])[:_WORST_GROUPS]
+        return [g for g in worst if g["blocking"]] if len(groups) > _MOST_GROUPS else groups
+
+    def blocking(group: dict[str, Any]) -> str:
+        return percent(group["blocking"], group["blocking_ci"], 3) if group["blocking"] else "0"
+
+    rows = [
+        [
+            *point_cells(report, r.policy, r.varied, r.load),
+            *(str(group[key]) for key in GROUP_KEYS[by]),
+            f"{group['requests']:,}",
+            marked(blocking(group), group["reliable"]),
+        ]
+        for r in report.results
+        for group in shown(r.breakdowns.get(by, []))
+    ]
+    return Table([*point_header(report), *GROUP_KEYS[by], "requests", "blocking %"], rows)
 
 
 def carried_lines(report: Report) -> list[str]:
@@ -125,6 +134,8 @@ def carried_lines(report: Report) -> list[str]:
         + [
             f"{describe_varied(c.varied, c.policy)} carries {plus_minus(c.load, c.load_ci, 1)}"
             f" Erlang at {c.blocking * 100:g} % blocking"
+            + ", but too little was blocked to trust that"
+            * (c.reliable is False)
             for c in report.carried
         ]
         + [
@@ -133,23 +144,3 @@ def carried_lines(report: Report) -> list[str]:
             for c in report.not_reached
         ]
     )
-
-
-def _metric(value: float | None, spread: float | None) -> str:
-    if value is None:
-        return "-"
-    return with_interval(*rounded(value, spread)) if spread else f"{value:.4g}"
-
-
-def _percent(value: float, spread: float | None, places: int) -> str:
-    return plus_minus(100 * value, None if spread is None else 100 * spread, places)
-
-
-def _blocking_cells(result: Result) -> list[str]:
-    if result.blocking_upper_limit is not None:
-        return [f"< {100 * result.blocking_upper_limit:.2g}", "0"]
-    places = 3 if result.blocking >= 1e-4 else 6
-    return [
-        _percent(result.blocking, result.blocking_ci, places),
-        _percent(result.bandwidth_blocking, result.bandwidth_blocking_ci, places),
-    ]

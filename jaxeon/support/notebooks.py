@@ -31,3 +31,10 @@ def facts_html(title: str, facts: Mapping[str, object]) -> str:
         for name, value in facts.items()
     )
     return f"<table>{tag('caption', title)}{''.join(rows)}</table>"
+
+
+def table_html(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """A table of plain text."""
+    body = "".join(f"<tr>{''.join(tag('td', cell) for cell in row)}</tr>" for row in rows)
+    head = "".join(tag("th", name) for name in header)
+    return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"

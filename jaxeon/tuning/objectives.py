@@ -4,9 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
-import jax.numpy as jnp
-
-from jaxeon.network.traffic import TICKS, Request
+from jaxeon.network.traffic import Request, staying
 from jaxeon.simulator.rollout import default_warmup
 
 _FILLING = 4  # mean holding times, after which a network is within 2 % of its steady load
@@ -85,13 +83,7 @@ class Incremental(Objective):
 
     @staticmethod
     def offered(request: Request) -> Request:
-        ones = jnp.ones_like(request.gap)
-        return request._replace(
-            gap=0 * ones,
-            interval=jnp.float32(0 * ones),
-            duration=TICKS * ones,
-            holding=jnp.float32(ones),
-        )
+        return staying(request)
 
     @property
     def usual_length(self) -> int:

@@ -1,4 +1,4 @@
-"""The two estimates, incremental traffic, and the field's settings."""
+"""The two estimates, and the field's settings."""
 
 import itertools
 
@@ -7,13 +7,12 @@ import numpy as np
 import pytest
 
 import jaxeon
-from jaxeon.eval import cut_set_estimate, fill, repacking_estimate
+from jaxeon.eval import cut_set_estimate, repacking_estimate
 from jaxeon.eval.estimates.cuts import tightest_cuts
 from jaxeon.simulator.rollout import replica_key
 from jaxeon.simulator.rules import upcoming
 from tests.support.networks import graph, mesh, one_link
 from tests.support.plain import POLICIES, Plain
-from tests.support.tiers import slow
 
 SMALL = jaxeon.load_scenario("mfdrl-nsfnet", topology=mesh(4), slots=70, k=2, cores=2)
 KSP_FF = POLICIES["ksp-ff"]
@@ -103,33 +102,6 @@ def test_an_estimate_says_what_it_is_and_what_it_cannot_do(command):
     assert "not a bound" in command(line)[1]
     for more in ("--metric entropy", "--latency", "--scenario gn-nsfnet", "--picture p.png"):
         assert command(f"{line} {more}")[0] == 2
-
-
-@pytest.mark.parametrize("blocking", [slow(0), 0.3])
-def test_incremental_traffic_against_the_plain_simulator(blocking):
-    expected = []
-    for replica in range(2):
-        plain, served = Plain(SMALL), []
-        for count, (*_, source, target, gbps) in enumerate(
-            requests_of(SMALL, 250, 2000, replica), 1
-        ):
-            if found := KSP_FF(plain, source, target, gbps):
-                plain.mark(*found, plain.width(found[0], gbps), lit=True)
-                served.append(gbps)
-            elif count - len(served) > blocking * count:
-                break
-        expected.append([len(served), sum(served), np.mean(list(plain.lit.values()))])
-    (found,) = fill(SMALL, "ksp-ff", blocking, replicas=2)
-    assert [found.lightpaths, found.carried, found.utilization] == pytest.approx(
-        np.mean(expected, 0)
-    )
-
-
-def test_incremental_traffic_from_the_command_line(command, tmp_path):
-    status, out, _ = command("eval --incremental --policy sp-ff --replicas 2 --csv f.csv")
-    assert (status, "up to the first block" in out) == (0, True)
-    assert (tmp_path / "f.csv").read_text().startswith("policy,lightpaths,")
-    assert "--load does not go with --incremental" in command("eval --incremental 0.1 --load 5")[2]
 
 
 @pytest.mark.slow

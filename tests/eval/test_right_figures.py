@@ -114,7 +114,7 @@ def measured(scenario, *lit):
         state = jaxeon.reset(network, jax.random.key(0))
         state = state._replace(used=state.used | spectrum.pack(flags))
         served = Served(np.ones(1, bool), *[None] * 5, state)
-        return {name: figure.amount(network, served)[..., 0] for name, figure in METRICS.items()}
+        return {k: x.amount(network, served)[..., 0] for k, x in METRICS.items() if x.sampled}
 
     return {name: value.tolist() for name, value in measure(flags).items()}
 

@@ -13,7 +13,7 @@ from jaxeon.reports import write_html
 from jaxeon.reports.repeating import SCENARIO_FILE, commands, scenario_file
 from jaxeon.reports.tables import in_percent, with_interval
 from tests.support.networks import graph
-from tests.support.results import RELEASED, made_up
+from tests.support.results import RELEASED, made_up, with_breakdowns
 
 MARKUP = '</script><b id="made">&amp; $x %{y}'
 NODE = MARKUP.replace(">", "")  # which joins the nodes of a path
@@ -83,6 +83,34 @@ def test_the_page_works_offline(browser, tmp_path, width):
     expect(curves).to_have_count(4)
 
     assert (complaints, fetched) == ([], [page.url])
+    page.close()
+
+
+@pytest.mark.slow
+def test_the_page_shows_what_is_inside_the_chosen_run(browser, tmp_path):
+    from playwright.sync_api import expect
+
+    expect.set_options(timeout=30_000)
+    scenario = jaxeon.load_scenario(topology=graph((NODE, "b", 7), ("b", "c", 9)))
+    report = with_breakdowns(made_up(["ksp-ff", MARKUP], [100], scenario=scenario))
+    write_html(report, tmp_path / "r.html")
+    page, complaints = browser.new_page(offline=True), []
+    page.on("console", lambda m: m.type == "error" and complaints.append(m.text))
+    page.on("pageerror", lambda error: complaints.append(error))
+    page.goto((tmp_path / "r.html").as_uri())
+    for number, result in enumerate(report.results):
+        page.get_by_role("combobox").select_option(index=number)
+        network, pairs, hops = page.locator(".inside:visible .chart").all()
+        expect(hops.locator(".scatterlayer .point")).to_have_count(2)
+        point_at(page, network.locator(".scatterlayer .point").first, False)
+        share = f"{100 * result.metrics['link_occupancy'][0]:.0f}"
+        expect(network.locator(".hovertext")).to_contain_text(f"{NODE} – b: 7 km, {share}")
+        (area := pairs.locator(".nsewdrag")).scroll_into_view_if_needed()
+        box = area.bounding_box()  # of three nodes, so this is from the second to the third
+        page.mouse.move(box["x"] + box["width"] * 5 / 6, box["y"] + box["height"] / 2)
+        (row,) = (r for r in result.breakdowns["pair"] if r["source"] + r["target"] == "bc")
+        expect(pairs.locator(".hovertext")).to_contain_text(f"b → c{100 * row['blocking']:.2f} ±")
+    assert (complaints, page.locator("#made").count()) == ([], 0)
     page.close()
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from itertools import permutations
 
 import numpy as np
 
@@ -41,3 +42,21 @@ def with_results(report, **changes):
 def timeless(report):
     """Without what differs between two runs of the same sweep."""
     return with_results(report, compile_seconds=0, run_seconds=0)
+
+
+def with_breakdowns(report):
+    """With random blocking by pair and by hops, and a random occupancy of each link."""
+    rng, topology = np.random.default_rng(0), report.scenario.topology
+
+    def group(**keys):
+        blocking = rng.integers(1, 99) / 1000
+        figures = {"requests": 900, "blocking": blocking, "blocking_ci": 0.002}
+        return keys | figures | {"reliable": bool(blocking > 0.02)}
+
+    def inside(result):
+        pairs = [group(source=a, target=b) for a, b in permutations(topology.nodes, 2)]
+        breakdowns = {"pair": pairs, "hops": [group(hops=1), group(hops=2)]}
+        metrics = {"link_occupancy": rng.random(len(topology.links)).round(2).tolist()}
+        return replace(result, breakdowns=breakdowns, metrics=metrics)
+
+    return replace(report, results=list(map(inside, report.results)))

@@ -9,10 +9,16 @@ import numpy as np
 from jax import Array
 
 from jaxeon import spectrum
+from jaxeon.eval.points.breakdowns import FAIRNESS
 from jaxeon.fragmentation import bfn_order, fragmentation_degree, link_matrix, shannon_entropy
 from jaxeon.network import Network
 from jaxeon.rmsf import free_run_counts, rmsf_of_counts
-from jaxeon.simulator.figures import Figure, Served
+from jaxeon.scenario.physical import SLOT_THZ
+from jaxeon.simulator import Outcome, State
+from jaxeon.simulator.figures import Figure, Served, accepted
+from jaxeon.support.loops import at_each
+
+OCCUPANCY = "link_occupancy"
 
 
 def _for_each_request(value: Array, served: Served) -> Array:
@@ -58,12 +64,39 @@ def _link_occupancy(network: Network, served: Served) -> Array:
     return _for_each_request(lit / jnp.maximum(in_service, 1), served)
 
 
+def _km(network: Network, before: State, after: State, outcome: Outcome) -> Array:
+    km = np.repeat(np.array(network.scenario.topology.km, np.float32), network.fibres_per_link)
+    return jnp.where(outcome.route.real, at_each(jnp.asarray(km), outcome.route.fibres), 0).sum()
+
+
+def _path_km(network: Network, served: Served) -> Array:
+    return served.noted(_km)
+
+
+def carried(network: Network, served: Served) -> Array:
+    """A request's demand, if it was accepted."""
+    return accepted(network, served) * served.request.size
+
+
+def _slots(network: Network, served: Served) -> Array:
+    return served.slots
+
+
+def _per_hertz(network: Network) -> float:
+    """From Mb/s a slot to b/s/Hz."""
+    return 1e-6 / SLOT_THZ
+
+
 METRICS = {
     figure.name: figure
     for figure in (
         Figure("fragmentation_degree", "Fragmentation degree", _degree, sampled=True),
         Figure("entropy", "Shannon entropy", _entropy, sampled=True),
         Figure("rmsf", "Root mean square fragmentation", _rmsf, sampled=True),
-        Figure("link_occupancy", "Link occupancy", _link_occupancy, sampled=True),
+        Figure(OCCUPANCY, "Link occupancy", _link_occupancy, sampled=True),
+        Figure("path_km", "Path length (km)", _path_km, accepted, note=_km),
+        Figure("spectral_efficiency", "Spectral efficiency (b/s/Hz)", carried, _slots, _per_hertz),
     )
 }
+METRIC_NAMES = (*METRICS, FAIRNESS)
+"""Fairness is no ratio of two sums, and so no `Figure`."""

@@ -14,6 +14,9 @@ import jax
 import numpy as np
 
 from jaxeon.errors import InputError
+from jaxeon.eval.points.filling import INCREMENTAL_FIGURES, FillingWorker, at_the_end
+from jaxeon.eval.points.groups import Grouping
+from jaxeon.eval.points.metrics import OCCUPANCY
 from jaxeon.eval.points.worker import Job, Shape, Totals, Worker
 from jaxeon.network import Network
 from jaxeon.simulator import Policy
@@ -25,7 +28,8 @@ from jaxeon.support.memory import available_bytes, gigabytes, refusing_exhaustio
 from jaxeon.support.modes import on_accelerator
 from jaxeon.support.parallel import core_count, in_threads
 
-_LONG_BLOCK, _SHORT_BLOCK = 8192, 256
+_LONG_BLOCK, _MIDDLE_BLOCK, _SHORT_BLOCK = 8192, 2048, 256
+_FEWEST_SAMPLES = 16  # of a replica's occupancy, unless they are short blocks apart
 _ACCELERATOR_LANES = 16_384  # enough to fill any
 _MANY_REPLICAS = 256  # from which the calls from Python are worth saving
 _GROUP = 16  # of those, that a thread takes at a time
@@ -40,7 +44,9 @@ class Simulation:
     """Runs `replicas` independent replicas of a policy, as many at once as memory allows.
 
     `requests` and `warmup` are the most that `run` will be given, if that is known. `metrics` are
-    figures to give besides those of every run and of its features.
+    figures to give besides those of every run and of its features, and `groupings` what to count
+    the blocking by. With `incremental`, no request leaves and the load and warm-up are not used; an
+    episode then has the requests of `run`, or goes on `until` it has blocked over that share.
     """
 
     def __init__(
@@ -52,23 +58,32 @@ class Simulation:
         metrics: Sequence[Figure] = (),
         requests: int | None = None,
         warmup: int | None = None,
+        *,
+        groupings: tuple[Grouping, ...] = (),
+        incremental: bool = False,
+        until: float | None = None,
     ) -> None:
         batched = (on_accelerator() if batched is None else batched) and policy.compiled
         devices = jax.local_devices() if batched else jax.local_devices()[:1]
         own = np.arange(replicas, dtype=np.int32)[jax.process_index() :: jax.process_count()]
         of_features = (f for kind in features_of(network, policy.moves) for f in kind.figures)
-        self._replicas, self.figures = replicas, (*FIGURES, *of_features, *metrics)
+        metrics = [at_the_end(f) if incremental and f.sampled else f for f in metrics]
+        usual = INCREMENTAL_FIGURES if incremental else FIGURES
+        self._replicas, self.figures = replicas, (*usual, *of_features, *metrics)
         length, many = _SHORT_BLOCK, replicas >= _MANY_REPLICAS
         if batched and requests and warmup is not None:  # it takes every step, needed or not
             length = min(max(warmup, requests), _SHORT_BLOCK)
-        elif policy.compiled and not (batched or any(figure.sampled for figure in metrics)):
+        elif policy.compiled and not batched and until is None:
             # All of a block's traffic is drawn, needed or not. That tells only on many replicas.
             needed = 1 << max(requests - 1, 255).bit_length() if many and requests else _LONG_BLOCK
-            length = min(needed, _LONG_BLOCK)
+            length = min(
+                needed, _MIDDLE_BLOCK if incremental else _longest_block(metrics, requests)
+            )
 
-        def worker_on(device: Any, lanes: int) -> Worker:
+        def worker_on(device: Any, lanes: int) -> Worker | FillingWorker:
             runner = Runner(network, policy, device, reads_scenario=bool(metrics))
-            return Worker(runner, Shape(self.figures, length, lanes, jax.process_count()))
+            shape = Shape(self.figures, length, lanes, jax.process_count(), groupings)
+            return FillingWorker(runner, shape, until) if incremental else Worker(runner, shape)
 
         # On a CPU the threads share one memory. A policy in Python keeps to the caller's thread.
         shared = devices[0].platform == "cpu"
@@ -101,7 +116,7 @@ class Simulation:
         """Simulate every replica. `advanced(n)` is called as each n requests are done."""
         job, abandoned = Job(seed, load, warmup, requests), threading.Event()
 
-        def run_group(worker: Worker, group: np.ndarray) -> Totals:
+        def run_group(worker: Worker | FillingWorker, group: np.ndarray) -> Totals:
             def served(count: int) -> None:
                 if abandoned.is_set():
                     raise _Abandoned
@@ -111,7 +126,7 @@ class Simulation:
 
         waiting, parts = iter(self._groups), []
 
-        def work(worker: Worker) -> None:
+        def work(worker: Worker | FillingWorker) -> None:
             try:
                 parts.extend([(group, run_group(worker, group)) for group in waiting])
             except _Abandoned:
@@ -139,6 +154,18 @@ class Simulation:
                 values[group] = part[name]
             totals[name] = sum_over_processes(values)
         return totals
+
+
+def _longest_block(metrics: Sequence[Figure], requests: int | None) -> int:
+    """The state is sampled as a block ends, and short blocks halve the speed on a large network.
+
+    The occupancy comes with every breakdown, so a long run samples it more seldom.
+    """
+    sampled = {figure.name for figure in metrics if figure.sampled}
+    if sampled == {OCCUPANCY} and requests:
+        power_of_two = 2 ** (requests // _FEWEST_SAMPLES).bit_length() // 2
+        return min(max(power_of_two, _SHORT_BLOCK), _MIDDLE_BLOCK)
+    return _SHORT_BLOCK if sampled else _LONG_BLOCK
 
 
 def _even_share(count: int, threads: int, most: int) -> int:

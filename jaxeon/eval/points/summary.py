@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from jaxeon.errors import InputError
 from jaxeon.eval.points.worker import Totals
 from jaxeon.eval.results import Result, Signals
 from jaxeon.network import Network
-from jaxeon.simulator.figures import Figure, blocked
-from jaxeon.support.statistics import mean_interval
+from jaxeon.simulator.figures import Figure, blocked, requests
+from jaxeon.support.statistics import mean_interval, ratio_errors, student
 
 
 def _estimate(
@@ -18,27 +19,37 @@ def _estimate(
 ) -> dict[str, Any]:
     """A figure's mean over the replicas that have one, and its interval.
 
-    One with several values, such as a share for each link, is pooled and has no interval.
+    One with several values, such as a share for each link, is pooled over the replicas.
     """
     amounts, per = totals[figure.amount.__name__], totals[figure.per.__name__]
     amounts = amounts * figure.scale(network) if figure.scale else amounts
+    if not np.isfinite(amounts).all():
+        raise InputError(
+            f"the metric {figure.name} is infinite for some request, or too large to add up; "
+            "give NaN for a request that is to be left out"
+        )
     if amounts.ndim > 1:
-        return {figure.name: (amounts.sum(0) / max(per.sum(), 1)).tolist()}
+        values, errors = ratio_errors(amounts, per[:, None])
+        factor = student(len(per), confidence)
+        return {
+            figure.name: values.tolist(),
+            f"{figure.name}_ci": factor and (factor * errors).tolist(),
+        }
     samples = amounts[per > 0] / per[per > 0]
     mean, spread = mean_interval(samples, confidence) if len(samples) else (None, None)
     return {figure.name: mean, f"{figure.name}_ci": spread}
 
 
 def summarise(
-    network: Network, totals: Totals, figures: Iterable[Figure], requests: int, confidence: float
+    network: Network, totals: Totals, figures: Iterable[Figure], confidence: float
 ) -> dict[str, Any]:
-    """The fields of a `Result` that are statistics. `requests` is per replica.
+    """The fields of a `Result` that come of its figures.
 
     A figure that has no field of its own goes into `metrics`.
     """
     found = {k: v for f in figures for k, v in _estimate(network, totals, f, confidence).items()}
-    blocking = totals[blocked.__name__] / requests
-    measured = requests * len(blocking)
+    blocking = totals[blocked.__name__] / totals[requests.__name__]
+    measured = int(totals[requests.__name__].sum())
     found |= {
         "requests": measured,
         "blocking_ci95": mean_interval(blocking)[1],
@@ -50,6 +61,7 @@ def summarise(
         signals = {field.name: found.pop(field.name) for field in fields(Signals)}
         names = (f"{rate / 1000:g}" for rate in np.asarray(network.rates))
         signals["formats"] = dict(zip(names, signals["formats"], strict=True))
+        del found["formats_ci"]
         signals["carried_tbps"] = signals["carried_tbps"] or 0.0
         found["physical"] = Signals(**signals)
     own = {field.name: found.pop(field.name) for field in fields(Result) if field.name in found}

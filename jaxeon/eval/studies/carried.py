@@ -51,9 +51,11 @@ def carried_load(
     load = above.load * (blocking / above.blocking) ** (1 / slope)
     nearer = above if above.blocking / blocking < blocking / low else below
     if nearer.blocking_ci is None:
-        return CarriedLoad(policy, blocking, load, None, nearer.varied)
+        return CarriedLoad(policy, blocking, load, None, nearer.varied, nearer.reliable)
     spread = nearer.blocking_ci / max(nearer.blocking, low)
-    return CarriedLoad(policy, blocking, load, load * spread / slope, nearer.varied)
+    return CarriedLoad(
+        policy, blocking, load, load * spread / slope, nearer.varied, nearer.reliable
+    )
 
 
 def _load(result: Result) -> float:

@@ -10,6 +10,10 @@ from jaxeon.eval.variants import NOT_SIMULATED, Variant, describe_value
 from jaxeon.support.programs import are_comparable
 
 _LONGEST_SHOWN = 40
+_SHARED = (
+    *("seed", "replicas", "confidence", "moves", "precision", "max_requests"),
+    *("incremental", "until_blocking"),
+)
 _DECIDES = {"route_factor": "topology"}  # a setting that is no field, and the field that it sets
 
 
@@ -35,16 +39,25 @@ def differences(one: Report, other: Report) -> list[str]:
             known = ours[label] and others[label]
             why = "another policy, or changed since" if known else "its code was not recorded"
             found.append(f"the policy {label} ({why})")
-    digests = {result.point[:2]: result.policy_digest for result in one.results}
-    for result in other.results:
-        both = digests.get(result.point[:2]), result.policy_digest
-        if are_comparable(*both) and both[0] != both[1]:
-            found.append(f"the policy {result.policy} (another policy, or changed since)")
+    digests = _digests(one)
+    for (where, kind, name), digest in _digests(other).items():
+        if are_comparable(known := digests.get((where, kind, name)), digest) and known != digest:
+            found.append(f"the {kind} {name} (another {kind}, or changed since)")
     return list(dict.fromkeys(found))
 
 
+def _digests(report: Report) -> dict[tuple[str, str, str], str | None]:
+    """Of the user's code, on each variant."""
+    found = {}
+    for result in report.results:
+        variant = result.point.variant
+        found[variant, "policy", result.policy] = result.policy_digest
+        found |= {(variant, "metric", k): digest for k, digest in result.metric_digests.items()}
+    return found
+
+
 def _settings(report: Report) -> dict[str, Any]:
-    shared = {name: getattr(report, name) for name in ("seed", "replicas", "confidence", "moves")}
+    shared = {name: getattr(report, name) for name in _SHARED}
     return shared | {"vary": sorted(report.varied_settings)}
 
 

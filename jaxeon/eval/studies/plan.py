@@ -6,6 +6,7 @@ from typing import NamedTuple
 from jaxeon.eval.results import Point
 from jaxeon.eval.variants import Variant, key_of
 from jaxeon.registry import PolicySource
+from jaxeon.simulator.figures import Note
 from jaxeon.simulator.rollout import default_warmup
 
 
@@ -30,7 +31,9 @@ class Plan(NamedTuple):
     loads: Sequence[float]
     requests: int
     warmup: int | None
-    metrics: Sequence[str]
+    metrics: Sequence[str]  # the built-in ones
+    own_metrics: Mapping[str, Note]
+    by: Sequence[str]
     at_blocking: float | None
     batched: bool | None
 

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from jaxeon.errors import InputError, InputWarning
-from jaxeon.eval.points.metrics import METRICS
-from jaxeon.eval.results import Report, Result
+from jaxeon.eval.points.metrics import METRIC_NAMES
+from jaxeon.eval.results import Report
 from jaxeon.eval.studies.comparable import differences, unlike
 from jaxeon.eval.studies.plan import Plan
 from jaxeon.eval.variants import describe_varied
@@ -31,11 +31,13 @@ def stored_report(path: str | Path) -> Report | None:
 def check_resumable(path: str | Path, stored: Report, wanted: Report, plan: Plan) -> None:
     """Refuse a file with anything that the sweep now asked for would not have written."""
     found = differences(stored, wanted)
+    if stored.replica_requests is not None and wanted.until_blocking is None:
+        found += unlike({"requests": stored.replica_requests}, {"requests": plan.requests})
+    asked = {"metrics": sorted([*plan.metrics, *plan.own_metrics]), "by": sorted(plan.by)}
     for result in stored.results:
-        was = {"requests": result.requests // stored.replicas, "warmup": result.warmup}
-        found += unlike(was, {"requests": plan.requests, "warmup": plan.warmup_at(result.load)})
-        metrics = sorted(set(result.metric_names) & set(METRICS))
-        found += unlike({"metrics": metrics}, {"metrics": sorted(set(plan.metrics))})
+        found += unlike({"warmup": result.warmup}, {"warmup": plan.warmup_at(result.load)})
+        metrics = [*set(result.metric_names) & set(METRIC_NAMES), *result.metric_digests]
+        found += unlike({"metrics": sorted(metrics), "by": sorted(result.breakdowns)}, asked)
     for carried in stored.searches:
         found += unlike({"at_blocking": carried.blocking}, {"at_blocking": plan.at_blocking})
     if found:
@@ -57,23 +59,23 @@ def check_resumable(path: str | Path, stored: Report, wanted: Report, plan: Plan
         warnings.warn(message, InputWarning, stacklevel=3)
 
 
-def is_unchanged(stored: Result, digest: str | None) -> bool:
-    """Whether a result is known to be of the user's policy that now has that `traced_digest`.
+def is_unchanged(what: str, stored: str | None, digest: str | None) -> bool:
+    """Whether a user's policy or metric is known, by its digests, to be that of a stored result.
 
-    If that cannot be told, it warns. A policy that is known to be another is refused.
+    If that cannot be told, it warns. One that is known to be another is refused.
     """
-    if not are_comparable(stored.policy_digest, digest):
+    if not are_comparable(stored, digest):
         why = "it runs in Python" if digest is None else "its results were made another way"
         warnings.warn(
-            f"resume: there is no telling whether the policy {stored.policy} has changed, since "
+            f"resume: there is no telling whether the {what} has changed, since "
             f"{why}; it is run again",
             InputWarning,
             stacklevel=5,
         )
         return False
-    if stored.policy_digest != digest:
+    if stored != digest:
         raise InputError(
-            f"resume: the policy {stored.policy} is another, or has changed since its results were "
+            f"resume: the {what} is another, or has changed since its results were "
             "stored; give it another name, or choose another file"
         )
     return True

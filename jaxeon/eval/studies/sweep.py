@@ -9,14 +9,17 @@ from typing import Any
 import jax
 
 from jaxeon.errors import InputError, check_choice, check_integer, check_number, check_seed
-from jaxeon.eval.points.metrics import METRICS
+from jaxeon.eval.points.breakdowns import BREAKDOWNS
+from jaxeon.eval.points.metrics import METRICS, OCCUPANCY
+from jaxeon.eval.points.own_metrics import MetricSources, sorted_out
 from jaxeon.eval.results import Report, environment, joined_notes
 from jaxeon.eval.studies.carried import check_resolvable
 from jaxeon.eval.studies.fingerprints import fingerprint
 from jaxeon.eval.studies.plan import Plan
+from jaxeon.eval.studies.precision import checked_lengths
 from jaxeon.eval.studies.resuming import check_resumable, stored_report
 from jaxeon.eval.studies.running import Progress, Sweep
-from jaxeon.eval.variants import combinations
+from jaxeon.eval.variants import Variant, combinations, setting_name
 from jaxeon.files.output import check_writable
 from jaxeon.registry import PolicySource, WithCode, policy_label
 from jaxeon.scenario import Scenario, load_scenario
@@ -24,11 +27,14 @@ from jaxeon.scenario.builtin import DEFAULT_SCENARIO
 from jaxeon.scenario.model import check_load
 from jaxeon.support.hosts import check_agreed, is_main_process
 from jaxeon.support.modes import on_accelerator
+from jaxeon.support.progress import showing_progress
 
 DEFAULT_POLICIES = ("sp-ff", "ksp-ff", "ff-ksp", "ksp-bf")
 MAX_REPLICAS = 1_000_000
+_FILLS = 100  # replicas, with incremental loading
 
 
+@showing_progress
 def evaluate(
     scenario: str | Path | Scenario | Callable[..., Scenario] = DEFAULT_SCENARIO,
     policies: PolicySource | Sequence[PolicySource] | Mapping[str, PolicySource] = DEFAULT_POLICIES,
@@ -39,16 +45,21 @@ def evaluate(
     warmup: int | None = None,
     seed: int = 0,
     confidence: float = 0.95,
-    metrics: str | Sequence[str] = (),
+    metrics: MetricSources = (),
     at_blocking: float | None = None,
     batched: bool | None = None,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
     vary: Mapping[str, Iterable[Any]] | None = None,
     baseline: str | None = None,
     out: str | Path | None = None,
     resume: bool = False,
     command: str | None = None,
     moves: int = 0,
+    by: str | Sequence[str] = (),
+    precision: float | None = None,
+    max_requests: int | None = None,
+    incremental: bool | float = False,
+    **overrides: Any,
 ) -> Report:
     """Measure blocking, utilization and hops for each policy at each load.
 
@@ -65,26 +76,46 @@ def evaluate(
         warmup: Requests before those; by default max(3000, 20 × load).
         seed: With a replica's number, it alone decides the traffic.
         confidence: The level of the intervals.
-        metrics: Any of `fragmentation_degree`, `entropy`, `rmsf` and `link_occupancy`.
+        metrics: Any of `path_km`, `spectral_efficiency`, `fairness`, `fragmentation_degree`,
+            `entropy`, `rmsf` and `link_occupancy`, or functions of your own, as a list or by name.
+            Such a function takes `(network, before, after, outcome)`, is compiled, and gives a
+            number for each request, or NaN to leave it out. It may be `"file.py:function"`.
         at_blocking: Also find the load at which each policy blocks this share, such as 0.001.
         batched: Step replicas together under `vmap`; by default, on an accelerator.
-        progress: Called with the requests done, the requests in all, and what is running.
+        progress: Called with the requests done, the requests in all, and what is running. True
+            shows a bar, as a notebook does unless this is False.
         vary: Values for settings of the scenario, such as `{"k": [3, 5]}`. Every combination runs.
         baseline: The name of the policy that the report's `comparisons` are with.
         out: A JSON file, in which the report is saved whole after each point.
-        resume: Run only what `out` lacks. `replicas`, `requests` and `baseline` default to its own.
+        resume: Run only what `out` lacks. The run's size and `baseline` default to its own.
         command: A command line that repeats the run, to be kept in the report.
         moves: How many lit lightpaths a request that would be blocked may move.
+        by: Also give the blocking by any of `pair`, `demand`, `hops` and `time`, and with it
+            `link_occupancy`.
+        precision: Lengthen each point until `blocking_ci` is at most this share of its blocking.
+            With a baseline, all policies at a load end up with the same requests.
+        max_requests: The most in a replica for that; by default 100 times `requests`.
+        incremental: Offer requests that never leave to an empty network, by default in 100
+            replicas. True offers `requests` of them, or with none goes up to the first block. A
+            number goes on until over that share is blocked.
+        overrides: Keys of the scenario, such as `k=12`.
     """
-    scenario_with = scenario if callable(scenario) else partial(load_scenario, scenario)
-    variants = combinations(scenario_with, vary or {})
-    first = variants[0].scenario
-    loads, metrics = _listed(first.loads if loads is None else loads), _listed(metrics)
-    sources = labelled(policies)
+    variants = _variants(scenario, vary or {}, overrides)
+    first, sources = variants[0].scenario, labelled(policies)
+    filling = incremental is not False and incremental is not None
+    if filling:
+        _refuse_any(loads=loads, warmup=warmup, at_blocking=at_blocking, precision=precision)
+        loads, warmup = [0.0], 0
+    else:
+        loads = _listed(first.loads if loads is None else loads)
+        for load in loads:
+            check_load("load", load)
     if not (loads and sources):
         raise InputError("give at least one policy and one load")
-    for load in loads:
-        check_load("load", load)
+    by = list(dict.fromkeys(_listed(by)))
+    for name in by:
+        check_choice("breakdown", name, BREAKDOWNS)
+    built_in, own_metrics = sorted_out(metrics, variants[0].varied, filling)
     if baseline is not None:
         check_choice("baseline", baseline, sources)
     if resume and out is None:
@@ -94,29 +125,52 @@ def evaluate(
     stored = stored_report(out) if resume and out else None
     if stored and stored.results:
         replicas = stored.replicas if replicas is None else replicas
-        requests = stored.results[0].requests // stored.replicas if requests is None else requests
+        requests = stored.replica_requests if requests is None else requests
+        precision = stored.precision if precision is None else precision
+        max_requests = stored.max_requests if max_requests is None else max_requests
         baseline = stored.baseline if baseline is None and stored.baseline in sources else baseline
-    replicas, requests = _run_size(replicas, requests)
+    until = _end_of_filling(incremental, requests) if filling else None
+    if until is not None:
+        _check_suits_any_length(built_in, by)
+    mapped = stored and any(OCCUPANCY in result.metrics for result in stored.results)
+    if (mapped or (by and until is None)) and OCCUPANCY not in built_in:
+        built_in.append(OCCUPANCY)
+    if max_requests is not None and requests is None:
+        check_integer("max_requests", max_requests, 1)
+        requests = min(_run_size(replicas, None)[1], max_requests)
+    replicas, requests = _run_size(_FILLS if filling and replicas is None else replicas, requests)
     check_integer("replicas", replicas, 1, MAX_REPLICAS)
     check_integer("requests", requests, 1)
     check_integer("warmup", 0 if warmup is None else warmup, 0)
     check_seed(seed)
     check_integer("moves", moves, 0)
     check_number("confidence", confidence, 0.5, 0.999999)
+    least, most = checked_lengths(precision, requests, max_requests, replicas)
     if at_blocking is not None:
         check_number("at_blocking", at_blocking, 1e-9, 0.9)
-        check_resolvable(at_blocking, int(replicas) * int(requests))
-    for name in metrics:
-        check_choice("metric", name, METRICS)
+        check_resolvable(at_blocking, int(replicas) * int(most or requests))
 
     fingerprints = {label: fingerprint(source) for label, source in sources.items()}
     check_agreed(
         {"scenario": first.to_dict(), "policies": list(fingerprints.items()), "loads": loads}
         | {"vary": [(varied, other.to_dict()) for varied, other in variants] if vary else None}
-        | {"replicas": replicas, "requests": requests, "warmup": warmup, "metrics": list(metrics)}
+        | {"replicas": replicas, "requests": requests, "warmup": warmup, "metrics": built_in}
+        | {"own metrics": list(own_metrics), "by": by}
+        | {"precision": precision, "max_requests": most, "incremental": [filling, until]}
         | {"at_blocking": at_blocking, "confidence": confidence, "seed": seed, "moves": moves}
     )
-    plan = Plan(variants, sources, loads, int(requests), warmup, metrics, at_blocking, batched)
+    plan = Plan(
+        variants,
+        sources,
+        loads,
+        int(requests),
+        warmup,
+        built_in,
+        own_metrics,
+        by,
+        at_blocking,
+        batched,
+    )
     report = Report(
         first,
         int(seed),
@@ -129,6 +183,11 @@ def evaluate(
         fingerprints=fingerprints,
         commands=[command] if command else [],
         moves=int(moves),
+        precision=precision and float(precision),
+        min_requests=least,
+        max_requests=most,
+        incremental=filling,
+        until_blocking=until,
     )
     if stored and out:
         check_resumable(out, stored, report, plan)
@@ -140,7 +199,40 @@ def evaluate(
             versions=joined_notes(stored.versions, report.versions),
             hardware=stored.hardware,
         )
-    return Sweep(plan, report, out if is_main_process() else None, progress).run()
+    return Sweep(plan, report, out if is_main_process() else None, progress).run()  # type: ignore[arg-type]
+
+
+def _variants(
+    scenario: str | Path | Scenario | Callable[..., Scenario],
+    vary: Mapping[str, Iterable[Any]],
+    overrides: dict[str, Any],
+) -> list[Variant]:
+    overrides = {key: value for key, value in overrides.items() if value is not None}
+    if both := overrides.keys() & set(map(setting_name, vary)):
+        raise InputError(f"vary: {min(both)} is also set by its own keyword; give one or the other")
+    scenario_with = scenario if callable(scenario) else partial(load_scenario, scenario)
+    return combinations(partial(scenario_with, **overrides), vary)
+
+
+def _refuse_any(**unsuited: Any) -> None:
+    for name, value in unsuited.items():
+        if value is not None:
+            raise InputError(f"{name} does not go with incremental loading")
+
+
+def _end_of_filling(incremental: bool | float, requests: int | None) -> float | None:
+    """The blocking that ends a replica, or None if its requests do."""
+    until = 0.0 if incremental is True else incremental
+    check_number("incremental blocking", until, 0, 0.9)
+    if until and requests is not None:
+        raise InputError("incremental loading ends at a blocking or after the requests; give one")
+    return float(until) if requests is None else None
+
+
+def _check_suits_any_length(metrics: list[str], by: list[str]) -> None:
+    sampled = [name for name in metrics if name in METRICS and METRICS[name].sampled]
+    for name in sampled + ["blocking by time"] * ("time" in by):
+        raise InputError(f"{name}: with incremental loading, it needs a fixed number of --requests")
 
 
 def cut_set_estimate(

@@ -1,0 +1,192 @@
+"""A report's main table as text, with what is to be said of it. It is a report's short form too."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
+
+from jaxeon.eval.variants import describe_value, describe_varied
+from jaxeon.support.notebooks import table_html, tag
+from jaxeon.support.rounding import plus_minus, rounded
+
+if TYPE_CHECKING:
+    from jaxeon.eval.results import Report, Result
+
+UNRELIABLE = "*"
+SHORT_OF_PRECISION = "it reached --max-requests before its interval was narrow enough"
+_MOST_SHOWN = 40  # results, in a short form
+
+
+class Table(NamedTuple):
+    """A header and its rows. The first cell of a row is its policy."""
+
+    header: list[str]
+    rows: list[list[str]]
+
+
+def with_interval(value: str, spread: str | None) -> str:
+    """Such as `2.63 ± 0.12`."""
+    return value if spread is None else f"{value} ± {spread}"
+
+
+def percent(value: float, spread: float | None, places: int) -> str:
+    """A share and its interval, to at least so many places."""
+    return plus_minus(100 * value, None if spread is None else 100 * spread, places)
+
+
+def marked(text: str, reliable: bool | None) -> str:
+    """With a mark, if it is known not to be reliable."""
+    return f"{text} {UNRELIABLE}" if reliable is False else text
+
+
+def describe_point(result: "Result") -> str:
+    """Such as `ksp-ff at 250 Erlang, k=3`."""
+    where = f" at {result.load:g} Erlang" * bool(result.load)
+    return describe_varied(result.varied, f"{result.policy}{where}")
+
+
+def run_length(report: "Report") -> str:
+    """What a replica measured, such as `50,000 requests`."""
+    if (until := report.until_blocking) is not None:
+        end = f"a blocking of {100 * until:g} %" if until else "the first block"
+        return f"requests that never leave, up to {end}"
+    lengths = sorted({result.requests // report.replicas for result in report.results})
+    span = " to ".join(dict.fromkeys(f"{n:,}" for n in (lengths[0], lengths[-1])))
+    return f"{span} requests" + " that never leave" * report.incremental
+
+
+def demand_unit(report: "Report") -> str:
+    """Gb/s, or slots."""
+    units = {"Gb/s" if scenario.in_gbps else "slots" for _, scenario in report.all_variants()}
+    return " or ".join(sorted(units))
+
+
+def method(report: "Report") -> str:
+    """The size, seed and confidence of the run."""
+    times = "×" if report.until_blocking is None else "of"
+    return (
+        f"{report.replicas:,} replicas {times} {run_length(report)}, seed {report.seed}, "
+        f"{report.confidence * 100:g} % intervals"
+        + (f" of at most {100 * report.precision:g} % of the blocking" if report.precision else "")
+        + f"; a request may move up to {report.moves} lightpaths" * bool(report.moves)
+    )
+
+
+def point_header(report: "Report") -> list[str]:
+    """The columns that say what a row is of."""
+    return ["policy", *report.varied_settings, *["load"] * (not report.incremental)]
+
+
+def point_cells(report: "Report", policy: str, varied: dict[str, object], load: float) -> list[str]:
+    """Those columns' cells."""
+    values = (describe_value(varied[name]) for name in report.varied_settings)
+    return [policy, *values, *[f"{load:g}"] * (not report.incremental)]
+
+
+def results_table(report: "Report") -> Table:
+    """A row for each result."""
+    columns = _incremental_columns if report.incremental else _dynamic_columns
+    figures = [columns(report, result) for result in report.results]
+    rows = [
+        [*point_cells(report, r.policy, r.varied, r.load), *cells.values()]
+        for r, cells in zip(report.results, figures, strict=True)
+    ]
+    return Table([*point_header(report), *figures[0]], rows)
+
+
+def _dynamic_columns(report: "Report", r: "Result") -> dict[str, str]:
+    cells = {"true load": f"{r.true_load:.4g}" if r.load < 1e4 else f"{r.true_load:.0f}"}
+    if report.precision:
+        cells["requests"] = f"{r.requests // report.replicas:,}"
+    return cells | _blocking_cells(r) | _other_cells(report, r, report.scalar_metrics)
+
+
+def _incremental_columns(report: "Report", r: "Result") -> dict[str, str]:
+    first = {"accepted": "accepted", "lightpaths": "lightpaths"}
+    first["carried"] = f"carried {demand_unit(report)}"
+    cells = {heading: with_interval(*rounded(*r.figure(name))) for name, heading in first.items()}
+    if report.until_blocking is None:
+        cells |= _blocking_cells(r)
+    return cells | _other_cells(report, r, [m for m in report.scalar_metrics if m not in first])
+
+
+def _blocking_cells(result: "Result") -> dict[str, str]:
+    places = 3 if result.blocking >= 1e-4 else 6
+    blocking = percent(result.blocking, result.blocking_ci, places)
+    bandwidth = percent(result.bandwidth_blocking, result.bandwidth_blocking_ci, places)
+    if result.blocking_upper_limit is not None:
+        blocking, bandwidth = f"< {100 * result.blocking_upper_limit:.2g}", "0"
+    return {"blocking %": marked(blocking, result.reliable), "bandwidth %": bandwidth}
+
+
+def _other_cells(report: "Report", r: "Result", metrics: list[str]) -> dict[str, str]:
+    cells = {
+        "utilization %": percent(r.utilization, r.utilization_ci, 2),
+        "hops": "-" if r.mean_hops is None else f"{r.mean_hops:.2f}",
+    }
+    if report.moves:
+        moves = r.moves_per_request
+        cells["moves a request"] = "-" if moves is None else f"{moves:.4f}"
+    # A user's metric may be called `hops`.
+    return cells | {f"{m} (metric)" if m in cells else m: _metric(*r.figure(m)) for m in metrics}
+
+
+def _metric(value: float | None, spread: float | None) -> str:
+    if value is None:
+        return "-"
+    return with_interval(*rounded(value, spread)) if spread else f"{value:.4g}"
+
+
+def cautions(report: "Report") -> list[str]:
+    """A sentence for each reason that a result has not to be taken as it stands."""
+    lines = []
+    for result in report.results:
+        point, each = describe_point(result), (result.requests_needed or 0) // report.replicas
+        if result.reliable is False:
+            blocks = round(result.blocking * result.requests)
+            seen = (
+                f"{blocks:,} blocked, in too few bursts to trust the interval; it would take about"
+            )
+            if not blocks:
+                seen = "nothing was blocked, and the limit may be too low; it would take at least"
+            lines.append(f"{UNRELIABLE} {point}: {seen} {each:,} requests a replica")
+        elif report.precision and not result.is_precise(report.precision):
+            lines.append(f"{point}: {SHORT_OF_PRECISION}")
+        if result.drifting:
+            lines.append(f"{point}: {drift_warning(result)}")
+    return lines
+
+
+def drift_warning(result: "Result") -> str:
+    """What to say of a result that is `drifting`."""
+    return (
+        "the blocking or the utilization was still drifting, so the warm-up of "
+        f"{result.warmup:,} requests was too short; raise --warmup"
+    )
+
+
+def _short_form(report: "Report") -> tuple[list[str], Table, list[str]]:
+    """The lines above the table, the table, and the lines below it."""
+    if not report.results:
+        return [str(report.scenario), "no results"], Table([], []), []
+    header, rows = results_table(report)
+    shown = replace(report, results=report.results[:_MOST_SHOWN])
+    more = len(rows) - _MOST_SHOWN
+    below = [f"… and {more:,} more, which to_pandas() gives"] * (more > 0) + cautions(shown)
+    return [str(report.scenario), method(report)], Table(header, rows[:_MOST_SHOWN]), below
+
+
+def as_text(report: "Report") -> str:
+    """The table, in columns."""
+    above, (header, rows), below = _short_form(report)
+    columns = [list(map(str, column)) for column in zip(header, *rows, strict=True)]
+    padded = [
+        [(cell.rjust if place else cell.ljust)(max(map(len, column))) for cell in column]
+        for place, column in enumerate(columns)
+    ]
+    return "\n".join([*above, *map("  ".join, zip(*padded, strict=True)), *below])
+
+
+def as_html(report: "Report") -> str:
+    """The same, for a notebook."""
+    above, table, below = _short_form(report)
+    before, after = ("".join(tag("div", line) for line in lines) for lines in (above, below))
+    return before + table_html(*table) + after
