@@ -14,7 +14,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
-EXTRAS = ("gym", "topohub")
+EXTRAS = ("gym", "notebook", "topohub")
 
 IMPORT_ALL = """
 import importlib, pkgutil, sys, jax, jaxeon
@@ -32,7 +32,8 @@ COMMANDS = (
     "train deeprmsa --environments 2 --steps 50 --width 8 --depth 1 --requests 500 --out run",
     "train deeprmsa --requests 1000 --out run --resume",
     f"eval --policy ksp-ff scarcity-net run {SHORT} --json results.json --plot results.png",
-    f"eval --policy ksp-ff --batched {SHORT}",
+    f"eval --policy ksp-ff --batched --by pair demand time --metric path_km {SHORT}",
+    "eval --policy ksp-ff --incremental --requests 500 --replicas 2",
     "report results.json --html results.html --latex results.tex",
     "generate --domains 2 --nodes 20 --requests 10 --out net",
     "route --topology net/links.csv --domains net/nodes.csv --demands net/demands.csv --slots 32",
@@ -78,10 +79,12 @@ def installed(base: Path, folder: Path, requirements: list[str]) -> Path | None:
 
 
 def exercise(python: Path) -> None:
-    """Import every module, run the commands, and see that loops are native and decide as ever."""
+    """Import every module, run the commands and the notebook, and check loops and decisions."""
     folder = Path(tempfile.mkdtemp(dir=python.parents[2]))
     for part in ("support", "released"):  # without conftest.py, so all is compiled as for a user
         shutil.copytree(ROOT / "tests" / part, folder / "tests" / part)
+    shutil.copy(ROOT / "tests" / "test_notebook.py", folder / "tests")
+    shutil.copytree(ROOT / "examples", folder / "examples")
     (folder / "pytest.ini").write_text("[pytest]\nmarkers =\n  slow\n  optimized\n")
     pytest = [python, "-m", "pytest", "--quiet", "--import-mode=importlib"]
     unwanted = ("PYTHONPATH", "PYTHONDONTWRITEBYTECODE")
@@ -90,7 +93,7 @@ def exercise(python: Path) -> None:
     for words in (
         [python, "-c", IMPORT_ALL],
         *([python.with_name("jaxeon"), *command.split()] for command in COMMANDS),
-        [*pytest, "tests/support/test_loops.py"],
+        [*pytest, "tests/support/test_loops.py", "tests/test_notebook.py"],
         [*pytest, "--numprocesses", "auto", "tests/released/test_decisions.py", "-k", HEURISTICS],
     ):
         subprocess.run(words, cwd=folder, env=environment, check=True)
