@@ -1,7 +1,7 @@
 """`jaxeon eval`."""
 
 import shlex
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -142,6 +142,8 @@ def _command(args: Namespace) -> str:
         value, flag = getattr(args, action.dest, None), action.option_strings[0]
         if value is True:
             words.append(flag)
+        elif value is False and isinstance(action, BooleanOptionalAction):
+            words.append(action.option_strings[1])
         elif value is not None and value is not False and value != []:
             values = value if isinstance(value, list) else [value]
             for use in values if isinstance(values[0], list) else [values]:

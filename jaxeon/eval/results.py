@@ -28,6 +28,7 @@ RESULTS_FORMAT = 2
 LATENCY = "latency_us"
 """The one metric that is timed after a sweep, and not simulated in it."""
 
+_NAMED_METRICS = ("availability", "backup_share", "transceivers", "lightpath_fill")
 _LARGEST_FILE = 2048 * MEGABYTE  # accelerators run tens of thousands of replicas at each point
 _Record = TypeVar("_Record")
 
@@ -51,6 +52,10 @@ class Signals:
     carried_tbps: float
     carried_tbps_ci: float | None
     formats: dict[str, float]  # by Gb/s per slot: the share of the lightpaths
+
+
+def _from_metrics(name: str) -> Any:
+    return property(lambda result: result.metrics.get(name))
 
 
 @dataclass(frozen=True)
@@ -91,6 +96,16 @@ class Result:
     breakdowns: dict[str, list[dict[str, Any]]] = field(default_factory=dict, repr=False)
     metric_digests: dict[str, str | None] = field(default_factory=dict)  # of a user's metrics
     replica_accepted: list[int] | None = None  # with incremental loading
+    cuts: int | None = None  # over all replicas, if links were cut at random
+    disruptions: int | None = None  # those cuts that took a connection down
+    availability_reliable: bool | None = None  # whether they were enough
+
+    # These are among the `metrics` too, and None where they do not apply.
+    availability, availability_ci = _from_metrics("availability"), _from_metrics("availability_ci")
+    backup_share, backup_share_ci = _from_metrics("backup_share"), _from_metrics("backup_share_ci")
+    transceivers, transceivers_ci = _from_metrics("transceivers"), _from_metrics("transceivers_ci")
+    lightpath_fill = _from_metrics("lightpath_fill")
+    lightpath_fill_ci = _from_metrics("lightpath_fill_ci")
 
     @property
     def point(self) -> Point:
@@ -107,6 +122,12 @@ class Result:
         """Whether its interval can be trusted, and is at most that share of its blocking."""
         spread = math.inf if self.blocking_ci is None else self.blocking_ci
         return self.reliable is not False and spread <= precision * self.blocking
+
+    def trusts(self, name: str) -> bool | None:
+        """Whether the run saw enough for a figure's interval. None if that is not judged."""
+        if name == "availability":
+            return self.availability_reliable
+        return self.reliable if name.endswith("blocking") and name not in self.metrics else None
 
     def figure(self, name: str) -> tuple[Any, float | None]:
         """A figure or a metric, and the half-width of its interval. Either may be None."""
@@ -309,6 +330,7 @@ class Report:
         for name in ("results", "carried", "not_reached", *compared):
             content[name] = [dict(vars(record)) for record in getattr(self, name)]
         for result in content["results"]:
+            result |= {k: v for k, v in result["metrics"].items() if _is_named(k)}
             if physical := result.pop("physical"):
                 result["physical"] = asdict(physical)
         return content
@@ -398,7 +420,13 @@ def _changes(first: dict[str, Any], other: dict[str, Any]) -> dict[str, Any]:
     return {k: v for k, v in (defaults | other).items() if v != first.get(k)}
 
 
+def _is_named(metric: str) -> bool:
+    """Whether it is an attribute of a `Result` too, and so a key of its JSON."""
+    return metric.removesuffix("_ci") in _NAMED_METRICS
+
+
 def _result(data: Mapping[str, Any]) -> Result:
+    data = {name: value for name, value in data.items() if not _is_named(name)}
     physical = data.get("physical") and _checked(Signals(**data["physical"]))
     result = _checked(Result(**{**data, "physical": physical}))
     for by, groups in result.breakdowns.items():

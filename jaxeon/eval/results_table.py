@@ -126,7 +126,10 @@ def _other_cells(report: "Report", r: "Result", metrics: list[str]) -> dict[str,
         moves = r.moves_per_request
         cells["moves a request"] = "-" if moves is None else f"{moves:.4f}"
     # A user's metric may be called `hops`.
-    return cells | {f"{m} (metric)" if m in cells else m: _metric(*r.figure(m)) for m in metrics}
+    names = {f"{name} (metric)" if name in cells else name: name for name in metrics}
+    return cells | {
+        k: marked(_metric(*r.figure(name)), r.trusts(name)) for k, name in names.items()
+    }
 
 
 def _metric(value: float | None, spread: float | None) -> str:
@@ -150,6 +153,11 @@ def cautions(report: "Report") -> list[str]:
             lines.append(f"{UNRELIABLE} {point}: {seen} {each:,} requests a replica")
         elif report.precision and not result.is_precise(report.precision):
             lines.append(f"{point}: {SHORT_OF_PRECISION}")
+        if result.availability_reliable is False:
+            lines.append(
+                f"{UNRELIABLE} {point}: {result.disruptions:,} of {result.cuts:,} cuts took a "
+                "connection down, too few to trust the availability; raise --requests"
+            )
         if result.drifting:
             lines.append(f"{point}: {drift_warning(result)}")
     return lines

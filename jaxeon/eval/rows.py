@@ -42,6 +42,8 @@ def of_results(report: "Report") -> list[Row]:
         paired and report.incremental
     )
     judged = any(result.reliable is not None for result in results)
+    cuts = ["cuts", "disruptions", "availability_reliable"]
+    cuts *= any(result.cuts is not None for result in results)
 
     def row(result: "Result") -> Row:
         names, signals = [field.name for field in fields(result)], _physical_cells(result)
@@ -55,7 +57,7 @@ def of_results(report: "Report") -> list[Row]:
             | {f"{name}_ci": result.figure(name)[1] for name in report.simulated_metrics + moves}
             | {
                 name: getattr(result, name)
-                for name in ["reliable", "requests_needed", "drifting"] * judged
+                for name in ["reliable", "requests_needed", "drifting"] * judged + cuts
             }
         )
         if not report.incremental:

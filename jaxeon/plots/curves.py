@@ -45,14 +45,14 @@ def _draw_panel(axes: Axes, report: Report, panel: Panel, quantity: str) -> None
         value, spread = np.array([result.figure(quantity) for result in curve], float).T
         limit = np.array([result.blocking_upper_limit for result in curve], float)
         x, low, unseen = np.array(places), value - spread, np.zeros(len(curve), bool)
-        if is_blocking := quantity in LABELS and quantity.endswith("blocking"):
+        if quantity in LABELS and quantity.endswith("blocking"):
             unseen, low = value == 0, np.maximum(low, value / 10)
             value[unseen] = np.nan
             axes.set_yscale("log")
         colour, marker = colour_of(number), MARKERS[(style if styled else number) % len(MARKERS)]
         line = _LINES[(style + number // len(COLOURS)) % len(_LINES)]
         axes.plot(x, value, marker=marker, label=label, color=colour, linestyle=line)
-        doubted = np.array([is_blocking and result.reliable is False for result in curve])
+        doubted = np.array([result.trusts(quantity) is False for result in curve])
         if doubted.any():
             axes.plot(x[doubted], value[doubted], marker=marker, color=colour, **HOLLOW)
         if len(curve) == 1 or panel.ticks:
@@ -118,10 +118,11 @@ def _draw_grid(grid: np.ndarray, report: Report, quantities: Sequence[str], besi
         # Left to itself, a legend drops the names that begin with an underscore.
         names = [series.label for series in panel.series]
         lines = [line for line in row[0].lines if line.get_label() in names][-len(names) :]
-        doubted = any(r.reliable is False for series in panel.series for r in series.results)
-        if doubted and any(quantity.endswith("blocking") for quantity in quantities):
+        results = [result for series in panel.series for result in series.results]
+        doubted = {name for name in quantities for r in results if r.trusts(name) is False}
+        if doubted:
             lines.append(Line2D([], [], color="grey", marker="o", **HOLLOW))
-            names.append(TOO_FEW_BLOCKS)
+            names.append("too few events to trust" if "availability" in doubted else TOO_FEW_BLOCKS)
         if beside:
             columns = 1 + (len(names) - 1) // 16
             row[beside - 1].legend(lines, names, loc=(1.03, 0), ncols=columns, fontsize=8)

@@ -29,7 +29,7 @@ def plot_state(
     # With no connection table, a lightpath is known by its end: random traffic has hardly any ties.
     marks = np.asarray(state.connections.holders) if state.connections else left
     owners = np.unique(marks, return_inverse=True)[1].reshape(left.shape)
-    owners, out = np.where(left > 0, owners, -1), ~np.asarray(state.in_service).any((1, 2))
+    owners, out = np.where(left > 0, owners, -1), np.asarray(~state.in_service.any((1, 2)))
     if protection := protection_of(state):
         reserved = spectrum.unpack(protection.reserved, scenario.slots).reshape(left.shape)
         owners = np.where(reserved, RESERVED, owners)

@@ -131,10 +131,15 @@ def metric_chart(panel: Panel, name: str, label: str) -> Chart:
     for series in panel.series:
         values = [result.figure(name) for result in series.results]
         hover = [
-            _hover(r, f"{name} {'-' if value is None else with_interval(*rounded(value, spread))}")
+            _hover(
+                r,
+                f"{name} {'-' if value is None else with_interval(*rounded(value, spread))}",
+                "too few cuts to trust" * (r.trusts(name) is False),
+            )
             for r, (value, spread) in zip(series.results, values, strict=True)
         ]
         traces.append(_trace(series, [v for v, _ in values], [ci for _, ci in values], hover, 1))
+        _open_markers(traces[-1], [result.trusts(name) is False for result in series.results])
     return _chart(panel, traces, label)
 
 

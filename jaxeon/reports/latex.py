@@ -17,7 +17,7 @@ from jaxeon.support.rounding import rounded
 # More would run off an article's page, so they go on in another table.
 _MOST_COLUMNS, _MOST_ROWS = 4, 36
 
-_UNRELIABLE_NOTE = f" Where there is a ${UNRELIABLE}$, too little was blocked to trust the figure."
+_UNRELIABLE_NOTE = f" Where there is a ${UNRELIABLE}$, {{}} to trust the figure."
 _SPECIAL = {character: f"\\{character}" for character in "#$%&_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -58,7 +58,10 @@ def write_latex(report: Report, path: str | Path) -> None:
     lines = [r"% Needs \usepackage{booktabs}."]
     for quantity in _quantities(report):
         doubted = any(UNRELIABLE in cell.mark for cell in quantity.cells.values())
-        caption = quantity.caption + _UNRELIABLE_NOTE * doubted
+        cause = (
+            "too few cuts happened" if quantity.name == "availability" else "too little was blocked"
+        )
+        caption = quantity.caption + _UNRELIABLE_NOTE.format(cause) * doubted
         for part, body in enumerate(_tabulars(report, quantity)):
             label = f"tab:{stem}-{quantity.name}" + (f"-{part + 1}" if part else "")
             lines += [
@@ -117,8 +120,11 @@ def _quantities(report: Report) -> Iterator[_Quantity]:
         {r.point: _Cell(*in_percent(r.utilization, r.utilization_ci)) for r in results},
     )
     for name in report.estimated_metrics:
-        figures = {r.point: r.figure(name) for r in results}
-        cells = {point: _Cell(*rounded(*x)) for point, x in figures.items() if x[0] is not None}
+        cells = {
+            r.point: _Cell(*rounded(*r.figure(name)), _mark(r.trusts(name)))
+            for r in results
+            if r.figure(name)[0] is not None
+        }
         yield _Quantity(
             _label(name), f"{escape(heading(report, name))} on {where}. {method}", cells
         )

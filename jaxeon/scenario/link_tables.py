@@ -4,7 +4,7 @@ from pathlib import Path
 
 from jaxeon.errors import InputError
 from jaxeon.files.assumptions import warn_about
-from jaxeon.files.names import respell, unknown_node
+from jaxeon.files.names import name_key, respell, unknown_node
 from jaxeon.files.table import Table, read_table
 from jaxeon.topology import Topology
 
@@ -30,7 +30,7 @@ def read_risk_groups(path: str | Path, topology: Topology) -> list[list[tuple[st
     groups: dict[str, list[tuple[str, str]]] = {}
     for group, link in zip(table.text("group"), link_numbers(table, topology), strict=True):
         a, b = (topology.nodes[node] for node in topology.links[link])
-        groups.setdefault(group, []).append((a, b))
+        groups.setdefault(name_key(group), []).append((a, b))
     alone = [group for group, links in groups.items() if len(set(links)) == 1]
     warn_about(path, "a group of one link adds no risk", alone)
     return list(groups.values())

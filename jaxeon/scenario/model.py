@@ -194,6 +194,13 @@ class Scenario:
         if self.grooming and self.has_failures:
             raise InputError("grooming cannot be combined with recovery or cuts_per_year")
 
+    def check_incremental(self) -> None:
+        """Refuse what needs time to pass."""
+        if self.cuts_per_year:
+            raise InputError(
+                "cuts_per_year does not go with incremental loading, which has no time"
+            )
+
     @property
     def protected(self) -> bool:
         """Whether each connection has a backup."""

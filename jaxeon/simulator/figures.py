@@ -50,6 +50,7 @@ class Figure(NamedTuple):
     scale: Callable[[Network], float] | None = None  # on the host
     note: Note | None = None  # what the amounts need of each request, beyond `Served`
     sampled: bool = False  # it looks at the state, so blocks must be short
+    complement: bool = False  # it is 1 less that, which keeps the digits of a figure near 1
 
 
 def accepted(network: Network, served: Served) -> Array:

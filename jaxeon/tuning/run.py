@@ -128,6 +128,8 @@ def _objectives(
         check_integer("incremental", incremental, 1)
         if loads is not None:
             raise InputError("load: under incremental loading no request leaves, so there is none")
+        for scenario in chosen:
+            scenario.check_incremental()
         return chosen, [Incremental(int(incremental))] * len(chosen)
     loads = [s.training_load for s in chosen] if loads is None else np.ravel(loads).tolist()
     for load in loads:

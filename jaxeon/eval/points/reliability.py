@@ -15,6 +15,9 @@ from jaxeon.simulator.figures import blocked
 from jaxeon.support.statistics import mean_interval, student
 
 FEWEST_BURSTS, FEWEST_BLOCKED = 16, 50
+FEWEST_DISRUPTIONS = 100
+"""The cuts that must have taken a connection down, for an availability to be trusted."""
+
 _MARGIN = 2  # on the requests that are advised, since the advice is itself an estimate
 _DRIFT_CONFIDENCE = 0.999  # a sweep makes this test twice at every point
 _FEWEST_TO_TEST = 5  # replicas; fewer counts may all be alike by chance

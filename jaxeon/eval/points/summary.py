@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxeon.errors import InputError
+from jaxeon.eval.points.reliability import FEWEST_DISRUPTIONS
 from jaxeon.eval.points.worker import Totals
 from jaxeon.eval.results import Result, Signals
 from jaxeon.network import Network
@@ -36,6 +37,7 @@ def _estimate(
             f"{figure.name}_ci": factor and (factor * errors).tolist(),
         }
     samples = amounts[per > 0] / per[per > 0]
+    samples = 1 - samples if figure.complement else samples
     mean, spread = mean_interval(samples, confidence) if len(samples) else (None, None)
     return {figure.name: mean, f"{figure.name}_ci": spread}
 
@@ -64,5 +66,24 @@ def summarise(
         del found["formats_ci"]
         signals["carried_tbps"] = signals["carried_tbps"] or 0.0
         found["physical"] = Signals(**signals)
+    if network.scenario.has_failures:
+        found |= _of_failures(found, measured)
     own = {field.name: found.pop(field.name) for field in fields(Result) if field.name in found}
     return own | {"metrics": found}
+
+
+def _of_failures(found: dict[str, Any], requests: int) -> dict[str, Any]:
+    """Every kind of recovery has the same figures, so that they can stand side by side."""
+    usual = {
+        "availability": 1.0,
+        "availability_ci": 0.0,
+        "backup_share": 0.0,
+        "backup_share_ci": 0.0,
+    }
+    figures: dict[str, Any] = {name: found.pop(name, value) for name, value in usual.items()}
+    if "cuts" in found:
+        for name in ("cuts", "disruptions"):
+            figures[name] = round(found[name] * requests)
+            del found[f"{name}_ci"]
+        figures["availability_reliable"] = figures["disruptions"] >= FEWEST_DISRUPTIONS
+    return figures

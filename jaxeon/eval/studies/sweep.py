@@ -115,6 +115,8 @@ def evaluate(
     by = list(dict.fromkeys(_listed(by)))
     for name in by:
         check_choice("breakdown", name, BREAKDOWNS)
+    for variant in variants if filling else ():
+        variant.scenario.check_incremental()
     built_in, own_metrics = sorted_out(metrics, variants[0].varied, filling)
     if baseline is not None:
         check_choice("baseline", baseline, sources)

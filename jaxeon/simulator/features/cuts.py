@@ -82,7 +82,9 @@ class Cuts(Feature):
 
     needs_connections = True
     figures = (
-        Figure("unavailability", "Unavailability", down_ticks, holding_ticks, note=_tally),
+        Figure(
+            "availability", "Availability", down_ticks, holding_ticks, note=_tally, complement=True
+        ),
         Figure("cuts", "Cuts", cuts_seen, note=_tally),
         Figure("disruptions", "Cuts that took a connection down", disruptions, note=_tally),
     )
