@@ -1,4 +1,4 @@
-"""Runs of the awkward scenarios of `released/write_decisions.py`, which tests share."""
+"""Runs on either layout, most of them on the scenarios of `released/write_decisions.py`."""
 
 import functools
 
@@ -6,9 +6,14 @@ import jax
 import numpy as np
 import pytest
 
+import jaxeon
 from jaxeon.backend import backend_for
+from jaxeon.eval import Trace
+from jaxeon.eval.replaying.log import Log, entry_of
+from jaxeon.network.traffic import size_unit
 from jaxeon.simulator.compiling import Runner
-from jaxeon.simulator.rollout import serve_with
+from jaxeon.simulator.connections import Connections
+from jaxeon.simulator.rollout import serve_with, served_in_block
 from jaxeon.simulator.rules import upcoming
 from jaxeon.simulator.start import empty_state
 from tests.released.write_decisions import BLOCK, BLOCKS, REPLICAS, arguments
@@ -48,3 +53,36 @@ def served(setting, name, batched):
         lambda x: x.reshape(REPLICAS, BLOCKS, BLOCK), (requests, following)
     )
     return requests, jax.device_get(Runner(network, policy).bind(_serve)(states, following))
+
+
+_COUNTS = np.array([64, 50, 0, 64, 61])
+
+
+def blocks_of_replicas(network, name, load, batched, note):
+    """For two replicas that are served in uneven blocks: the key, the traffic as a trace in ticks,
+    the decisions as a replay, and what `note(network, before, after, outcome)` gave."""
+    policy = jaxeon.load_policy(name, network)
+
+    def block(state, count):
+        following = upcoming(network, state.stream, 64)
+        requests = served_in_block(state.request, following)
+        state, kept = serve_with(
+            network, policy, state, following, count, lambda *x: (entry_of(*x), note(*x))
+        )
+        return state._replace(stream=state.stream.skip(count)), (requests, *kept)
+
+    def replica(key):
+        state = policy.start(network, key, load, batched)
+        state = state._replace(connections=state.connections or Connections.empty(network))
+        return jax.lax.scan(block, state, _COUNTS)[1]
+
+    keys = jax.random.split(jax.random.key(5), 2)
+    found = jax.jit(lambda keys: backend_for(batched).map(replica, keys))(keys)
+    counted, names = np.arange(64) < _COUNTS[:, None], np.array(network.scenario.topology.nodes)
+    for n, key in enumerate(keys):
+        requests, entries, noted = jax.tree.map(lambda x, n=n: np.asarray(x)[n][counted], found)
+        arrival, log = requests.gap.cumsum() - requests.gap[0], Log(network)
+        ends = names[requests.source].tolist(), names[requests.target].tolist()
+        demand = requests.size / size_unit(network.scenario)
+        log.add(requests.source, entries)
+        yield key, Trace(arrival, requests.duration, *ends, demand), log.replay(None, []), noted
