@@ -40,7 +40,7 @@ class Batched(Backend):
 
     batched = True
 
-    def no_departures(self, network: Network, by_slot: bool) -> Departures:
+    def no_departures(self, network: Network, by_slot: bool, most: int | None = None) -> Departures:
         return BatchedEndTimes.empty(network)
 
     def routine(self, function: Function) -> Function:

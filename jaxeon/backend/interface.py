@@ -38,8 +38,11 @@ class Backend(ABC):
     batched: ClassVar[bool]
 
     @abstractmethod
-    def no_departures(self, network: Network, by_slot: bool) -> Departures:
-        """An empty store. `by_slot`, end times are cheap to read and lightpaths can be removed."""
+    def no_departures(self, network: Network, by_slot: bool, most: int | None = None) -> Departures:
+        """An empty store. `by_slot`, end times are cheap to read and lightpaths can be removed.
+
+        `most` bounds the lightpaths, if there can be fewer than the network has cells.
+        """
 
     @abstractmethod
     def routine(self, function: Function) -> Function:

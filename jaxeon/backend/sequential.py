@@ -35,8 +35,8 @@ class Sequential(Backend):
 
     batched = False
 
-    def no_departures(self, network: Network, by_slot: bool) -> Departures:
-        return (EndTimes if by_slot else EventQueue).empty(network)
+    def no_departures(self, network: Network, by_slot: bool, most: int | None = None) -> Departures:
+        return EndTimes.empty(network) if by_slot else EventQueue.empty(network, most)
 
     def routine(self, function: Function) -> Function:
         return native(function)  # type: ignore[return-value]

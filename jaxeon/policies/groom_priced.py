@@ -17,7 +17,6 @@ from jax.tree_util import Partial
 from jax.typing import ArrayLike
 
 from jaxeon import spectrum
-from jaxeon.backend import select
 from jaxeon.network import FibreRoute, Network
 from jaxeon.network.traffic import demand_shares, demand_sizes
 from jaxeon.policies.demand_routes import DemandRoutes, demand_routes, overlapped, weighted_sums
@@ -39,7 +38,6 @@ class GroomingSettings:
     efficiency: float = setting(1.927, "the power of a route's efficiency in that", 0, 4)
     spoiled: float = setting(0.074, "the rebate for a slot of any route", 0, 2)
     later: float = setting(0.362, "what a pair's next route counts, beside the one before", 0, 1)
-    limit: float = setting(0.0, "refuse a new lightpath that costs more; 0: refuse none")
 
 
 class _Prices(NamedTuple):
@@ -48,7 +46,6 @@ class _Prices(NamedTuple):
     units: Array  # float32: in a price of 1
     mean_rate: Array  # float32: what a slot of a new lightpath carries on a first route
     full_link: Array
-    limit: Array
 
 
 @with_settings(GroomingSettings)
@@ -61,12 +58,14 @@ def groom_priced(network: Network, settings: GroomingSettings) -> Policy:
     efficiency = np.where(hops > 0, capacity / np.maximum(hops * width, 1), 0)
     first = slice(len(shares))
     usable = shares * (hops[first] > 0) + 1e-9
-    efficiency /= max(np.average(efficiency[first], weights=usable), 1e-9)
+    usual = max(np.average(efficiency[first], weights=usable), 1e-9)
     weight = np.outer(settings.later ** np.arange(len(hops) // len(shares)), shares).ravel() / width
-    slot = weight * (settings.taken * efficiency**settings.efficiency - settings.spoiled)
+    slot = weight * (
+        settings.taken * (efficiency / usual) ** settings.efficiency - settings.spoiled
+    )
     mean_rate = np.average(capacity[first] / width[first], weights=usable)
     units = min(_UNITS, 2**30 / (np.abs(slot).sum() * network.widest + 1))  # no sum may overflow
-    numbers = jnp.float32([units, mean_rate, settings.full_link, settings.limit or np.inf])
+    numbers = jnp.float32([units, mean_rate, settings.full_link])
     prices = _Prices(wanted, jnp.asarray(np.round(units * slot), jnp.int32), *numbers)
     return Policy(Partial(_ride_or_cheapest, prices))
 
@@ -85,13 +84,11 @@ def _ride_or_cheapest(prices: _Prices, network: Network, state: State) -> Placem
 
 def _cheapest(prices: _Prices, network: Network, state: State) -> Placement:
     routes, wanted, backend = network.candidates(state.request), prices.wanted, state.backend
-    starts, nowhere = (
-        feasible_starts(network, state, routes),
-        Placement(*map(jnp.int32, (0, 0, spectrum.NONE))),
-    )
+    width, capacity = _new_lightpath(network, routes, state.request.size)
+    starts = feasible_starts(network, state, routes)
+    nowhere = Placement(*map(jnp.int32, (0, 0, spectrum.NONE)))
 
     def priced() -> Placement:
-        width, capacity = _new_lightpath(network, routes, state.request.size)
         fullness = spectrum.count(state.used).sum(-1) / (network.cores * network.slots)
         by_link = jnp.int32(prices.units * (1 + prices.full_link * fullness**2))
         links = jnp.where(routes.real, by_link[routes.fibres], 0).sum(-1)
@@ -103,7 +100,6 @@ def _cheapest(prices: _Prices, network: Network, state: State) -> Placement:
         price = base[:, None, None] + overlapped(up_to, up_to, width)
 
         price = jnp.where(spectrum.unpack(starts, price.shape[-1]), price, jnp.inf)
-        best = Placement(*jnp.unravel_index(price.argmin(), price.shape))
-        return select(price.min() <= prices.units * prices.limit, best, nowhere)
+        return Placement(*jnp.unravel_index(price.argmin(), price.shape))
 
     return backend.either((starts != 0).any(), priced, lambda: nowhere)

@@ -132,7 +132,7 @@ def price_of(plain, placement, demand, full_link=20, taken=0.3, spoiled=0.2, lat
 @pytest.mark.slow
 def test_groom_priced_rides_if_it_can_and_else_takes_the_cheapest():
     scenario = scenario_on(1, demand=[25, 75, 140], formats=[(600, 50), (1300, 25), (9000, 12.5)])
-    trace, priced = random_trace(scenario, 0, 150, 200), []
+    trace = random_trace(scenario, 0, 150, 200)
     name = "groom-priced:full_link=20,taken=0.3,efficiency=2,spoiled=0.2,later=0.5"
     done = jaxeon.replay(scenario, name, trace)
 
@@ -141,17 +141,11 @@ def test_groom_priced_rides_if_it_can_and_else_takes_the_cheapest():
         places = [(p, *start) for p in plain.candidates(a, b) for start in plain.starts(p, demand)]
         if not places or any(plain.rides(path, demand) for path in plain.candidates(a, b)):
             return groom_first(plain, a, b, demand)
-        priced.append(price_of(plain, chosen, demand))
-        assert accepted
-        assert priced[-1] <= min(price_of(plain, place, demand) for place in places) + 0.02
+        least = min(price_of(plain, place, demand) for place in places)
+        assert accepted and price_of(plain, chosen, demand) <= least + 0.02
         return tuple(chosen)
 
     assert done.decisions == PlainGrooming(scenario).run(checked, trace)[0]
-    limited = jaxeon.replay(scenario, f"{name},limit={max(priced[:40]) - 0.1}", trace)
-    assert limited.decisions[0] == done.decisions[0]
-    assert sum(d.accepted for d in limited.decisions[:60]) < sum(
-        d.accepted for d in done.decisions[:60]
-    )
 
 
 def test_a_lightpath_outlives_the_request_that_lit_it_and_goes_dark_with_the_last():

@@ -34,10 +34,10 @@ class EventQueue(Departures):
     prolongs: bool = field(default=False, metadata={"static": True})  # cells may outlast entries
 
     @classmethod
-    def empty(cls, network: Network) -> Self:
-        """No lightpath."""
+    def empty(cls, network: Network, most: int | None = None) -> Self:
+        """No lightpath, and room for the `most` that there can be: by default one in each cell."""
         cells = jnp.zeros((network.fibres, network.cores, network.slots, 2), jnp.int32)
-        entries = jnp.zeros((2 + cells.size // 2, 2), jnp.int32)
+        entries = jnp.zeros((2 + (most or network.cells), 2), jnp.int32)
         return cls(jnp.int32(0), entries, cells, prolongs=network.seating is not None)
 
     @property

@@ -79,7 +79,7 @@ class Protection(Feature):
     def _empty(cls, network: Network, state: State, *further: Array) -> Self:
         own = cls._of_backups(network)
         reserved, backups = (jnp.zeros(n.in_service.shape, jnp.uint32) for n in (network, own))
-        departures = state.backend.no_departures(own, by_slot=False)
+        departures = state.backend.no_departures(own, by_slot=False, most=network.cells)
         latest = Footprint.none(network), jnp.float32(0)
         return cls(reserved, backups, departures, *latest, *further)
 
