@@ -44,7 +44,15 @@ FEATURES = {
     "`gn-nsfnet`, `full`": ("--scenario gn-nsfnet --load 300", 1),
     "`gn-nsfnet`, `live`": ("--scenario gn-nsfnet --load 300 --loading live", 1 / 25),
     "`gn-nsfnet-cl`, `live`": ("--scenario gn-nsfnet-cl --load 700 --loading live", 1 / 100),
-    "`deeprmsa-nsfnet`, `--moves 3`": ("--moves 3", 1 / 10),
+    "`deeprmsa-nsfnet`": ("", 1),
+    "`--moves 3`": ("--moves 3", 1 / 10),
+    "`dedicated`": ("--recovery dedicated", 1 / 2),
+    "`shared`": ("--recovery shared", 1 / 10),
+    "1.9 cuts a year": ("--cuts-per-year 1.9", 1 / 2),
+    "Those cuts, `restoration`": ("--cuts-per-year 1.9 --recovery restoration", 1 / 10),
+    "Those cuts, `shared`": ("--cuts-per-year 1.9 --recovery shared", 1 / 10),
+    "Grooming": ("--grooming", 1 / 2),
+    "Grooming, 8 slots": ("--grooming --lightpath-slots 8", 1 / 2),
 }
 _BEST = "--k 12 --path-order resources --replicas 4"
 POLICIES = {

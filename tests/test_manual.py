@@ -22,6 +22,8 @@ PAGES = [
     "own-agent",
     "physical",
     "moves",
+    "recovery",
+    "grooming",
 ]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 

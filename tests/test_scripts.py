@@ -62,6 +62,8 @@ def test_a_loop_of_ones_own(script, capsys):
         ("eval/gpu_check.py", {"decisions.md", "speed.md"}),
         ("eval/mask_rsa.py", {"figure6-mask-jpn25.png", "mask-jpn25.md"}),
         ("eval/physical.py", {"blocking.md", "blocking.png", "gsnr.png"}),
+        ("eval/recovery.py", {"kinds.md", "policies.md"}),
+        ("eval/grooming.py", {"reuse.md", "dynamic.md"}),
         ("eval/cala.py --failures", {"failures.md"}),
         ("eval/cala.py", {f"figure{n}-cala-german.png" for n in range(5, 10)}),
         (
