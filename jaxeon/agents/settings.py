@@ -52,6 +52,9 @@ class Settings:
     spare_capacity: bool = setting(
         False, "whether the agent sees what lightpaths have spare; with grooming it does by default"
     )
+    incremental: int = setting(
+        0, "requests that never leave in an episode; 0: no episodes", 0, 2**30
+    )
 
 
 _PPO = Settings(

@@ -39,6 +39,8 @@ def run(args: Namespace) -> None:
     if (agent := args.agent) not in AGENTS:
         raise InputError(f"{agent} has flags of its own; name it first: jaxeon train {agent} ...")
     settings = given_settings(args, Settings)
+    if settings.get("incremental") and args.load is not None:
+        raise InputError("--load does not go with --incremental")
     device_per_core()
     join_hosts(args)
     from jaxeon.cli.console import printing_notes, progress_bar

@@ -14,10 +14,11 @@ from jaxeon.agents.observer import Observation, Observer, look, observation_shap
 from jaxeon.agents.rewards import Reward
 from jaxeon.backend import Backend
 from jaxeon.network import Network
+from jaxeon.network.traffic import staying
 from jaxeon.policies import HEURISTICS
 from jaxeon.simulator import State
-from jaxeon.simulator.rollout import rollout
-from jaxeon.simulator.rules import allocate, emptied, move_on
+from jaxeon.simulator.rollout import rollout, serve
+from jaxeon.simulator.rules import advance, allocate, emptied, move_on, next_request, upcoming
 from jaxeon.simulator.start import empty_state
 from jaxeon.support.modes import in_32_bits
 from jaxeon.support.user_code import check_array
@@ -38,8 +39,8 @@ class TimeStep(NamedTuple):
     observation: Array  # float32[...]: at an episode's end, the first of the next
     action_mask: Array  # bool[actions]: at least one is allowed
     reward: Array  # float32
-    terminated: Array  # bool: never, since traffic has no end
-    truncated: Array  # bool: this step was its episode's last
+    terminated: Array  # bool: this step was the last of an episode of incremental loading
+    truncated: Array  # bool: it was the last of any other episode, whose traffic has no end
     accepted: Array  # bool: the request was served
     final_observation: Array  # `observation`, but at an episode's end that episode's last
 
@@ -64,6 +65,7 @@ class Environment:
     episode_length: int | None  # None: there is one episode, without end
     backend: Backend  # for `vmap`, or for one at a time on a CPU
     reads_ends: bool = False
+    incremental: bool = False  # no request leaves
 
     @cached_property
     def shapes(self) -> Observation:
@@ -104,16 +106,23 @@ class Environment:
     def _step(self, before: EnvState, action: Array) -> tuple[EnvState, TimeStep]:
         observation = self.observe(self.network, before.simulator)
         state, reward, accepted = self._act(before.simulator, observation, action)
-        state, elapsed, no = move_on(self.network, state), before.elapsed + 1, jnp.bool_(False)
+        state, elapsed, no = self._move_on(state), before.elapsed + 1, jnp.bool_(False)
         over = elapsed >= self.episode_length if self.episode_length else no
         observation = last = self.observe(self.network, state)
         if self.episode_length and not self.warmup:
             state = emptied(self.network, state, over)
             observation = self.observe(self.network, state)
+        ended, cut = (over, no) if self.incremental else (no, over)
         timestep = TimeStep(
-            observation.features, observation.mask, reward, no, over, accepted, last.features
+            observation.features, observation.mask, reward, ended, cut, accepted, last.features
         )
         return EnvState(state, jnp.where(over, 0, elapsed)), timestep
+
+    def _move_on(self, state: State) -> State:
+        if not self.incremental:
+            return move_on(self.network, state)
+        request = staying(next_request(self.network, state.stream))
+        return advance(self.network, state._replace(stream=state.stream.skip(1)), request)
 
     def _act(
         self, before: State, observation: Observation, action: Array
@@ -135,7 +144,7 @@ class Environment:
 
         state = empty_state(network.tables_only(), key, self.load, self.backend, self.reads_ends)
         if not self.warmup:
-            return state
+            return state._replace(request=staying(state.request)) if self.incremental else state
         return lax.scan(warm, state, jnp.arange(0, self.warmup, _WARMUP_BLOCK))[0]
 
     def look(self, state: State) -> Observation:
@@ -156,4 +165,8 @@ class Environment:
             after, reward, accepted = self._act(before, observation, action)
             return after, Transition(choice, reward, accepted)
 
-        return rollout(self.network, state, turn, len(draws), None, draws)
+        if not self.incremental:
+            return rollout(self.network, state, turn, len(draws), None, draws)
+        following = staying(upcoming(self.network, state.stream, len(draws)))
+        state, steps = serve(self.network, state, turn, following, len(draws), draws)
+        return state._replace(stream=state.stream.skip(len(draws))), steps

@@ -15,8 +15,9 @@ from jaxeon.agents.path_agent import path_observer
 from jaxeon.agents.rewards import Reward
 from jaxeon.backend import backend_for
 from jaxeon.env.environment import Environment
-from jaxeon.errors import check_choice, check_integer
+from jaxeon.errors import InputError, check_choice, check_integer
 from jaxeon.network import Network, build_network
+from jaxeon.network.traffic import INCREMENTAL_LOAD
 from jaxeon.scenario import Scenario, load_scenario
 from jaxeon.scenario.builtin import DEFAULT_SCENARIO
 from jaxeon.scenario.model import check_load
@@ -36,6 +37,7 @@ def make_env(
     observation: FeatureFunction | None = None,
     reward: str | Reward = "acceptance",
     batched: bool | None = None,
+    incremental: bool = False,
     **overrides: Any,
 ) -> Environment:
     """An environment whose `reset` and `step` are pure functions, to `jit`, `vmap` and `scan`.
@@ -51,11 +53,16 @@ def make_env(
         reward: A name from `REWARDS`, or a JAX function `(network, before, after, outcome)`.
         batched: Lay the state out for `vmap`. Without it one environment steps faster on a CPU.
             It is the default, except for `live` loading on a CPU, where it is far too slow.
+        incremental: No request leaves. Each episode begins with an empty network and terminates.
         overrides: Keys of the scenario, such as `k=12`.
     """
     check_choice("action", action, ("path", "path-slot"))
     check_integer("episode_length", 1 if episode_length is None else episode_length, 1, 2**31 - 1)
     network = build_network(load_scenario(scenario, **overrides))
+    if incremental:
+        if load is not None or warmup:
+            raise InputError("under incremental loading there is no load and no warmup")
+        load, warmup = INCREMENTAL_LOAD, 0
     load = network.scenario.training_load if load is None else load
     check_load("load", load)
     warmup = default_warmup(load) if warmup is None else warmup
@@ -68,7 +75,10 @@ def make_env(
     earned = checked_reward(reward, network)
     if batched is None:
         batched = on_accelerator() or not network.scenario.live
-    return Environment(network, observe, earned, load, warmup, episode_length, backend_for(batched))
+    sizes = load, warmup, episode_length
+    return Environment(
+        network, observe, earned, *sizes, backend_for(batched), incremental=bool(incremental)
+    )
 
 
 def _path_features(network: Network, state: State) -> Array:

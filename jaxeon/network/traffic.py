@@ -24,6 +24,9 @@ TICKS = 2**24
 LONGEST = 2**31 - 128
 """The most ticks that a clock can count ahead, as a float32 too: 128 mean holding times."""
 
+INCREMENTAL_LOAD = 1.0
+"""What a stream has for its load if its requests are `staying`, and so have none."""
+
 _STEP_BITS = 7  # a quantile table has 2^7 steps for each halving of a tail's probability
 _ROW = 2**_STEP_BITS + 1
 

@@ -130,9 +130,14 @@ def ppo_update(
     batch: Batch,
     last_summary: Array,
     key: Array,
+    ended: Array | bool = False,
 ) -> tuple[tuple[Any, Any], dict[str, Array]]:
-    """Passes over the batch in minibatches, each some steps of every environment."""
+    """Passes over the batch in minibatches, each some steps of every environment.
+
+    If the episodes have `ended` with the batch, nothing more is to be earned after it.
+    """
     values = agent.value(learned[0], jnp.concatenate([batch.summary, last_summary[:, None]], 1))
+    values = values.at[:, -1].set(jnp.where(ended, 0, values[:, -1]))
     advantage = advantages(batch.reward, values, settings.gamma, settings.gae_lambda)
     returns = advantage + values[:, :-1]
     by_environment = advantage.reshape(settings.environments, -1)  # each has every scenario's

@@ -19,8 +19,10 @@ from jaxeon.backend import backend_for
 from jaxeon.env import Environment
 from jaxeon.errors import InputError
 from jaxeon.network import Network
+from jaxeon.network.traffic import INCREMENTAL_LOAD
 from jaxeon.simulator import State
 from jaxeon.simulator.rollout import TRAINING, replica_key
+from jaxeon.simulator.rules import emptied
 from jaxeon.support.hosts import from_each_process
 from jaxeon.support.memory import available_bytes, needed_bytes
 from jaxeon.training.algorithms import (
@@ -76,11 +78,12 @@ class AgentLearner:
                 network,
                 agent.specification.observe,
                 reward,
-                network.scenario.training_load,
+                INCREMENTAL_LOAD if settings.incremental else network.scenario.training_load,
                 settings.warmup,
                 episode_length=None,
                 backend=self._backend,
                 reads_ends=agent.specification.reads_ends,
+                incremental=settings.incremental > 0,
             )
             for network in networks
         ]
@@ -190,7 +193,14 @@ class AgentLearner:
         key = jax.random.fold_in(replica_key(seed, number, _ACTIONS), updates)
         state, steps = environment.play(state, choose, jax.random.uniform(key, (settings.steps, 2)))
         batch = Batch._make((*steps.choice, steps.reward, steps.accepted))
+        if settings.incremental:
+            state = emptied(environment.network, state, jnp.bool_(self._ends_episode(updates)))
         return state, batch, environment.look(state).summary
+
+    def _ends_episode(self, update: Array) -> Array | bool:
+        """Whether the networks are emptied after that update's steps. All are at once."""
+        updates = self._settings.incremental // self._settings.steps
+        return updates > 0 and (update + 1) % updates == 0
 
     def _collect(self, state: TrainState) -> tuple[list[State], Batch, Array]:
         shared = state.params, state.seed, state.updates
@@ -214,11 +224,13 @@ class AgentLearner:
             learned = es_update(self._optimizer, learned, earned.reshape(len(earned), -1, 2), keys)
         elif state.pending is None:
             key = replica_key(state.seed, state.updates, _ORDER)
+            ended = self._ends_episode(state.updates)
             learned, metrics = ppo_update(
-                agent, settings, self._optimizer, learned, batch, last_summary, key
+                agent, settings, self._optimizer, learned, batch, last_summary, key, ended
             )
         else:
-            rewards = jnp.concatenate([state.pending.reward, batch.reward[:, :-1]], 1)
+            later = jnp.where(self._ends_episode(state.updates - 1), 0, batch.reward[:, :-1])
+            rewards = jnp.concatenate([state.pending.reward, later], 1)
             samples = state.pending, window_returns(rewards, settings.gamma)
             stepped, metrics = gradient_step(
                 self._optimizer, a3c_loss, *learned, agent, settings, *samples

@@ -1,4 +1,4 @@
-"""Defaults that follow the number of environments.
+"""Defaults that follow the number of environments, and the length of an episode.
 
 What an agent learns depends on its gradient steps. A recipe for a few environments would get
 only a handful of them from a thousand, so it gives way to one with many steps in each batch.
@@ -9,15 +9,39 @@ from dataclasses import replace
 from typing import Any
 
 from jaxeon.agents.settings import AGENTS, EVOLUTION, WIDE, WITH_CHOICE, Settings
+from jaxeon.errors import InputError
 from jaxeon.scenario import Scenario
 from jaxeon.support.settings import changed
 
 FEWEST_GRADIENT_STEPS = {"a3c": 200, "ppo": 200, "es": 20}
+_MOST_STEPS = 65_536
 _FILLING = 4  # mean holding times, after which a network is all but in its steady state
 
 
 def scaled(agent: str, given: Mapping[str, Any], scenarios: Sequence[Scenario]) -> Settings:
     """The agent's settings: those `given`, and for the rest the defaults that suit them."""
+    settings = _by_environments(agent, given, scenarios)
+    return _in_episodes(settings, given) if settings.incremental else settings
+
+
+def _in_episodes(settings: Settings, given: Mapping[str, Any]) -> Settings:
+    """An episode of incremental loading is a whole number of updates, and under `es` one."""
+    length = settings.incremental
+    if given.get("warmup"):
+        raise InputError("warmup: an episode of incremental loading begins with an empty network")
+    if "steps" in given:
+        if length % settings.steps:
+            raise InputError(f"steps must divide the {length:,} requests of an incremental episode")
+        return replace(settings, warmup=0)
+    usual = length if settings.algorithm == "es" else settings.steps
+    divisors = [n for n in range(1, min(length, _MOST_STEPS) + 1) if length % n == 0]
+    steps = min(divisors, key=lambda n: max(n / usual, usual / n))
+    return replace(settings, warmup=0, steps=steps)
+
+
+def _by_environments(
+    agent: str, given: Mapping[str, Any], scenarios: Sequence[Scenario]
+) -> Settings:
     usual, wide = AGENTS[agent], WIDE[agent]
     count, following = changed(usual, given).environments, _following(agent, given)
     if given.get("algorithm", following.get("algorithm")) == "es":

@@ -26,7 +26,7 @@ from jaxeon.eval.points.worker import (
     start_lanes,
 )
 from jaxeon.network import Network
-from jaxeon.network.traffic import TICKS, size_unit, staying
+from jaxeon.network.traffic import INCREMENTAL_LOAD, TICKS, size_unit, staying
 from jaxeon.simulator import Outcome, Policy, State
 from jaxeon.simulator.compiling import Runner
 from jaxeon.simulator.figures import (
@@ -162,7 +162,7 @@ class FillingWorker:
             self._shape.length,
             self._shape.lanes or 1,
         )
-        settings = np.array([job.seed, np.float32(1).view(np.uint32)], np.uint32)
+        settings = np.array([job.seed, np.float32(INCREMENTAL_LOAD).view(np.uint32)], np.uint32)
         episode, done = self._start(*constants, settings, np.int32(first)), 0
         totals: Totals = {}
         tally = Tally(self._shape.groupings, width, job.requests)
