@@ -88,7 +88,7 @@ def run(args: Namespace) -> None:
     from jaxeon.eval.estimates.estimation import is_estimate
     from jaxeon.eval.studies.running import Interrupted
     from jaxeon.eval.studies.sweep import DEFAULT_POLICIES
-    from jaxeon.support.hosts import from_each_process, is_main_process
+    from jaxeon.support.hosts import is_main_process
 
     check_plot_files(args, "plot", "map", "picture")
     given = {name: getattr(args, name) for name in _PASSED_ON if getattr(args, name) is not None}
@@ -98,12 +98,7 @@ def run(args: Namespace) -> None:
     # A pipe cannot be rewritten after each point, so it is written once, at the end.
     piped = args.json and is_stream(args.json)
     out = None if piped else args.json
-    # The page's map shows the occupancy, wherever that can be measured and changes no stored run.
-    fixed_length = args.incremental is None or args.requests is not None
-    afresh = not (args.resume and out and from_each_process(Path(out).exists())[0])
-    mapped = args.map or (
-        args.html and fixed_length and afresh and not any(map(is_estimate, policies))
-    )
+    mapped = args.map or (args.html and not any(map(is_estimate, policies)) and _may_map(args))
     try:
         with progress_bar("") as progress:
             report = evaluate(
@@ -132,6 +127,18 @@ def run(args: Namespace) -> None:
             report.write_json(args.json)
         write_outputs(report, args)
         _draw_last(report, policies[-1], args)
+
+
+def _may_map(args: Namespace) -> bool:
+    """Whether the page's occupancy can be measured unasked.
+
+    A stored run goes on as it began, and joined processes need not name the same outputs.
+    """
+    import jax
+
+    fixed_length = args.incremental is None or args.requests is not None
+    stored = args.resume and args.json and Path(args.json).exists()
+    return fixed_length and not stored and jax.process_count() == 1
 
 
 def _command(args: Namespace) -> str:

@@ -17,6 +17,7 @@ from jaxeon.support.modes import in_32_bits
 
 _BLOCK = 16_384
 _MOST_REQUESTS = 20_000_000
+_LONGEST = 10**9  # mean holding times; in units of the last place they must fit in 64 bits
 _PLACES = 9  # a tick is 6 × 10⁻⁸, so these keep every instant apart from the next
 
 _peek = jax.jit(peek, static_argnames=("nodes", "count"))
@@ -40,7 +41,7 @@ def traffic(
     `overrides` are keys of the scenario.
     """
     check_load("load", load)
-    check_integer("the count of requests", count, 1, _MOST_REQUESTS)
+    check_integer("the count of requests", count, 1, min(_MOST_REQUESTS, round(_LONGEST * load)))
     check_seed(seed)
     check_integer("replica", replica, 0, 2**31 - 1)
     check_writable("out", out)
@@ -56,8 +57,7 @@ def traffic(
         times = (map(_written, column.tolist()) for column in (arrival, end - arrival))
         sizes = (str(size).removesuffix(".0") for size in demand.tolist())
         write_csv(out, header, zip(*times, source, target, sizes, strict=True))
-    arrival, holding = ((x / 10**_PLACES).astype(np.float64) for x in (arrival, end - arrival))
-    return Trace(arrival, holding, source, target, demand)
+    return Trace(arrival / 10**_PLACES, (end - arrival) / 10**_PLACES, source, target, demand)
 
 
 def _drawn(scenario: Scenario, load: float, count: int, seed: int, replica: int) -> Any:
@@ -72,8 +72,9 @@ def _drawn(scenario: Scenario, load: float, count: int, seed: int, replica: int)
 
 
 def _decimal(ticks: np.ndarray) -> np.ndarray:
-    """In units of the last decimal place, as Python's integers, which cannot overflow."""
-    return (ticks.astype(object) * 10**_PLACES + TICKS // 2) // TICKS
+    """In units of the last decimal place."""
+    whole, part = np.divmod(ticks, TICKS)
+    return whole * 10**_PLACES + (part * 10**_PLACES + TICKS // 2) // TICKS
 
 
 def _written(time: int) -> str:

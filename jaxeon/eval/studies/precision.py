@@ -16,20 +16,20 @@ _BLIND_STRIDE = 16  # the most, while too little is blocked to tell what is need
 _USUAL_MOST = 100  # times the first length
 
 
-def checked_lengths(
+def most_requests(
     precision: float | None, requests: int, max_requests: int | None, replicas: int
-) -> tuple[int | None, int | None]:
-    """The least and the most requests of a replica, if there is a precision."""
+) -> int | None:
+    """To which a replica may be lengthened, if there is a precision. It checks the settings."""
     if precision is None:
         if max_requests is not None:
             raise InputError("max_requests limits a run to a precision; give --precision too")
-        return None, None
+        return None
     check_number("precision (a share of the blocking)", precision, 1e-4, 1)
     if replicas < 2:
         raise InputError("precision: one replica gives no interval; run at least two")
     max_requests = _USUAL_MOST * requests if max_requests is None else max_requests
     check_integer("max_requests (of each replica)", max_requests, requests)
-    return int(requests), int(max_requests)
+    return int(max_requests)
 
 
 def longer(result: Result, spread_within: float, report: Report) -> int | None:

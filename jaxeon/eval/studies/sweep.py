@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 
@@ -16,7 +16,7 @@ from jaxeon.eval.results import Report, environment, joined_notes
 from jaxeon.eval.studies.carried import check_resolvable
 from jaxeon.eval.studies.fingerprints import fingerprint
 from jaxeon.eval.studies.plan import Plan
-from jaxeon.eval.studies.precision import checked_lengths
+from jaxeon.eval.studies.precision import most_requests
 from jaxeon.eval.studies.resuming import check_resumable, stored_report
 from jaxeon.eval.studies.running import Progress, Sweep
 from jaxeon.eval.variants import Variant, combinations, setting_name
@@ -112,7 +112,7 @@ def evaluate(
             check_load("load", load)
     if not (loads and sources):
         raise InputError("give at least one policy and one load")
-    by = list(dict.fromkeys(_listed(by)))
+    by = list(dict.fromkeys(_listed(() if by is None else by)))
     for name in by:
         check_choice("breakdown", name, BREAKDOWNS)
     for variant in variants if filling else ():
@@ -125,47 +125,35 @@ def evaluate(
     check_writable("out", out if is_main_process() else None)
     check_agreed({"resume": resume})  # or they would not all take part in reading the file
     stored = stored_report(out) if resume and out else None
-    if stored and stored.results:
-        replicas = stored.replicas if replicas is None else replicas
-        requests = stored.replica_requests if requests is None else requests
-        precision = stored.precision if precision is None else precision
-        max_requests = stored.max_requests if max_requests is None else max_requests
-        baseline = stored.baseline if baseline is None and stored.baseline in sources else baseline
-    until = _end_of_filling(incremental, requests) if filling else None
-    if until is not None:
+    if baseline is None and stored and stored.results and stored.baseline in sources:
+        baseline = stored.baseline
+    ending = incremental if filling else None
+    size = _size(stored, ending, replicas, requests, precision, max_requests)
+    if size.until_blocking is not None:
         _check_suits_any_length(built_in, by)
-    mapped = stored and any(OCCUPANCY in result.metrics for result in stored.results)
-    if (mapped or (by and until is None)) and OCCUPANCY not in built_in:
-        built_in.append(OCCUPANCY)
-    if max_requests is not None and requests is None:
-        check_integer("max_requests", max_requests, 1)
-        requests = min(_run_size(replicas, None)[1], max_requests)
-    replicas, requests = _run_size(_FILLS if filling and replicas is None else replicas, requests)
-    check_integer("replicas", replicas, 1, MAX_REPLICAS)
-    check_integer("requests", requests, 1)
+    elif by or (stored and any(OCCUPANCY in result.metrics for result in stored.results)):
+        built_in = list(dict.fromkeys([*built_in, OCCUPANCY]))
     check_integer("warmup", 0 if warmup is None else warmup, 0)
     check_seed(seed)
     check_integer("moves", moves, 0)
     check_number("confidence", confidence, 0.5, 0.999999)
-    least, most = checked_lengths(precision, requests, max_requests, replicas)
     if at_blocking is not None:
         check_number("at_blocking", at_blocking, 1e-9, 0.9)
-        check_resolvable(at_blocking, int(replicas) * int(most or requests))
+        check_resolvable(at_blocking, size.replicas * (size.max_requests or size.requests))
 
     fingerprints = {label: fingerprint(source) for label, source in sources.items()}
     check_agreed(
         {"scenario": first.to_dict(), "policies": list(fingerprints.items()), "loads": loads}
         | {"vary": [(varied, other.to_dict()) for varied, other in variants] if vary else None}
-        | {"replicas": replicas, "requests": requests, "warmup": warmup, "metrics": built_in}
-        | {"own metrics": list(own_metrics), "by": by}
-        | {"precision": precision, "max_requests": most, "incremental": [filling, until]}
+        | size._asdict()
+        | {"warmup": warmup, "metrics": [*built_in, *own_metrics], "by": by}
         | {"at_blocking": at_blocking, "confidence": confidence, "seed": seed, "moves": moves}
     )
     plan = Plan(
         variants,
         sources,
         loads,
-        int(requests),
+        size.requests,
         warmup,
         built_in,
         own_metrics,
@@ -176,7 +164,7 @@ def evaluate(
     report = Report(
         first,
         int(seed),
-        int(replicas),
+        size.replicas,
         confidence,
         results=[],
         **environment(),
@@ -185,11 +173,11 @@ def evaluate(
         fingerprints=fingerprints,
         commands=[command] if command else [],
         moves=int(moves),
-        precision=precision and float(precision),
-        min_requests=least,
-        max_requests=most,
+        precision=size.precision,
+        min_requests=size.requests if size.precision else None,
+        max_requests=size.max_requests,
         incremental=filling,
-        until_blocking=until,
+        until_blocking=size.until_blocking,
     )
     if stored and out:
         check_resumable(out, stored, report, plan)
@@ -202,6 +190,44 @@ def evaluate(
             hardware=stored.hardware,
         )
     return Sweep(plan, report, out if is_main_process() else None, progress).run()  # type: ignore[arg-type]
+
+
+class _Size(NamedTuple):
+    replicas: int
+    requests: int  # of each
+    precision: float | None
+    max_requests: int | None
+    until_blocking: float | None
+
+
+def _size(
+    stored: Report | None,
+    incremental: bool | float | None,
+    replicas: int | None,
+    requests: int | None,
+    precision: float | None,
+    max_requests: int | None,
+) -> _Size:
+    """What is given, or else what is stored, or else the default."""
+    if stored and stored.results:
+        replicas = stored.replicas if replicas is None else replicas
+        requests = stored.replica_requests if requests is None else requests
+        precision = stored.precision if precision is None else precision
+        max_requests = stored.max_requests if max_requests is None else max_requests
+    until = None
+    if incremental is not None:
+        until, replicas = (
+            _end_of_filling(incremental, requests),
+            _FILLS if replicas is None else replicas,
+        )
+    if max_requests is not None and requests is None:
+        check_integer("max_requests", max_requests, 1)
+        requests = min(_run_size(replicas, None)[1], max_requests)
+    replicas, requests = _run_size(replicas, requests)
+    check_integer("replicas", replicas, 1, MAX_REPLICAS)
+    check_integer("requests", requests, 1)
+    most = most_requests(precision, requests, max_requests, replicas)
+    return _Size(int(replicas), int(requests), precision and float(precision), most, until)
 
 
 def _variants(
@@ -264,8 +290,8 @@ def _listed(values: Any) -> list[Any]:
 
 def _run_size(replicas: int | None, requests: int | None) -> tuple[int, int]:
     """It takes thousands of replicas to fill an accelerator, and then each can be short."""
-    filling = replicas is None and on_accelerator()
-    usual = (4096 * jax.device_count(), 5000) if filling else (10, 50_000)
+    wide = replicas is None and on_accelerator()
+    usual = (4096 * jax.device_count(), 5000) if wide else (10, 50_000)
     return usual[0] if replicas is None else replicas, usual[1] if requests is None else requests
 
 
