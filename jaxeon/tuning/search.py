@@ -8,9 +8,8 @@ import numpy as np
 
 from jaxeon.tuning.parameters import Parameter
 
-_FIRST_STEP = 0.1  # of each range
-_LEAST_STEP = 0.07  # with `_MANY` parameters or more
-_MANY = 16
+_STEP = 0.1  # of each range, at first
+_MANY = 20  # parameters, with which the steps never shrink
 
 
 class Search:
@@ -32,13 +31,15 @@ class Search:
             # another machine proposes the same candidates, so it can resume the search.
             "CMA_diagonal": True,
             # Or the steps shrink until noise hides every difference, the sooner the more there are.
-            "minstd": _LEAST_STEP * min(len(first) / _MANY, 1),
+            "minstd": _STEP * min(len(first) / _MANY, 1),
             "randn": lambda *shape: generator.standard_normal(shape),
             "seed": math.nan,  # leaves NumPy's global generator alone
             "verbose": -9,
         }
         spare = [0.5] * (len(first) == 1)  # it needs two dimensions
-        self._strategy = cma.CMAEvolutionStrategy(first + spare, _FIRST_STEP, options)
+        # A range is mirrored at its ends, so at an end itself no direction is downhill.
+        inside = np.clip(first + spare, _STEP / 2, 1 - _STEP / 2)
+        self._strategy = cma.CMAEvolutionStrategy(inside, _STEP, options)
         self._centres = [np.array(first + spare)]
         self._asked: list[np.ndarray] = []
 
