@@ -12,6 +12,12 @@ from jaxeon.cli.setting_flags import add_setting_flags, given_settings
 from jaxeon.errors import InputError
 
 _PASSED_ON = ("observation", "actor", "critic", "portable", "batched")
+_MODELS = {  # of scarcity-net, by its pricing
+    "present": "training the model that ships as scarcity-net-present, which corrects scarcity's "
+    "price; for the one that ships as scarcity-net, begin a run with --pricing lifetime",
+    "lifetime": "training the model that ships as scarcity-net, which weighs the parts of "
+    "scarcity-lifetime's price; for scarcity-net-present, begin a run with --pricing present",
+}
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -53,6 +59,9 @@ def run(args: Namespace) -> None:
     before = stored.run.get("scenario") if stored and stored.run["agent"] in AGENTS else None
     scenario = load_scenario(scenario_from(args, args.scenario or before), training_load=args.load)
     also = [scenario_from(args, name) for name in args.also or ()]
+    if agent == "scarcity-net" and is_main_process():
+        chosen = (stored.run.get("settings", {}) if stored else {}) | settings
+        print(_MODELS[chosen.get("pricing", AGENTS[agent].pricing)], flush=True)
     with printing_notes(is_main_process()), progress_bar(f"training {agent}") as progress:
         rows = train(
             args.agent,
