@@ -19,7 +19,7 @@ from jaxeon.support.hosts import describe_devices
 
 # These rank placements by floats, which another device may round another way. One near tie that
 # falls otherwise changes the rest of its replica, so only most replicas need be the same.
-BY_FLOATS = ["scarcity", "scarcity-net", "deeprmsa"]
+BY_FLOATS = ["scarcity", "scarcity-lifetime", "scarcity-net", "deeprmsa"]
 
 
 def decisions(policies: list[str], size: dict[str, int], out: Path) -> bool:

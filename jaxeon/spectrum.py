@@ -127,6 +127,14 @@ def shift_up(words: Array, by: ArrayLike) -> Array:
     return (words << by) | (under >> (WORD - by))
 
 
+def widened(words: Array, by: int) -> Array:
+    """The slots within `by` of one in the set. It may spill over the band's top."""
+    reached = 0
+    while step := min(reached + 1, by - reached, WORD):
+        words, reached = words | shift_up(words, step) | shift_down(words, step), reached + step
+    return words
+
+
 def run_starts(words: Array) -> Array:
     """The lowest slot of each maximal run."""
     return words & ~shift_up(words, 1)
@@ -237,14 +245,6 @@ def column_has(columns: Array, slot: Array) -> Array:
     return (word >> (slot & 31).astype(jnp.uint32)) & 1 != 0
 
 
-def column_mirror(columns: Array) -> Array:
-    """Each set upside down: slot `s` becomes slot `32 × words - 1 - s`."""
-    for half in (16, 8, 4, 2, 1):
-        lower = _ONES // np.uint32(2**half + 1)  # the lower half of every 2 × half bits
-        columns = ((columns & lower) << half) | ((columns >> half) & lower)
-    return columns[..., ::-1, :]
-
-
 def column_unpack(columns: Array) -> Array:
     """Whether each slot is in each set: bool[..., words, 32, sets]."""
     return columns[..., None, :] & (np.uint32(1) << np.arange(WORD, dtype=np.uint32))[:, None] != 0
@@ -270,11 +270,6 @@ def column_runs(columns: Array, longest: int) -> Array:
     return within + jnp.where(within + bits.astype(np.int32) == WORD, above, 0)
 
 
-def column_count(columns: Array) -> Array:
-    """The size of each set: int32[..., sets]."""
-    return lax.population_count(columns).sum(-2, dtype=jnp.int32)
-
-
 def column_count_near(
     columns: Array, layer: Array, top: Array, length: Array, longest: int
 ) -> Array:
@@ -295,7 +290,9 @@ def column_count_near(
         # The 32 slots under the top keep their places in a word, because shifts are dear.
         index, bit = (top - passed) >> 5, (top - passed) & 31
         upper = _ONES << bit.astype(jnp.uint32)
-        window = part(index, ~upper) | part(index - 1, upper)
+        spans = bit < length.max() if length.shape[-1] == 1 and longest <= WORD else True
+        # Reading one row twice is quicker than reading a second that is not needed.
+        window = part(index, ~upper) | part(index - spans, jnp.where(spans, upper, 0))
         lowest = bit - (length if longest <= WORD else jnp.clip(length - passed, 0, WORD))
         wanted = (_ONES << jnp.uint32(lowest & 31)) ^ upper ^ jnp.uint32(lowest >> 31)
         total += lax.population_count(window & wanted).astype(jnp.int32)

@@ -85,27 +85,27 @@ def test_column_counts_equal_brute_force(longest):
         for top in range(101)
     ]
     np.testing.assert_array_equal(near(np.arange(101)), expected)
-    np.testing.assert_array_equal(spectrum.column_count(columns), flags.sum(1))
 
 
 @pytest.mark.parametrize("most", [9, 32, 130])
-def test_columns_move_and_turn_as_rows_of_booleans_do(most):
+def test_columns_move_and_widen_as_rows_of_booleans_do(most):
     flags, by = rows(160), np.linspace(0, most, 40).astype(int)
 
     @jax.jit
     def kernels(flags):
         columns = spectrum.pack(flags).T
-        sets = spectrum.column_shift_up(columns, by, most), spectrum.column_mirror(columns)
         by_slot = (
-            *map(spectrum.column_unpack, sets),
+            spectrum.column_unpack(spectrum.column_shift_up(columns, by, most)),
+            spectrum.unpack(spectrum.widened(columns.T, most), 160).T,
             spectrum.column_runs(columns, most).clip(0, most),
         )
         return [x.reshape(160, 40).T for x in by_slot]
 
-    moved, mirrored, lengths = kernels(flags)
+    moved, widened, lengths = kernels(flags)
     expected = [np.append(np.zeros(n), row)[:160] for row, n in zip(flags, by, strict=True)]
     np.testing.assert_array_equal(moved, expected)
-    np.testing.assert_array_equal(mirrored, flags[:, ::-1])
+    expected = [[row[max(s - most, 0) : s + most + 1].any() for s in range(160)] for row in flags]
+    np.testing.assert_array_equal(widened, expected)
     expected = [[np.append(row[s : s + most], 0).argmin() for s in range(160)] for row in flags]
     np.testing.assert_array_equal(lengths, expected)
 

@@ -1,23 +1,12 @@
 """The cheapest placements as an observation, for either pricing of `scarcity-net`."""
 
-from typing import NamedTuple
-
 import jax.numpy as jnp
 from jax import Array
 
 from jaxeon.agents.observer import Observation
-from jaxeon.network import FibreRoute, Network
-from jaxeon.policies.scarcity import CandidatePlacements, CostModel, FreePositions
+from jaxeon.network import Network
+from jaxeon.policies.cheapest import Block, CandidatePlacements, CostModel, FreePositions
 from jaxeon.simulator import Placement, State
-
-
-class Block(NamedTuple):
-    """The slots that a placement would take."""
-
-    route: FibreRoute
-    core: Array
-    first: Array
-    width: Array
 
 
 def blocks_of(network: Network, state: State, candidates: CandidatePlacements) -> Block:

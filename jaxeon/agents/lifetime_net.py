@@ -9,24 +9,23 @@ from flax import nnx
 from jax import Array
 
 from jaxeon.agents.agent import ActorCritic, Mlp, Specification
-from jaxeon.agents.candidates import Block, blocks_of, observation_of, summary
+from jaxeon.agents.candidates import blocks_of, observation_of, summary
 from jaxeon.agents.observations import squash
 from jaxeon.agents.observer import Observation
 from jaxeon.agents.settings import Settings
 from jaxeon.errors import InputError
 from jaxeon.network import Network
+from jaxeon.policies.cheapest import Block, beside, cheapest, positions_taken
 from jaxeon.policies.demand_routes import once_a_scenario, totals
 from jaxeon.policies.lifetime import (
     EDGE_UNIT,
-    MOMENTS,
-    LifetimeCostModel,
     RequestCosts,
-    build_lifetime_cost_model,
     edge_parts,
     longevity,
     request_costs,
 )
-from jaxeon.policies.scarcity import beside, cheapest, occupancy, positions_taken, tally_of
+from jaxeon.policies.lifetime_tables import LifetimeCostModel, usual_cost_model
+from jaxeon.policies.scarcity import occupancy, tally_of
 from jaxeon.policies.tally import Tally
 from jaxeon.simulator import State, time_left
 
@@ -45,7 +44,7 @@ class Weigher(nnx.Module):
         return -(weights * features[..., :-_CONTEXT]).sum(-1) / _TEMPERATURE
 
 
-_cost_model = once_a_scenario(build_lifetime_cost_model)
+_cost_model = once_a_scenario(usual_cost_model)
 
 
 def _parts(
@@ -57,11 +56,10 @@ def _parts(
     block: Block,
 ) -> Array:
     """A block's price by moment and demand, then its slots' parts, then its edges'."""
-    route, priced = block.route, cost_model.priced
-    positions = positions_taken(priced, network, prices.free_positions.starts, *block[1:])
-    costs = jnp.where(priced.wanted.meeting(state.backend, route), prices.free_positions.prices, 0)
-    by_moment = jnp.split(costs * positions, MOMENTS, -1)
-    taken = totals([moment[size] for moment in by_moment for size in (0, 1)])
+    route, priced, free = block.route, cost_model.priced, prices.free_positions
+    positions = positions_taken(network, free.starts, priced.widths, *block[1:])
+    costs = jnp.where(priced.wanted.meeting(state.backend, route), free.prices, 0)
+    taken = totals([moment[size] for moment in costs * positions for size in (0, 1)])
     slots = jnp.where(route.real, jnp.stack(prices.slots)[:, route.fibres], 0).sum(-1)
     neighbours, inside = beside(left, *block)
     edges = jnp.where(inside, jnp.stack(edge_parts(state, neighbours)), 0).sum((1, 2))
@@ -85,7 +83,7 @@ def lifetime_net(settings: Settings) -> Specification:
         )
         free_positions, count = prices.free_positions, settings.candidates
         candidates = cheapest(
-            cost_model.priced, network, state, free_positions, count, prices.link_costs
+            cost_model.priced, network, state, free_positions, prices.link_costs, count
         )
 
         def parts(block: Block) -> Array:

@@ -12,24 +12,28 @@ from jax import Array
 
 from jaxeon import spectrum
 from jaxeon.agents.agent import ActorCritic, Mlp, Specification
-from jaxeon.agents.candidates import Block, blocks_of, observation_of, summary
+from jaxeon.agents.candidates import blocks_of, observation_of, summary
 from jaxeon.agents.lifetime_net import lifetime_net
 from jaxeon.agents.observations import squash
 from jaxeon.agents.observer import Observation
 from jaxeon.agents.settings import Settings
 from jaxeon.network import FibreRoute, Network
-from jaxeon.policies.demand_routes import once_a_scenario, totals
-from jaxeon.policies.scarcity import (
+from jaxeon.policies.cheapest import (
+    Block,
     CostModel,
     FreePositions,
     beside,
-    build_cost_model,
     cheapest,
+    open_edges,
+    positions_taken,
+)
+from jaxeon.policies.demand_routes import once_a_scenario, totals
+from jaxeon.policies.scarcity import (
+    build_cost_model,
     count_free_positions,
     current_free_positions,
     occupancy,
-    open_edges,
-    positions_taken,
+    present_link_costs,
     tally_of,
 )
 from jaxeon.policies.tally import Tally
@@ -95,7 +99,9 @@ def _losses(
     """What the blocks take, by each table of prices and for both widths: float32[candidates]."""
 
     def losses(block: Block) -> list[Array]:
-        positions = positions_taken(cost_model, network, free_positions.starts, *block[1:])
+        positions = positions_taken(
+            network, free_positions.starts[0], cost_model.widths, *block[1:]
+        )
         positions = jnp.where(cost_model.wanted.meeting(state.backend, block.route), positions, 0)
         taken = totals([table[i] * positions[i] for table in prices for i in (0, 1)])
         return [cost_model.unit * units for units in taken]
@@ -118,15 +124,15 @@ def _as_it_stands(
 ) -> list[Array]:
     scenario, fullness = network.scenario, occupancy(network, state.used)
     route, core, first, width = blocks
-    first_route = jnp.arange(free_positions.prices.shape[1]) < free_positions.left.shape[1]
+    first_route = jnp.arange(free_positions.prices[0].shape[1]) < free_positions.left.shape[1]
     # 1024 // (4 + left), by a division that vector instructions have and that no rounding tips.
     dire = jnp.tile(
         (1024.5 / (4 + free_positions.left)).astype(jnp.int32), cost_model.weights.shape[1]
     )
     prices = [
-        free_positions.prices * first_route,
-        free_positions.prices * ~first_route,
-        (free_positions.prices >> 7) * dire,
+        free_positions.prices[0] * first_route,
+        free_positions.prices[0] * ~first_route,
+        (free_positions.prices[0] >> 7) * dire,
     ]
 
     def exposed(block: Block) -> Array:
@@ -164,7 +170,7 @@ def _over_time(
         state,
         free_soon,
         blocks,
-        [free_soon.prices, free_positions.prices >> 4],
+        [free_soon.prices[0], free_positions.prices[0] >> 4],
     )
     return [
         *losses[:2],
@@ -187,7 +193,8 @@ def scarcity_net(settings: Settings) -> Specification:
         request, cost_model = state.request, _cost_model(network)
         free_positions = current_free_positions(cost_model, network, state)
         fullness = occupancy(network, state.used)
-        candidates = cheapest(cost_model, network, state, free_positions, settings.candidates)
+        link_costs, count = present_link_costs(network, state), settings.candidates
+        candidates = cheapest(cost_model, network, state, free_positions, link_costs, count)
         blocks = blocks_of(network, state, candidates)
         columns = [
             candidates.price,

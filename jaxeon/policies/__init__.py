@@ -10,6 +10,7 @@ from jaxeon.policies import fit as _fit
 from jaxeon.policies.compact import mf_rsa
 from jaxeon.policies.congestion import cala, kdp_ff, lb
 from jaxeon.policies.groom_priced import groom_priced
+from jaxeon.policies.lifetime import scarcity_lifetime
 from jaxeon.policies.mscl import mscl
 from jaxeon.policies.scarcity import scarcity
 from jaxeon.simulator import Policy
@@ -38,5 +39,6 @@ HEURISTICS: dict[str, Callable[..., Policy]] = {
     "mf-rsa": mf_rsa,
     "mscl": mscl,
     "scarcity": scarcity,
+    "scarcity-lifetime": scarcity_lifetime,
 }
 """Each makes a policy for a network. Its keyword arguments are the policy's settings."""

@@ -32,37 +32,35 @@ class DemandRoutes(NamedTuple):
     routes: FibreRoute  # [depth × pairs]
     shares: Array  # float32[pairs]: of the traffic, relative to a pair under uniform traffic
     by_hop: Array  # int32[longest path, depth × pairs]: the routes' fibres
-    crossing: Array  # bool[fibres, depth × pairs]
+    crossing: Array  # bool[fibres, depth × pairs], filled up to whole vectors
     stretches: Array  # uint32[rounds, 2, n]: the halves of each stretch, among the round's before
     halves: Array  # uint32[2, depth × pairs]: of each route, among the last round's stretches
 
+    def ranks(self, first: int, stop: int) -> "DemandRoutes":
+        """With only each pair's routes from number `first` up to `stop`. It runs on the host."""
+        (fibres, hops, rates), shares = jax.device_get(self[:2])
+        own = slice(first * len(shares), stop * len(shares))
+        return _with_tables(fibres[own], hops[own], rates[own], shares, len(self.crossing))
+
     def free_by_hop(self, network: Network, used: Array) -> Array:
-        """Each route's free slots, the routes along the last axis: uint32[cores, words, routes]."""
+        """Each route's free slots, in few kernels: uint32[fibres, ...] → uint32[..., routes]."""
         free = jnp.moveaxis(network.vacant(used), 0, -1)
-        crossed = at_each(free, slice(None), slice(None), self.by_hop)
+        crossed = at_each(free, *[slice(None)] * (used.ndim - 1), self.by_hop)
         return jnp.where(self.routes.hops > 0, ~spectrum.union(~crossed, -2), 0)
 
-    def free_by_stretch(self, network: Network, used: Array) -> Array:
-        """The same by way of `common`, which is less work but more kernels."""
-        common = self.common(network.vacant(used).reshape(len(used), -1))
-        return jnp.where(self.routes.hops > 0, common.T.reshape(*used.shape[1:], -1), 0)
-
-    def common(self, by_fibre: Array) -> Array:
-        """What all of each route's fibres have: uint32[fibres, ...] → uint32[routes, ...].
+    def on_stretches(self, by_fibre: Array) -> Array:
+        """What all fibres of a half of a route have: uint32[fibres, ...] → uint32[stretches, ...].
 
         Routes share stretches, so those of up to 2, 4, 8, … fibres are each worked out once.
         """
-
-        def joined(words: Array, halves: Array) -> Array:
-            return _take(words, halves[0]) & _take(words, halves[1])
-
         # A loop, because XLA would repeat a plain gather inside each of its users.
         words = jnp.zeros((self.stretches.shape[-1], *by_fibre.shape[1:]), jnp.uint32)
         words = lax.dynamic_update_slice_in_dim(words, by_fibre, 0, 0)
-        last, _ = lax.scan(
-            lambda words, halves: (joined(words, halves), None), words, self.stretches
-        )
-        return joined(last, self.halves)
+        return lax.scan(lambda x, halves: (_joined(x, halves), None), words, self.stretches)[0]
+
+    def on_routes(self, by_stretch: Array) -> Array:
+        """The same for whole routes, from one word of each stretch. An unusable one has nothing."""
+        return jnp.where(self.routes.hops > 0, _joined(by_stretch, self.halves), 0)
 
     def meeting(self, backend: Backend, route: FibreRoute) -> Array:
         """Which share a fibre with `route`: bool[routes]."""
@@ -71,7 +69,9 @@ class DemandRoutes(NamedTuple):
             return self.crossing[route.fibres[hop]]
 
         none = jnp.zeros(self.crossing.shape[1], bool)
-        return backend.reduce(jnp.logical_or, route.hops, len(route.fibres), on_hop, none)
+        return backend.reduce(jnp.logical_or, route.hops, len(route.fibres), on_hop, none)[
+            : len(self.routes.hops)
+        ]
 
 
 def once_a_scenario(build: Callable[[Network], Tables]) -> Callable[[Network], Tables]:
@@ -83,6 +83,10 @@ def once_a_scenario(build: Callable[[Network], Tables]) -> Callable[[Network], T
             return build(build_network(scenario))
 
     return lambda network: built(network.scenario)
+
+
+def _joined(words: Array, halves: Array) -> Array:
+    return _take(words, halves[0]) & _take(words, halves[1])
 
 
 def _take(values: Array, index: Array) -> Array:
@@ -101,20 +105,18 @@ def totals(terms: list[Array]) -> list[Array]:
     return lax.reduce(terms, zeros, lambda a, b: list(map(add, a, b)), [terms[0].ndim - 1])
 
 
-def weighted_sums(weights: Array, sets: Array, count: Callable[[Array], Array]) -> Array:
-    """For each path and slot, the sum over the routes of weight × count: int32[paths, ..., slots].
+def weighted_sums(weights: Array, sets: Array) -> Array:
+    """For each path and slot, the weight of the routes whose set has it: int32[paths, ..., slots].
 
-    `weights` is int32[paths, routes] and `sets` uint32[..., words, routes]. `count` takes one
-    [words, routes] of those to a bool or int32 for each slot: [words, 32, routes].
+    `weights` is int32[paths, routes] and `sets` uint32[..., words, routes].
     """
 
     # A matrix product would round, and is ten times slower on a CPU.
     def sums(columns: Array) -> Array:
-        counts = count(columns)
-        terms = [jnp.where(counts, w, 0) if counts.dtype == bool else counts * w for w in weights]
-        return jnp.stack(totals(terms))
+        flags = spectrum.column_unpack(columns)
+        return jnp.stack(totals([jnp.where(flags, weight, 0) for weight in weights]))
 
-    # A GPU writes the counts out, so take one core at a time.
+    # A GPU writes the flags out, so take one core at a time.
     by_row = lax.map(sums, sets.reshape(-1, *sets.shape[-2:]))
     return by_row.swapaxes(0, 1).reshape(len(weights), *sets.shape[:-2], -1)
 
@@ -148,20 +150,15 @@ def _halving(routes: list[tuple[int, ...]], fibres: int) -> tuple[np.ndarray, np
     return table.astype(np.uint32), halves.astype(np.uint32)
 
 
-def demand_routes(
-    network: Network, table: FibreRoute, depth: int, merged_by: int = 0
-) -> DemandRoutes:
-    """The first `depth` routes of each pair in a table [source, target, k].
-
-    Pairs count as one if those are the same, and their first `merged_by` too.
-    """
+def demand_routes(network: Network, table: FibreRoute, depth: int) -> DemandRoutes:
+    """The first `depth` routes of each pair in a table [source, target, k]."""
     scenario, shares = network.scenario, pair_shares(network.scenario)
     size = np.count_nonzero(shares) * depth * scenario.cores * scenario.slots
     if size > MAX_POSITIONS:
         raise InputError(
             f"policy: pairs × routes × cores × slots is {size:,}; the limit is {MAX_POSITIONS:,}"
         )
-    fibres, hops, rates = (np.asarray(field)[:, :, : max(depth, merged_by)] for field in table)
+    fibres, hops, rates = (np.asarray(field)[:, :, :depth] for field in table)
     merged: dict[tuple[frozenset[int], ...], tuple[tuple[int, int], float]] = {}
     for pair in zip(*np.nonzero(shares), strict=True):
         key = tuple(
@@ -171,14 +168,19 @@ def demand_routes(
         merged[key] = first, share + shares[pair] * len(shares) * (len(shares) - 1)
     sources, targets = np.array([pair for pair, _ in merged.values()]).T
     fibres, hops, rates = (
-        np.concatenate(field[sources, targets, :depth].swapaxes(0, 1))
-        for field in (fibres, hops, rates)
+        np.concatenate(field[sources, targets].swapaxes(0, 1)) for field in (fibres, hops, rates)
     )
-    fibres = fibres[:, : max(hops.max(), 1)]
-    crossing = np.zeros((scenario.fibres, len(hops)), bool)
-    crossing[fibres, np.arange(len(hops))[:, None]] = (hops > 0)[:, None]
     relative = np.array([share for _, share in merged.values()], np.float32)
+    return _with_tables(fibres, hops, rates, relative, scenario.fibres)
+
+
+def _with_tables(
+    fibres: np.ndarray, hops: np.ndarray, rates: np.ndarray, shares: np.ndarray, all_fibres: int
+) -> DemandRoutes:
+    fibres = fibres[:, : max(hops.max(), 1)]
+    crossing = np.zeros((all_fibres, len(hops) + -len(hops) % 32), bool)
+    crossing[fibres, np.arange(len(hops))[:, None]] = (hops > 0)[:, None]
     routes = FibreRoute(*map(jnp.asarray, (fibres, hops, rates)))
     crossed = [tuple(row[: max(n, 1)]) for row, n in zip(fibres.tolist(), hops, strict=True)]
-    tables = relative, fibres.T.astype(np.int32), crossing, *_halving(crossed, scenario.fibres)
+    tables = shares, fibres.T.astype(np.int32), crossing, *_halving(crossed, all_fibres)
     return DemandRoutes(routes, *map(jnp.asarray, tables))

@@ -96,7 +96,7 @@ def _cheapest(prices: _Prices, network: Network, state: State) -> Placement:
 
         free = wanted.free_by_hop(network, state.used)
         weights = backend.map(lambda route: wanted.meeting(backend, route) * prices.slot, routes)
-        up_to = backend.cumsum(weighted_sums(weights, free, spectrum.column_unpack))
+        up_to = backend.cumsum(weighted_sums(weights, free))
         price = base[:, None, None] + overlapped(up_to, up_to, width)
 
         price = jnp.where(spectrum.unpack(starts, price.shape[-1]), price, jnp.inf)

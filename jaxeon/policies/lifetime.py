@@ -2,46 +2,43 @@
 
 A block takes positions that are free now, and also those that will fall free while it is lit. So
 positions are counted at three moments, each among the lightpaths that will then still be there.
-`docs/scarcity.md` gives the formulas, and where the constants come from.
+`docs/scarcity.md` gives the formulas.
 """
 
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
+from jax.tree_util import Partial
 
 from jaxeon import spectrum
 from jaxeon.network import Network
-from jaxeon.network.traffic import demand_shares, pair_shares
-from jaxeon.policies.demand_routes import DemandRoutes, demand_routes
-from jaxeon.policies.scarcity import (
-    CostModel,
+from jaxeon.policies.cheapest import (
+    Block,
     FreePositions,
     LinkCosts,
     Touching,
-    build_cost_model,
-    current_free_positions,
-    occupancy,
-    possible_starts,
+    beside,
+    cheapest,
 )
-from jaxeon.simulator import State
+from jaxeon.policies.demand_routes import totals
+from jaxeon.policies.lifetime_settings import LifetimeSettings
+from jaxeon.policies.lifetime_tables import LifetimeCostModel, build_lifetime_cost_model
+from jaxeon.policies.scarcity import (
+    current_counts,
+    occupancy,
+    raised,
+    tally_of,
+)
+from jaxeon.policies.settings import as_array, with_settings
+from jaxeon.policies.tally import count_anew
+from jaxeon.simulator import Placement, Policy, State, time_left
 
-LATER = (0.27, 0.68)  # the two further moments, as shares of the request's holding time
-MOMENTS = 1 + len(LATER)
 EDGE_UNIT = 2**-10
 
-_SIZE_WEIGHTS = (4.1 / 20, 1 / 20)  # of the narrow and the wide demand
-_BALANCED_PATHS, _BALANCING_ROUNDS = 12, 300
-
-
-class LifetimeCostModel(NamedTuple):
-    """What is constant in the prices."""
-
-    present: CostModel  # `scarcity`'s, for the positions that each pair has now
-    first_routes: DemandRoutes
-    priced: CostModel  # each pair's first route, once for each moment
-    pressure: Array  # float32[fibres]: see `balanced_load`
+_USUAL = LifetimeSettings()
 
 
 class RequestCosts(NamedTuple):
@@ -52,103 +49,156 @@ class RequestCosts(NamedTuple):
     link_costs: LinkCosts
 
 
-def balanced_load(network: Network) -> np.ndarray:
-    """Each fibre's load over the highest, were the traffic spread evenly over its paths.
-
-    It shows the links that no routing can spare. Frank-Wolfe steps lower the loads' ninth powers.
-    """
-    scenario, shares = network.scenario, pair_shares(network.scenario)
-    fibres, hops, rates = (np.asarray(x)[shares > 0][:, :_BALANCED_PATHS] for x in network.routes)
-    rates = np.maximum(rates.reshape(*hops.shape, -1).max(-1), 1)
-    distinct, which = np.unique(rates, return_inverse=True)
-    widths = -(-np.asarray(network.traffic.sizes) // distinct[:, None]) + scenario.guard
-    needs = (widths @ demand_shares(scenario))[which.reshape(hops.shape)] * shares[shares > 0, None]
-    needs = needs[..., None] * (np.arange(fibres.shape[-1]) < hops[..., None])
-    usable = (hops > 0) & ~np.asarray(network.failed)[fibres].any(-1)
-    load, pairs = np.ones(scenario.fibres), np.arange(len(hops))
-    for number in range(_BALANCING_ROUNDS):
-        costs = np.einsum("pkh,pkh->pk", needs, ((load / load.max()) ** 8)[fibres])
-        best = pairs, np.where(usable, costs, np.inf).argmin(1)
-        routed = np.bincount(fibres[best].ravel(), needs[best].ravel(), scenario.fibres)
-        load += (routed + 1e-12 - load) / (number + 1)
-    return load / load.max()
-
-
-def build_lifetime_cost_model(network: Network) -> LifetimeCostModel:
-    """Short routes weigh a little more than long ones, and the mean pair weighs 1."""
-    present = build_cost_model(network)
-    first = demand_routes(network, network.routes, 1, merged_by=present.weights.shape[1])
-    shares, pairs = np.asarray(first.shares) / np.mean(first.shares), len(first.shares)
-    by_length = 1.26 - 0.13 * np.clip(first.routes.hops, 1, 5)
-    # What a block takes from one pair costs under 40 + 2 × widest times its share.
-    unit = pairs * (40 + 2 * network.widest) / 2**30
-    weights = np.outer(_SIZE_WEIGHTS, shares * by_length)[:, None] / unit
-    alike = present.widths.shape[1] == 1
-    priced = CostModel(
-        first._replace(crossing=jnp.tile(first.crossing, MOMENTS)),
-        present.widths if alike else jnp.tile(present.widths[:, :pairs], MOMENTS),
-        jnp.float32(weights),
-        jnp.float32(unit),
-    )
-    return LifetimeCostModel(present, first, priced, jnp.float32(balanced_load(network)))
-
-
 def longevity(state: State) -> Array:
     """The request's holding time, from -1 for the shortest to 1 for the longest."""
     return (state.request.holding - 0.6) / (state.request.holding + 0.6)
 
 
-def edge_parts(state: State, left: Array) -> list[Array]:
+def edge_parts(state: State, left: Array, settings: LifetimeSettings = _USUAL) -> list[Array]:
     """What it costs to touch a slot that falls free in `left` ticks, in `EDGE_UNIT`s.
 
     The parts are for a free slot, for one that falls free first, and for ending at another time.
     """
     request, lit = state.request, left > 0
     life = left * (1 / (request.duration + 1.0))
-    apart = 4 * request.holding * jnp.abs(life - 1)
-    parts = 0.48 * ~lit, 0.07 * jnp.maximum(1 - life, 0) * lit, 0.21 * apart / (1 + apart) * lit
+    distance = settings.sharpness * request.holding * jnp.abs(life - 1)
+    parts = (
+        settings.edge * ~lit,
+        settings.early * jnp.maximum(1 - life, 0) * lit,
+        settings.apart * distance / (1 + distance) * lit,
+    )
     return [(part / EDGE_UNIT).astype(jnp.int32) for part in parts]
 
 
-def _position_cost(positions: Array) -> Array:
-    plenty = positions / 20
-    return 1 / (plenty * jnp.sqrt(plenty))
+def _surcharge(settings: LifetimeSettings, left: Array, block: Block) -> Array:
+    """For a block's place in the band, its gaps and its neighbours, in `EDGE_UNIT`s."""
+    (route, core, first, width), slots = block, left.shape[-1]
+    rows = (beside(left, route, core, first - n, width + 2 * n) for n in range(3))
+    nearest, next_one, third = (jnp.where(inside, ticks, -1) for ticks, inside in rows)
+    one_free, two_free = nearest == 0, (nearest == 0) & (next_one == 0)
+    before = jnp.pad(nearest[:, :-1], ((0, 0), (1, 0)))  # on the hop before
+    free_slots = sum((free | ~route.real).all(1).sum() for free in (one_free, two_free))
+    parts = (
+        settings.outward * (jnp.abs(2 * first + width - slots) / slots),
+        settings.sliver * (free_slots == 1),
+        settings.gap * (two_free & (third != 0)).sum(),
+        settings.neighbour * ((nearest > 0) & (nearest != before)).sum(),
+    )
+    return sum((jnp.int32(part / EDGE_UNIT) for part in parts), jnp.int32(0))
+
+
+def _used_later(state: State, left: Array, settings: LifetimeSettings) -> list[Array]:
+    """What will be left of `state.used` at the second moment and at the third."""
+    ticks = [(x * state.request.duration).astype(jnp.int32) for x in (settings.soon, settings.late)]
+    if state.batched or left.shape[-1] < spectrum.WORD:
+        return [spectrum.pack(left > each) | state.closed for each in ticks]
+    bits = (np.uint32(1) << np.arange(spectrum.WORD, dtype=np.uint32)).view(np.int32)
+
+    def packed(first: Array) -> Array:  # a word at a time, which XLA vectorizes
+        start = jnp.minimum(first, left.shape[-1] - spectrum.WORD)
+        word = lax.dynamic_slice_in_dim(left, start, len(bits), -1, allow_negative_indices=False)
+        found = jnp.stack(totals([jnp.where(word > each, bits, 0) for each in ticks]))
+        return jnp.uint32(found) >> jnp.uint32(first - start)
+
+    words = lax.map(packed, jnp.arange(0, left.shape[-1], spectrum.WORD))
+    return list(jnp.moveaxis(words, 0, -1) | state.closed)
+
+
+def _position_prices(state: State, left: Array, settings: LifetimeSettings) -> Array:
+    """From the positions that each pair is taken to have: float32[moments, 2, pairs]."""
+    left += settings.blend * np.array([[1], [0]], np.float32) * (2 * left[:, 1:] - left)
+    offsets = jnp.array([settings.now_offset, settings.later_offset, settings.later_offset])
+    plenty = (left + offsets[:, None, None]) / 20
+    costs = 1 / raised(state, plenty, settings.exponent, _USUAL.exponent)
+    now, age = costs[0], longevity(state)
+    soon = settings.soon_price * costs[1] + settings.soon_by_now * now + settings.soon_flat
+    late = settings.late_price * costs[2] + settings.late_by_now * now + settings.late_flat
+    return jnp.stack(
+        [
+            settings.now_price * now / jnp.exp(settings.now_tilt * age),
+            soon * jnp.exp(-settings.soon_tilt * age),
+            late * jnp.exp(settings.late_tilt * age),
+        ]
+    )
 
 
 def _free_over_time(
-    cost_model: LifetimeCostModel, network: Network, state: State, later: list[Array]
+    cost_model: LifetimeCostModel,
+    network: Network,
+    state: State,
+    later: list[Array],
+    settings: LifetimeSettings,
 ) -> FreePositions:
-    now, pairs = (
-        current_free_positions(cost_model.present, network, state),
-        len(cost_model.first_routes.shares),
-    )
-    widths, layers = cost_model.present.widths[:, :pairs], jnp.concatenate(later, 1)
-    found = possible_starts(cost_model.first_routes, widths, network, state, layers)
-    starts = [now.starts[..., :pairs], *jnp.split(found, len(later), 1)]
-    counts = [spectrum.column_count(each).sum(1) for each in starts]
-    elsewhere, tilt = 1.5 * (now.left - counts[0]), jnp.exp(0.2 * longevity(state))
-    present = _position_cost(counts[0] + elsewhere + 12)
-    soon, late = (_position_cost(count + elsewhere + 6) for count in counts[1:])
-    by_moment = (
-        1.7 * present / tilt,
-        3.1 * soon + 0.75 * present + 0.07,
-        (2.8 * late + 0.5 * present + 0.07) * tilt,
-    )
-    prices = [(cost_model.priced.weights[:, 0] * each).astype(jnp.int32) for each in by_moment]
-    return FreePositions(jnp.concatenate(starts, -1), now.left, jnp.concatenate(prices, -1))
+    now, counts_now = current_counts(cost_model.present, network, state)
+    pairs, depth = len(cost_model.present.wanted.shares), len(cost_model.by_rank)
+    by_rank = jnp.split(counts_now, counts_now.shape[1] // pairs, 1)
+
+    def count_later(rank: int, starts: Array) -> tuple[Array, Array]:
+        wanted, widths, first = cost_model.by_rank[rank], cost_model.priced.widths, rank * pairs
+        widths = widths[:, first : first + pairs] if widths.shape[1] > 1 else widths
+        return count_anew(wanted, widths, network, state, later, starts, first)
+
+    starts = jnp.pad(now[None, ..., : depth * pairs], [(0, len(later))] + [(0, 0)] * now.ndim)
+    starts, counts = count_later(0, starts)
+    gained = jnp.zeros_like(counts)
+    if depth > 1:
+
+        def with_second(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+            starts, counts = count_later(1, carry[0])
+            return starts, counts - by_rank[1]
+
+        needed = settings.second + settings.freed > 0
+        starts, gained = state.backend.when(needed, with_second, (starts, gained))
+
+    others = sum(x * count for x, count in zip((1, settings.third), by_rank[1:], strict=False))
+    left = [
+        count + settings.elsewhere * (others + settings.freed * more)
+        for count, more in zip((by_rank[0], *counts), (0, *gained), strict=True)
+    ]
+    weighed = cost_model.priced.weights[:, 0] * _position_prices(state, jnp.stack(left), settings)
+    prices = jnp.concatenate([weighed, settings.second * weighed][:depth], -1, dtype=jnp.int32)
+    priced_depth = jnp.where(settings.second > 0, depth, 1)
+    return FreePositions(starts, sum(by_rank[1:], by_rank[0]), prices, priced_depth)
 
 
 def request_costs(
-    cost_model: LifetimeCostModel, network: Network, state: State, left: Array
+    cost_model: LifetimeCostModel,
+    network: Network,
+    state: State,
+    left: Array,
+    settings: LifetimeSettings = _USUAL,
 ) -> RequestCosts:
     """The prices for the waiting request. `left` is `time_left`."""
-    later = [
-        spectrum.pack(left > (share * state.request.duration).astype(jnp.int32)) | state.closed
-        for share in LATER
-    ]
+    later = _used_later(state, left, settings)
     now, soon, late = (occupancy(network, used) for used in (state.used, *later))
-    parts = 0.85 * now**0, 2.2 * now**3, soon**3 + 0.67 * late**2, 0.35 * cost_model.pressure**8
-    slots = [jnp.exp(0.47 * longevity(state)) * part for part in parts]
-    touching = Touching(left, lambda some: sum(edge_parts(state, some), jnp.int32(0)))
+    parts = (
+        settings.slot * now**0,
+        settings.full * raised(state, now, settings.power, _USUAL.power),
+        settings.soon_full * soon**3 + settings.late_full * late**2,
+        settings.busiest * cost_model.pressure**8,
+    )
+    tilted = jnp.exp(settings.slot_tilt * longevity(state))
+    slots = [tilted * part for part in parts]
+    touching = Touching(left, lambda some: sum(edge_parts(state, some, settings), jnp.int32(0)))
     link_costs = LinkCosts(sum(slots, jnp.float32(0)), EDGE_UNIT, touching)
-    return RequestCosts(_free_over_time(cost_model, network, state, later), slots, link_costs)
+    free_positions = _free_over_time(cost_model, network, state, later, settings)
+    return RequestCosts(free_positions, slots, link_costs)
+
+
+@with_settings(LifetimeSettings)
+def scarcity_lifetime(network: Network, settings: LifetimeSettings) -> Policy:
+    """The cheapest placement over the request's life. It needs the holding times."""
+    cost_model = build_lifetime_cost_model(network, settings)
+    decide = Partial(_cheapest_placement, cost_model, as_array(settings))
+    return Policy(decide, refresh=Partial(tally_of, cost_model.present), reads_ends=True)
+
+
+def _cheapest_placement(
+    cost_model: LifetimeCostModel, constants: Any, network: Network, state: State
+) -> Placement:
+    left, settings = time_left(network, state), LifetimeSettings(*constants)
+    costs = request_costs(cost_model, network, state, left, settings)
+    surcharge = partial(_surcharge, settings, left)
+    link_costs = costs.link_costs._replace(detour=settings.detour, surcharge=surcharge)
+    best = cheapest(cost_model.priced, network, state, costs.free_positions, link_costs, 1)
+    return Placement(best.path[0], best.core[0], best.first_slot[0])

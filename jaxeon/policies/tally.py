@@ -1,4 +1,4 @@
-"""The positions left on the wanted routes, recounted on a CPU only where the spectrum changed.
+"""Counting the positions on the wanted routes: anew, or on a CPU only where the spectrum changed.
 
 A word of slots is recounted for all routes at once. Vector instructions make that faster than
 picking out the routes that cross a changed link, which are up to a third of them.
@@ -12,6 +12,8 @@ from jax import Array, lax
 from jaxeon import spectrum
 from jaxeon.network import Network
 from jaxeon.policies.demand_routes import DemandRoutes
+from jaxeon.simulator import State
+from jaxeon.support.loops import at, put
 
 
 class Tally(NamedTuple):
@@ -42,7 +44,7 @@ def recount(
 
     def cross(free: Array, row: Array) -> Array:
         core, word = place(row)
-        common = jnp.where(wanted.routes.hops > 0, wanted.common(vacant[:, core, word]), 0)
+        common = wanted.on_routes(wanted.on_stretches(vacant[:, core, word]))
         return lax.dynamic_update_slice(free, common[None, None], (core, word, 0))
 
     def fit(carry: tuple[Array, Array], row: Array) -> tuple[Array, Array]:
@@ -64,3 +66,57 @@ def recount(
         counts = spectrum.fold_slots(affected, lambda n, row: n - count(starts, row), counts)
     free = spectrum.fold_slots(changed, cross, free)
     return Tally(used, free, *spectrum.fold_slots(affected, fit, (starts, counts)))
+
+
+def count_anew(
+    wanted: DemandRoutes,
+    widths: Array,
+    network: Network,
+    state: State,
+    spectra: list[Array],
+    table: Array,
+    first_route: int = 0,
+) -> tuple[Array, Array]:
+    """Enter the starts that each of some spectra leaves in the last moments of a table.
+
+    That is uint32[moments, widths, cores, words, routes or more]. Also returns how many starts
+    each route has: int32[spectra, widths, routes].
+    """
+    (_, sizes, cores, words, _), routes = table.shape, len(wanted.routes.hops)
+    used, first = jnp.stack(spectra, 1), len(table) - len(spectra)
+    if state.batched:
+        free = wanted.free_by_hop(network, used)
+        # A loop, because XLA would work the starts out again inside each of their users.
+        starts = lax.map(
+            lambda w: spectrum.fitting_starts(free, w, network.width_bound, -2), widths
+        )
+        starts = starts.swapaxes(0, 1)
+        counts = lax.population_count(starts).sum((2, 3), dtype=jnp.int32)
+        return lax.dynamic_update_slice(table, starts, (first, 0, 0, 0, first_route)), counts
+
+    by_stretch, rows = (
+        wanted.on_stretches(network.vacant(used).reshape(len(used), -1)).T,
+        used[0].size,
+    )
+    above = spectrum.word_count(network.width_bound - 1)
+
+    def cross(row: Array, free: Array) -> Array:
+        common = wanted.on_routes(at(by_stretch, row))
+        return put(free, common, lax.div(row, words), lax.rem(row, words))
+
+    free = jnp.zeros((len(spectra) * cores, words + above, routes), jnp.uint32)
+    free = lax.fori_loop(0, rows, cross, free)
+
+    def enter(row: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        (table, counts), layer, word = carry, lax.div(row, words), lax.rem(row, words)
+        number, core = lax.div(layer, cores), lax.rem(layer, cores)
+        window = lax.dynamic_slice(free, (layer, word, 0), (1, above + 1, routes))
+        starts = spectrum.fitting_starts(window, widths[:, None], network.width_bound, -2)[:, :, :1]
+        place = first + number, 0, core, word, first_route
+        table = lax.dynamic_update_slice(table, starts[None], place)
+        starts = lax.dynamic_slice(table, place, (1, sizes, 1, 1, routes))[0, :, 0, 0]
+        count = at(counts, number) + jnp.int32(lax.population_count(starts))
+        return table, put(counts, count, number)
+
+    none = jnp.zeros((len(spectra), sizes, routes), jnp.int32)
+    return lax.fori_loop(0, rows, enter, (table, none))

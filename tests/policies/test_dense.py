@@ -104,7 +104,17 @@ def test_the_check_sees_the_loops_of_a_cpu_form(network):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "name", ["ksp-bf", "lb:period=9", "cala", "cala:cache=false", "mf-rsa", "mscl", "scarcity"]
+    "name",
+    [
+        "ksp-bf",
+        "lb:period=9",
+        "cala",
+        "cala:cache=false",
+        "mf-rsa",
+        "mscl",
+        "scarcity",
+        "scarcity-lifetime:second=0.2,exponent=1.3,gap=0.2",
+    ],
 )
 def test_both_forms_place_every_request_alike(network, name):
     def placements(batched, network, policy, key):

@@ -1,4 +1,5 @@
 import itertools
+from types import SimpleNamespace
 
 import jax
 import numpy as np
@@ -6,20 +7,32 @@ import pytest
 
 import jaxeon
 from jaxeon.backend import backend_for
-from jaxeon.policies.scarcity import build_cost_model, cheapest, count_free_positions
+from jaxeon.policies.cheapest import cheapest
+from jaxeon.policies.scarcity import (
+    ScarcitySettings,
+    build_cost_model,
+    count_free_positions,
+    current_free_positions,
+    present_link_costs,
+)
 from jaxeon.policies.tally import recount
 from tests.support.networks import mesh, random_state
 from tests.support.plain import Plain, hops, runs
 from tests.support.tiers import slow
 
+USUAL = {"narrow": 3.4, "wide": 1, "second": 0.1, "third": 0.1, "offset": 10, "exponent": 1.5}
+USUAL |= {"slot": 0.22, "full": 0.55, "power": 3, "edge": 0.16}
+OTHER = {"narrow": 19, "wide": 4, "second": 0.7, "third": 0.3, "offset": 30, "exponent": 0.6}
+OTHER |= {"slot": 1.1, "full": 3, "power": 1.7, "edge": 0.9}
 
-def plain_prices(plain, source, target, demand, weights):
+
+def plain_prices(plain, source, target, demand, weights, c):
     """The price of every boundary placement, from the manual's words."""
     scenario = plain.scenario
     wanted = [
         (size_weight * share, size, plain.candidates(*pair)[:3])
         for pair, share in weights.items()
-        for size, size_weight in ((50, 3.4), (100, 1))
+        for size, size_weight in ((50, c.narrow), (100, c.wide))
     ]
 
     def positions():
@@ -34,38 +47,44 @@ def plain_prices(plain, source, target, demand, weights):
                 for lit in (plain.lit[hop] for hop in hops(path)):
                     beside = [s for s in (first - 1, first + width) if 0 <= s < scenario.slots]
                     price += (
-                        width * (0.22 + 0.55 * lit.mean() ** 3) + 0.16 * (~lit[core, beside]).sum()
+                        width * (c.slot + c.full * lit.mean() ** c.power)
+                        + c.edge * (~lit[core, beside]).sum()
                     )
                 plain.mark(path, core, first, width, lit=True)
                 for (weight, *_), was, left in zip(wanted, before, positions(), strict=True):
-                    lost = np.dot(np.subtract(was, left), [1, 0.1, 0.1][: len(was)])
-                    price += weight * lost * ((sum(was) + 10) / 20) ** -1.5 / 20
+                    lost = np.dot(np.subtract(was, left), [1, c.second, c.third][: len(was)])
+                    price += weight * lost * ((sum(was) + c.offset) / 20) ** -c.exponent / 20
                 plain.mark(path, core, first, width, lit=False)
                 prices[number, core, first] = price
     return prices
 
 
-@pytest.mark.parametrize(
-    "changes",
-    [slow({}), {"spectrum": "shared", "cores": 2, "traffic": [("2", "5", 3), ("8", "11", 1)]}],
-)
+SHARED = {"spectrum": "shared", "cores": 2, "traffic": [("2", "5", 3), ("8", "11", 1)]}
+
+
+@pytest.mark.parametrize(("changes", "given"), [slow({}, {}), (SHARED, {}), slow({}, OTHER)])
 @pytest.mark.parametrize("batched", [False, slow(True)])
-def test_the_cheapest_offers_are_those_of_the_plain_formula(changes, batched):
+def test_the_cheapest_offers_are_those_of_the_plain_formula(changes, given, batched):
     scenario = jaxeon.load_scenario(topology=mesh(4, 5, 7), slots=70, k=4, **changes)
     network, names = jaxeon.build_network(scenario), scenario.topology.nodes
     weights = {(a, b): 20 * w / 4 for a, b, w in scenario.traffic}
     weights = weights or dict.fromkeys(itertools.permutations(names, 2), 1)
-    cost_model = build_cost_model(network)
-    shop = jax.jit(lambda m, n, s: cheapest(m, n, s, count_free_positions(m, n, s, s.used), 4))
+    cost_model = build_cost_model(network, settings := ScarcitySettings(**given))
+
+    @jax.jit
+    def shop(cost_model, network, state):
+        free = current_free_positions(cost_model, network, state, settings)
+        link_costs = present_link_costs(network, state, settings)
+        return cheapest(cost_model, network, state, free, link_costs, 4)
+
     for seed in range(3):
         (state, lit), plain = random_state(network, seed, 0.25), Plain(scenario)
         for link, (a, b) in enumerate(scenario.topology.links):
             plain.lit[names[a], names[b]][:] = lit[link * network.fibres_per_link]
             plain.lit[names[b], names[a]][:] = lit[(link + 1) * network.fibres_per_link - 1]
         request = state.request
-        prices = plain_prices(
-            plain, names[request.source], names[request.target], int(request.size) / 1000, weights
-        )
+        asked = names[request.source], names[request.target], int(request.size) / 1000
+        prices = plain_prices(plain, *asked, weights, SimpleNamespace(**USUAL | given))
         candidates = jax.device_get(
             shop(cost_model, network, state._replace(backend=backend_for(batched)))
         )
@@ -83,7 +102,7 @@ def test_a_recount_from_any_earlier_spectrum_equals_a_count_of_everything():
     wanted, widths, *_ = cost_model = build_cost_model(network)
     again = jax.jit(lambda used, earlier: recount(wanted, widths, network, used, earlier))
     state = random_state(network, 0, 0.005)[0]
-    afresh = jax.jit(lambda used: count_free_positions(cost_model, network, state, used).starts)
+    afresh = jax.jit(lambda used: count_free_positions(cost_model, network, state, used).starts[0])
     rng, tally = np.random.default_rng(0), None
     used = np.array(state.used)
     for _ in range(40):
@@ -96,13 +115,15 @@ def test_a_recount_from_any_earlier_spectrum_equals_a_count_of_everything():
 
 
 @pytest.mark.slow
-def test_scarcity_decides_alike_with_a_stale_cache_or_none():
+@pytest.mark.parametrize("name", ["mscl", "scarcity", "scarcity-lifetime"])
+def test_it_decides_alike_with_a_stale_cache_or_none(name):
     network = jaxeon.build_network(jaxeon.load_scenario(topology=mesh(4, 5, 7), slots=70, k=2))
-    policy = jaxeon.load_policy("scarcity", network)
-    cache = jax.jit(lambda key: policy.start(network, key, 1, False).cache)(jax.random.key(0))
-    decide, chosen = jax.jit(lambda state: policy(network, state)), set()
-    for seed in range(5):
+    policy = jaxeon.load_policy(name, network)
+    refresh = jax.jit(lambda state: policy.remembering(network, state).cache)
+    decide, chosen, cache = jax.jit(lambda state: policy(network, state)), set(), None
+    for seed in range(8):
         state = random_state(network, seed, 0.2)[0]._replace(backend=backend_for(False))
         assert decide(state._replace(cache=cache)) == decide(state)
+        cache = refresh(state._replace(cache=cache))
         chosen.add(int(decide(state).first_slot))
     assert len(chosen) > 2
