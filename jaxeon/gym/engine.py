@@ -14,12 +14,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxeon import spectrum
 from jaxeon.env import EnvState, TimeStep, make_env
 from jaxeon.errors import check_integer
 from jaxeon.scenario import Scenario
 from jaxeon.simulator.rollout import replica_key
 from jaxeon.simulator.rules import by_slot
-from jaxeon.support.loops import at
+from jaxeon.support.loops import at, put
 from jaxeon.support.memory import available_bytes
 from jaxeon.support.modes import in_32_bits, on_accelerator
 from jaxeon.support.parallel import core_count
@@ -85,18 +86,30 @@ class Engine:
         parts = max(n for n in range(1, threads + 1) if count % n == 0)
         self._pool, count = ThreadPoolExecutor(parts), count // parts
 
-        def for_each(change: Callable[..., Any], states: Array, wanted: Array, given: Array) -> Any:
-            def update(number: Array, rows: tuple[Array, Array]) -> tuple[Array, Array]:
-                return _rows(*change(_unpacked(rows[0], shapes[0]), at(given, number)))
+        def for_each(change: Callable[..., Any], states: Array, given: Array, wanted: Any) -> Any:
+            """Change the states that are `wanted`, or with None all of them."""
 
-            shown = jnp.zeros((count, sizes[1]), jnp.int32)
-            return env.backend.routine(env.backend.update_where)(wanted, update, (states, shown))
+            def changed(number: Array, state: Array) -> tuple[Array, Array]:
+                return _rows(*change(_unpacked(state, shapes[0]), at(given, number)))
+
+            # A routine copies its arguments, so it is given one environment, and not the table.
+            def in_turn(number: Any, tables: tuple[Array, Array]) -> tuple[Array, Array]:
+                rows = env.backend.routine(changed)(number, at(tables[0], number))
+                return jax.tree.map(lambda table, row: put(table, row, number), tables, rows)
+
+            tables = states, jnp.zeros((count, sizes[1]), jnp.int32)
+            if batched:
+                flags = jnp.ones(count, bool) if wanted is None else wanted
+                return env.backend.update_where(flags, lambda n, rows: changed(n, rows[0]), tables)
+            if wanted is None:
+                return lax.fori_loop(0, count, in_turn, tables, unroll=count == 1)
+            return spectrum.fold_slots(spectrum.pack(wanted), lambda x, n: in_turn(n, x), tables)
 
         def start(states: Array, wanted: Array, traffic: Array) -> Any:
-            return for_each(lambda _, own: begin(own), states, wanted, traffic)
+            return for_each(lambda _, own: begin(own), states, traffic, wanted)
 
         def step(states: Array, actions: Array) -> Any:
-            return for_each(env.step, states, jnp.ones(count, bool), actions)
+            return for_each(env.step, states, actions, None)
 
         self._start = jax.jit(in_32_bits(start), donate_argnums=0)
         self._step = jax.jit(in_32_bits(step), donate_argnums=0)
