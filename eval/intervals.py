@@ -29,13 +29,13 @@ def covers(result: Result, truth: float) -> bool:
     return abs(result.blocking - truth) <= (result.blocking_ci or 0)
 
 
-def studies(slots: int, truth: float, count: int, **settings: Any) -> tuple[float, list[Result]]:
-    """The load at which the link blocks that share, and a result for each seed from 0."""
+def studies(slots: int, truth: float, seeds: range, **settings: Any) -> tuple[float, list[Result]]:
+    """The load at which the link blocks that share, and a result for each seed."""
     load = brentq(lambda load: erlang_b(slots, load) - truth, 1e-3, 2 * slots)
     link = {"topology": {"links": [["a", "b", 100]]}, "slots": slots, "demand": [1], "k": 1}
     scenario = jaxeon.load_scenario("mask-jpn25", **link)
     with warnings.catch_warnings(action="ignore", category=jaxeon.InputWarning):
-        runs = [jaxeon.evaluate(scenario, "ksp-ff", load, seed=n, **settings) for n in range(count)]
+        runs = [jaxeon.evaluate(scenario, "ksp-ff", load, seed=n, **settings) for n in seeds]
     return load, [report.results[0] for report in runs]
 
 
@@ -46,15 +46,16 @@ def main() -> None:
     add("--slots", type=int, default=1000)
     add("--blocking", type=float, nargs="+", default=[1e-5, 1e-4, 1e-3, 1e-2])
     add("--studies", type=int, default=200)
+    add("--seed", type=int, default=0, help="of the first study")
     add("--replicas", type=int)
     add("--requests", type=int)
     add("--precision", type=float)
     add("--max-requests", type=int)
     settings = vars(parser.parse_args())
-    slots, blockings, count = (settings.pop(name) for name in ("slots", "blocking", "studies"))
+    slots, blockings, count, first = map(settings.pop, ("slots", "blocking", "studies", "seed"))
     print("blocking      load  covered  marked  either  drifting  median requests")
     for truth in blockings:
-        load, results = studies(slots, truth, count, **settings)
+        load, results = studies(slots, truth, range(first, first + count), **settings)
         flags = [(covers(r, truth), not r.reliable, r.drifting) for r in results]
         covered, marked, drifting = map(sum, zip(*flags, strict=True))
         either = sum(a or b for a, b, _ in flags)

@@ -58,12 +58,10 @@ def _draw_groups(axes: Axes, groups: list[dict[str, Any]], by: str) -> None:
     x, y, spread, reliable = np.array([[g[name] for name in columns] for g in groups], float).T
     axes.vlines(x, np.maximum(y - spread, 0), y + spread, color=colour_of(0), linewidth=1)
     axes.plot(x, y, "o", color=colour_of(0))
-    if (doubted := reliable == 0).any():
-        axes.plot(
-            x[doubted], y[doubted], marker="o", color=colour_of(0), label=TOO_FEW_BLOCKS, **HOLLOW
-        )
-        axes.legend()
+    doubted = reliable == 0
+    axes.plot(x[doubted], y[doubted], marker="o", color=colour_of(0), **HOLLOW)
+    note = f" (open: {TOO_FEW_BLOCKS})" * bool(doubted.any())
     if by != "demand":
         axes.locator_params("x", integer=True)
-    axes.set(xlabel=BREAKDOWN_AXES[by], ylabel=LABELS["blocking"], ylim=(0, None))
+    axes.set(xlabel=BREAKDOWN_AXES[by] + note, ylabel=LABELS["blocking"], ylim=(0, None))
     axes.grid()

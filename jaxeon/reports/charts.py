@@ -76,7 +76,11 @@ def _chart(panel: Panel, traces: list[dict[str, Any]], label: str, **y_axis: Any
             "tickvals": list(range(len(panel.ticks))),
             "ticktext": list(map(short_label, panel.ticks)),
         }
-    y_axis = {"title": {"text": plain_text(label)}, "exponentformat": "none"} | y_axis
+    y_axis = {
+        "title": {"text": plain_text(label), "standoff": 8},
+        "exponentformat": "none",
+        "automargin": True,
+    } | y_axis
     return {"data": traces, "layout": {"xaxis": x_axis, "yaxis": y_axis}}
 
 

@@ -167,6 +167,7 @@ def map_chart(scenario: Scenario, result: Result | None = None) -> Chart:
             mode="markers+text" if len(places) <= _MOST_NAMES else "markers",
             text=list(map(short_label, topology.nodes)),
             textposition="top center",
+            textfont={"shadow": "0 0 3px #fff, 0 0 3px #fff, 0 0 3px #fff"},
             cliponaxis=False,
             marker={"color": COLOURS[0], "size": 8},
         ),

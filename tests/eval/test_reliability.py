@@ -60,7 +60,7 @@ def test_the_requests_that_are_advised_are_usually_enough():
 def test_studies_of_one_link_cover_erlang_b_or_are_marked(settings):
     script = runpy.run_path(str(ROOT / "eval" / "intervals.py"))
     for truth in (1e-4, 1e-2):
-        _, results = script["studies"](100, truth, 200, requests=5000, **settings)
+        _, results = script["studies"](100, truth, range(200), requests=5000, **settings)
         covered = np.array([script["covers"](result, truth) for result in results])
         marked = np.array([not result.reliable for result in results])
         assert (covered | marked).mean() >= 0.9
