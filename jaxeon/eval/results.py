@@ -270,18 +270,13 @@ class Report:
         return [name for name, value in metrics.items() if np.ndim(value) == 0]
 
     @property
-    def simulated_metrics(self) -> list[str]:
-        """Those of them that are not timed."""
-        return [name for name in self.scalar_metrics if name != LATENCY]
-
-    @property
     def breakdown_names(self) -> list[str]:
         """The breakdowns that any result has."""
         return [by for by in rows.GROUP_KEYS if any(by in r.breakdowns for r in self.results)]
 
     @property
     def estimated_metrics(self) -> list[str]:
-        """The metrics that have a place for an interval, and so are drawn and set in LaTeX."""
+        """Those that come with an interval: neither a latency nor those of an earlier release."""
         keys = {key for result in self.results for key in result.metrics}
         return [name for name in self.scalar_metrics if f"{name}_ci" in keys]
 

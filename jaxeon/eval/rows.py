@@ -54,7 +54,7 @@ def of_results(report: "Report") -> list[Row]:
             | {name: result.metrics.get(name) for name in metrics}
             | _varied_cells(report, result)
             | {name: getattr(compared.get(result.point), name, None) for name in paired}
-            | {f"{name}_ci": result.figure(name)[1] for name in report.simulated_metrics + moves}
+            | {f"{name}_ci": result.figure(name)[1] for name in report.estimated_metrics + moves}
             | {
                 name: getattr(result, name)
                 for name in ["reliable", "requests_needed", "drifting"] * judged + cuts

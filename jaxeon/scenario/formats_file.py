@@ -46,7 +46,7 @@ def read_formats(path: str | Path, limit: str) -> list[dict[str, Any]]:
 def _names(table: Table) -> list[str]:
     others = {plain(header): cells.tolist() for header, cells in table.others}
     names = next((others[header] for header in _NAMES if header in others), [""] * len(table))
-    return [" ".join(name.split()) for name in names]
+    return ["".join(filter(str.isprintable, " ".join(name.split()))) for name in names]
 
 
 def _find(column: str, headers: list[str]) -> list[int]:

@@ -56,8 +56,9 @@ def running(processes, until=lambda: True):
 
 
 @pytest.mark.slow
-def test_two_processes_evaluate_as_one_does(command, tmp_path):
-    line = "eval --policy ksp-ff --load 250 --replicas 5 --requests 2000 --json"
+@pytest.mark.parametrize("how", ["--load 250 --precision 0.05", "--incremental"])
+def test_two_processes_evaluate_as_one_does(command, tmp_path, how):
+    line = f"eval --policy ksp-ff {how} --by hops time --replicas 5 --requests 2000 --json"
     outputs = [finish(process) for process in pair(f"{line} two.json", tmp_path)]
     assert ["blocking" in output for output in outputs] == [True, False]
     command(line, "one.json")
@@ -66,6 +67,7 @@ def test_two_processes_evaluate_as_one_does(command, tmp_path):
     )
     for key in ("replica_blocking", "utilization", "mean_hops", "bandwidth_blocking", "requests"):
         assert one[key] == two[key]
+    assert (one["breakdowns"], one["metrics"]) == (two["breakdowns"], two["metrics"])
 
 
 @pytest.mark.slow

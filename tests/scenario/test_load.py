@@ -116,7 +116,9 @@ def test_names_of_modulation_formats_follow_their_formats(tmp_path):
         assert through_json(scenario) == scenario
         return [scenario.format_name(rate) for rate in (25, 50)]
 
-    (table := tmp_path / "f.csv").write_text("Modulation,reach,snr,gbps_per_slot\nslow,9e3,7,25\n")
+    (table := tmp_path / "f.csv").write_text(
+        "Modulation,reach,snr,gbps_per_slot\nslow\u200b,9e3,7,25\n"
+    )
     own = [{"name": "fast", "reach_km": 100, "gbps_per_slot": 50}, (9000, 25)]
     assert names("deeprmsa-nsfnet") == names("maskrsa-nsfnet", k=2) == ["QPSK", "16QAM"]
     assert names("cala-german") == names("gn-nsfnet", loading="live") == ["BPSK", "QPSK"]
