@@ -90,7 +90,7 @@ def figures(path):
 def test_each_varied_point_equals_that_run_alone(command):
     vary = "--vary k=1,2 holding=exponential,truncated --policy ksp-ff --json r.json --map m.png"
     status, out, _ = command(f"{EVAL} {vary} --plot r.svg --picture p.png")
-    assert (status, out.count("truncated")) == (0, 4)
+    assert (status, out.count(" truncated ")) == (0, 4)
     report = timeless(Report.read_json("r.json"))
     combinations = [{"k": k, "holding": h} for k in (1, 2) for h in ("exponential", "truncated")]
     assert [result.varied for result in report.results[::2]] == combinations

@@ -34,6 +34,7 @@ _ACCELERATOR_LANES = 16_384  # enough to fill any
 _MANY_REPLICAS = 256  # from which the calls from Python are worth saving
 _GROUP = 16  # of those, that a thread takes at a time
 _CPU_LANES = 64  # more would only fall out of the caches
+_AnyWorker = Worker | FillingWorker
 
 
 class _Abandoned(Exception):
@@ -80,7 +81,7 @@ class Simulation:
                 needed, _MIDDLE_BLOCK if incremental else _longest_block(metrics, requests)
             )
 
-        def worker_on(device: Any, lanes: int) -> Worker | FillingWorker:
+        def worker_on(device: Any, lanes: int) -> _AnyWorker:
             runner = Runner(network, policy, device, reads_scenario=bool(metrics))
             shape = Shape(self.figures, length, lanes, jax.process_count(), groupings)
             return FillingWorker(runner, shape, until) if incremental else Worker(runner, shape)
@@ -116,7 +117,7 @@ class Simulation:
         """Simulate every replica. `advanced(n)` is called as each n requests are done."""
         job, abandoned = Job(seed, load, warmup, requests), threading.Event()
 
-        def run_group(worker: Worker | FillingWorker, group: np.ndarray) -> Totals:
+        def run_group(worker: _AnyWorker, group: np.ndarray) -> Totals:
             def served(count: int) -> None:
                 if abandoned.is_set():
                     raise _Abandoned
@@ -126,7 +127,7 @@ class Simulation:
 
         waiting, parts = iter(self._groups), []
 
-        def work(worker: Worker | FillingWorker) -> None:
+        def work(worker: _AnyWorker) -> None:
             try:
                 parts.extend([(group, run_group(worker, group)) for group in waiting])
             except _Abandoned:
