@@ -112,10 +112,10 @@ class LiveLoading(_Loading):
     def admit(self, network: Network, state: State, lightpath: Lightpath) -> Lightpath:
         assert network.rates is not None
         route, core, first, _ = lightpath
-        result = _results(network, state, self.qot, route)
-        route = route._replace(rate=network.rates[result.format[core, first]])
+        result = state.backend.routine(check_qot)(network, state, self.qot, route, first)
+        route = route._replace(rate=network.rates[result.format[core, 0]])
         formatted = Lightpath(route, core, first, network.width(route, state.request.size))
-        return formatted.only_if(result.allowed[core, first])
+        return formatted.only_if(result.allowed[core, 0])
 
     def lacks_quality(self, network: Network, state: State, routes: FibreRoute) -> Array:
         results = _results(network, state, self.qot, routes)

@@ -11,8 +11,17 @@ from jaxeon import spectrum
 from jaxeon.backend import Backend
 from jaxeon.network import FibreRoute, Network
 from jaxeon.physical.optics import Optics
-from jaxeon.simulator.features.qot_state import QotState, by_row, lit_beside, noise_on, of_fibre
+from jaxeon.simulator.features.qot_state import (
+    Pick,
+    QotState,
+    by_row,
+    lit_beside,
+    noise_on,
+    of_fibre,
+)
 from jaxeon.simulator.state import State
+
+_FIBRES_AT_ONCE = 12
 
 
 class QotResult(NamedTuple):
@@ -43,13 +52,15 @@ def _victims(
 ) -> _Victims:
     assert state.connections
     holders, (fibres, _, slots), backend = state.connections.holders, qot.power.shape, state.backend
-    here = of_fibre(qot, fibre)
+    here, groups = of_fibre(qot, fibre), -(-fibres // _FIBRES_AT_ONCE)
+    at_once = -(-fibres // groups)
     own = jnp.where(here.limit > 0, of_fibre(holders, fibre), -1)
 
-    def noise_from(other: Array) -> Array:
-        """What a fibre adds to each one's noise."""
-        holder, noise = of_fibre((holders, qot.noise), other)
-        return jnp.where(holder == own, noise, 0)
+    def noise_from(group: Array) -> Array:
+        """What a few fibres add to each one's noise. One pass over them all is the faster."""
+        others = (group * at_once + offset for offset in range(at_once))
+        parts = ((*of_fibre((holders, qot.noise), other), other < fibres) for other in others)
+        return reduce(jnp.add, (jnp.where((on == own) & real, x, 0) for on, x, real in parts))
 
     def shared(hop: Array) -> list[Array]:
         """For each one that is on a hop of the route too: a unit for rounding, and that link."""
@@ -59,7 +70,7 @@ def _victims(
         return [jnp.where((holder == own) & (noise > 0), term, 0) for term in terms]
 
     zeros = jnp.zeros_like(here.noise)
-    noise = backend.reduce(jnp.add, fibres, fibres, noise_from, zeros)
+    noise = backend.reduce(jnp.add, groups, groups, noise_from, zeros)
     start = [zeros] * (2 + bool(optics.beside))
     sums = backend.reduce(jnp.add, route.hops, len(route.fibres), shared, start)
     spare, lit = here.limit - noise - sums[0], own >= 0
@@ -69,74 +80,87 @@ def _victims(
 
 
 def _harmful(
-    optics: Optics, state: State, qot: QotState, route: FibreRoute, loudest: Array
+    optics: Optics, state: State, qot: QotState, route: FibreRoute, row: Array, pick: Pick
 ) -> tuple[Array, Array]:
-    """Which signals some lightpath could not bear, bool[cores, widths, slots], and `fragile`.
+    """1 where some lightpath could not bear the signal of that `row`, and `fragile`.
 
-    Only those lightpaths count that could not bear the `loudest` signal right beside them.
+    `row` is int32[cores, picked slots]. Only those lightpaths count that could not bear the loudest
+    of the signals right beside them.
     """
-    (_, cores, slots), shape, backend = qot.power.shape, optics.gain.shape, state.backend
+    slots, shape, backend = qot.power.shape[-1], optics.gain.shape, state.backend
+    loudest, none = optics.loudest[row.max()], jnp.zeros_like(row)
 
-    def in_core(core: tuple[Array, Array]) -> Array:
-        bearable, rows = core
+    def in_core(core: tuple[Array, Array, Array]) -> Array:
+        bearable, rows, new_rows = core
 
         def harmed(first: Array) -> Array:
             harm = lax.dynamic_slice(optics.blocks, (rows[first], 0, slots - first), (1, *shape))
-            return harm[0] * optics.power > bearable[first]
+            return jnp.int32(by_row(new_rows, pick(harm[0]) * pick(optics.power)) > bearable[first])
 
         close = spectrum.pack(bearable < loudest)
-        return backend.reduce_over(jnp.logical_or, close, harmed, jnp.zeros(shape, bool))
+        return backend.reduce_over(jnp.maximum, close, harmed, none[0])
 
     def on_hop(hop: Array) -> tuple[Array, Array]:
         fibre = route.fibres[hop]
         victims = _victims(optics, state, qot, route, fibre)
-        return backend.map(in_core, (victims.bearable, of_fibre(qot.row, fibre))), victims.fragile
+        by_core = victims.bearable, of_fibre(qot.row, fibre), row
+        return backend.map(in_core, by_core), victims.fragile
 
-    nothing = jnp.zeros((cores, *shape), bool), jnp.zeros((cores, slots), jnp.int32)
+    nothing = none, jnp.zeros(qot.power.shape[1:], jnp.int32)
     return backend.reduce(jnp.maximum, route.hops, len(route.fibres), on_hop, nothing)
 
 
-def _route_noise(optics: Optics, backend: Backend, qot: QotState, route: FibreRoute) -> Array:
+def _route_noise(
+    optics: Optics, backend: Backend, qot: QotState, route: FibreRoute, pick: Pick
+) -> Array:
     def on_hop(hop: Array) -> Array:
         fibre = route.fibres[hop]
-        return noise_on(optics, fibre, of_fibre(qot, fibre))
+        return noise_on(optics, fibre, of_fibre(qot, fibre), pick)
 
-    none = jnp.zeros(qot.interference.shape[1:], jnp.int32)
+    none = pick(jnp.zeros(qot.interference.shape[1:], jnp.int32))
     return backend.reduce(jnp.add, route.hops, len(route.fibres), on_hop, none)
 
 
-def check_qot(network: Network, state: State, qot: QotState, route: FibreRoute) -> QotResult:
-    """Weigh every core and slot of one route for the waiting request."""
+def check_qot(
+    network: Network, state: State, qot: QotState, route: FibreRoute, first: Array | None = None
+) -> QotResult:
+    """Weigh every core of one route for the waiting request, at every slot or just at `first`."""
     optics, backend, slots = network.optics, state.backend, network.slots
     assert optics
-    rows, noise = rows_for(network, state.request.size), _route_noise(optics, backend, qot, route)
-    likely = noise
-    if optics.unpumped:
-        unpumped = replace(optics, floor=optics.unpumped[0], gain=optics.unpumped[1])
-        likely = _route_noise(unpumped, backend, qot, route)
+
+    def pick(table: Array) -> Array:
+        return table if first is None else lax.dynamic_slice_in_dim(table, first, 1, -1)
+
+    rows = rows_for(network, state.request.size)
     widths = jnp.where(rows >= 0, jnp.array(optics.widths)[rows] + network.guard, 1)
     free = network.free(state.used, route)
     starts = spectrum.fitting_starts(free, widths[:, None], network.width_bound)
     starts = jnp.where(rows[:, None, None] >= 0, starts, 0)
+    with_room = route._replace(hops=route.hops * starts.any())  # or its noise is of no account
+    noise = likely = _route_noise(optics, backend, qot, with_room, pick)
+    if optics.unpumped:
+        unpumped = replace(optics, floor=optics.unpumped[0], gain=optics.unpumped[1])
+        likely = _route_noise(unpumped, backend, qot, with_room, pick)
 
     def working(number: Array) -> Array:
         """The format's number and its row, in the high and the low bits, where it works."""
-        good = spectrum.unpack(starts[number], slots)
+        good = pick(spectrum.unpack(starts[number], slots))
         for table, most in ((noise, optics.limits), (likely, optics.wanted)):
             good &= lax.dynamic_index_in_dim(table, rows[number], 1, False) <= most[number]
         return jnp.where(good, number << 8 | rows[number], -1)
 
-    none = jnp.full(qot.power.shape[1:], -1, jnp.int32)
+    none = jnp.full(noise[:, 0].shape, -1, jnp.int32)
     both = backend.reduce(jnp.maximum, len(rows), len(rows), working, none)
     best, row = both >> 8, jnp.where(both < 0, -1, both & 255)
 
     def allowed() -> Array:
-        harmful, fragile = _harmful(optics, state, qot, route, optics.loudest[row.max()])
+        harmful, fragile = _harmful(optics, state, qot, route, row, pick)
         if optics.beside:
             ends = jnp.pad(fragile, ((0, 0), (optics.widths[-1], 0)))
             earlier = (ends[:, n:][:, :slots] for n in range(1, optics.widths[-1] + 1))
-            harmful |= lit_beside(optics, reduce(jnp.maximum, earlier) > jnp.arange(slots)) > 0
-        return by_row(row, ~harmful.swapaxes(0, 1)) > 0
+            beside = lit_beside(optics, reduce(jnp.maximum, earlier) > jnp.arange(slots))
+            harmful += by_row(row, pick(beside).swapaxes(0, 1))
+        return (row >= 0) & (harmful == 0)
 
     may = backend.either(row.max() >= 0, allowed, lambda: row >= 0)
-    return QotResult(best, may, (best >= 0) | spectrum.unpack(starts[0], slots))
+    return QotResult(best, may, (best >= 0) | pick(spectrum.unpack(starts[0], slots)))

@@ -4,6 +4,7 @@ A lightpath has a cell on each of its fibres, at its core and first slot. `physi
 gives the sum that its noise is.
 """
 
+from collections.abc import Callable
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -16,6 +17,8 @@ from jaxeon.backend import Backend
 from jaxeon.network import Lightpath, Network
 from jaxeon.physical.links import MOST
 from jaxeon.physical.optics import Optics
+
+Pick = Callable[[Array], Array]
 
 
 class QotState(NamedTuple):
@@ -66,17 +69,30 @@ def lit_beside(optics: Optics, lit: Array) -> Array:
     return jnp.stack([by_width[width - 1] for width in optics.widths], 1)
 
 
-def noise_on(optics: Optics, fibre: Array, qot: QotState) -> Array:
-    """What any signal would get on one fibre, given its `qot`: int32[cores, widths, slots]."""
+def _capped(noise: Array) -> Array:
+    """`min(noise, MOST)` as an integer. A cast would check every element for overflow and NaN."""
+    shifted = jnp.floor(jnp.where(noise < MOST, noise, MOST)) + 2**23
+    return lax.bitcast_convert_type(shifted, jnp.int32) & (2**23 - 1)
+
+
+def noise_on(optics: Optics, fibre: Array, qot: QotState, pick: Pick) -> Array:
+    """What signals would get on one fibre, given its `qot`.
+
+    `pick` takes the wanted ones out of a table [..., widths, slots].
+    """
     floor, link, coupling = of_fibre((optics.floor, optics.link, optics.coupling), fibre)
-    noise = floor + jnp.minimum(qot.interference * optics.gain * link, MOST).astype(jnp.int32)
+    interference = pick(qot.interference) * pick(optics.gain) * link
+    noise = pick(floor) + _capped(interference)
     if optics.beside:
-        noise += coupling * lit_beside(optics, qot.power > 0)
+        noise += coupling * pick(lit_beside(optics, qot.power > 0))
     return jnp.minimum(noise + 1, MOST)
 
 
 def _measured(optics: Optics, fibre: Array, qot: QotState) -> QotState:
-    noise = by_row(qot.row, noise_on(optics, fibre, qot).swapaxes(0, 1))
+    def own(table: Array) -> Array:
+        return by_row(qot.row, [table[..., row, :] for row in range(table.shape[-2])])
+
+    noise = noise_on(optics, fibre, qot, own)
     return qot._replace(noise=jnp.where(qot.limit > 0, noise, 0))
 
 
