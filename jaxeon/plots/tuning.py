@@ -18,16 +18,18 @@ def plot_tuning(tuned: Tuned, path: str | Path | None = None) -> Figure:
     blocking = 100 * np.array([generation.blocking for generation in tuned.generations])
     with figure(path, width=6.4, height=5.4) as drawing:
         upper, lower = drawing.subplots(2, sharex=True)
-        upper.plot(spent, np.median(blocking, 1), marker=".", label="median candidate")
-        quartiles = np.percentile(blocking, [25, 75], 1)
-        upper.fill_between(spent, *quartiles, alpha=0.25, label="middle half")
+        medians, reach = np.median(blocking, 1), len(spent) // 10
+        upper.plot(spent, medians, ".", alpha=0.5, label="median candidate")
+        # Each generation has other traffic, which moves its blocking more than one step does.
+        trend = [medians[max(n - reach, 0) : n + reach + 1].mean() for n in range(len(spent))]
+        upper.plot(spent, trend, color="C0", label="its running mean")
         for label, level, colour in (
             ("start", tuned.start_blocking, "C1"),
             ("answer", tuned.blocking, "C2"),
         ):
             if level is not None:
                 upper.axhline(100 * level, color=colour, linestyle="--", label=f"{label}, checked")
-        upper.set(ylabel="Request blocking, %", yscale="log" if quartiles.all() else "linear")
+        upper.set(ylabel="Request blocking, %", yscale="log" if medians.all() else "linear")
 
         courses = {name: _course(tuned, name) for name in tuned.search["parameters"]}
         by_change = sorted(courses, key=lambda name: -abs(courses[name][-1] - courses[name][0]))

@@ -4,6 +4,7 @@ A word of slots is recounted for all routes at once. Vector instructions make th
 picking out the routes that cross a changed link, which are up to a third of them.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -87,18 +88,13 @@ def count_anew(
     if state.batched:
         free = wanted.free_by_hop(network, used)
         # A loop, because XLA would work the starts out again inside each of their users.
-        starts = lax.map(
-            lambda w: spectrum.fitting_starts(free, w, network.width_bound, -2), widths
-        )
-        starts = starts.swapaxes(0, 1)
+        fitting = partial(spectrum.fitting_starts, free, widest=network.width_bound, axis=-2)
+        starts = lax.map(fitting, widths).swapaxes(0, 1)
         counts = lax.population_count(starts).sum((2, 3), dtype=jnp.int32)
         return lax.dynamic_update_slice(table, starts, (first, 0, 0, 0, first_route)), counts
 
-    by_stretch, rows = (
-        wanted.on_stretches(network.vacant(used).reshape(len(used), -1)).T,
-        used[0].size,
-    )
-    above = spectrum.word_count(network.width_bound - 1)
+    by_stretch = wanted.on_stretches(network.vacant(used).reshape(len(used), -1)).T
+    rows, above = len(by_stretch), spectrum.word_count(network.width_bound - 1)
 
     def cross(row: Array, free: Array) -> Array:
         common = wanted.on_routes(at(by_stretch, row))

@@ -14,7 +14,7 @@ from jax.tree_util import Partial
 
 from jaxeon.errors import InputError, check_number
 from jaxeon.network import FibreRoute, Network
-from jaxeon.policies.settings import REQUIRED, is_number, settings_of
+from jaxeon.policies.settings import is_number, settings_of
 from jaxeon.simulator import Placement, Policy, State
 from jaxeon.simulator.policy import PolicyFunction
 from jaxeon.simulator.start import reads_ends, state_shapes
@@ -137,16 +137,11 @@ def policy_maker(
     Numbers are arguments of its program, so other values than the `example`'s compile nothing.
     The exception is a function that needs the values of its whole numbers, as for a shape.
     """
-    for name, setting in (known := settings_of(function, 2)).items():
-        if setting.default is REQUIRED and name not in example:
-            raise InputError(
-                f"policy {name_of(function)} must take (network, state), or be given {name}, "
-                f"as in {name_of(function)}:{name}=1"
-            )
     if isinstance(function, PythonPolicy) or jit_disabled():  # a trace would stop at breakpoints
         return lambda settings: _policy(function, settings)
     # With no setting given it is called with none, so that it rounds as it does anywhere else.
-    defaults = {n: s.default for n, s in known.items() if example and isinstance(s.default, float)}
+    known = settings_of(function, 2) if example else {}
+    defaults = {n: s.default for n, s in known.items() if isinstance(s.default, float)}
     given = {name: value for name, value in example.items() if is_number(value)}
     fractions = {name: value for name, value in given.items() if isinstance(value, float)}
     for arguments in (defaults | given, given):

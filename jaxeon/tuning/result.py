@@ -76,8 +76,12 @@ class Tuned:
             data = json.loads(text)
             version, _ = data.pop("format_version"), data.pop("verdict")
             if version == FORMAT_VERSION:
+                data |= {key: dict(data[key]) for key in ("settings", "start_settings", "search")}
                 data["checks"] = [Check(**row) for row in data["checks"]]
-                data["generations"] = [Generation(**row) for row in data["generations"]]
+                data["generations"] = [
+                    Generation(row["requests"], list(map(float, row["blocking"])), row["centre"])
+                    for row in data["generations"]
+                ]
                 return cls(**data)
         except (ValueError, KeyError, TypeError, AttributeError):
             raise InputError(f"{path} is not a whole result of tune") from None

@@ -116,9 +116,8 @@ class Trials:
             return play(start(key, self._load), serve, _LONG_BLOCK, served)
 
         waiting = [(functions, key) for functions in map(bound, policies) for key in keys]
-        found = (
-            in_threads(episode, waiting) if policies[0].compiled else list(map(episode, waiting))
-        )
+        run: Any = in_threads if policies[0].compiled else map  # Python keeps to one thread
+        found = list(run(episode, waiting))
         return np.reshape(found, (len(policies), len(keys)))
 
     def _together(
@@ -165,10 +164,8 @@ class Trials:
                 return program(outer, (*inner, *static), (network, policy, *arguments), code=code)
 
             start = made(_start, key, self._load)
-            self._programs[kind] = (
-                start.compile(),
-                made(_serve, start.results, np.int32(0)).compile(),
-            )
+            serve = made(_serve, start.results, np.int32(0))
+            self._programs[kind] = start.compile(), serve.compile()
         return [partial(each, network, policy) for each in self._programs[kind]]
 
 
