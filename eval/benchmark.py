@@ -58,10 +58,12 @@ _BEST = "--k 12 --path-order resources --replicas 4"
 POLICIES = {
     f"`{policy}`, `{scenario}`": (f"--policy {policy} --scenario {scenario} {_BEST} {load}", share)
     for scenario, load, shares in (
-        ("deeprmsa-nsfnet", "--load 250", (1 / 40, 1 / 20, 1 / 50)),
-        ("mask-jpn48", "--load 120", (1 / 400, 1 / 200, 1 / 400)),
+        ("deeprmsa-nsfnet", "--load 250", (1 / 40, 1 / 20, 1 / 50, 1 / 50)),
+        ("mask-jpn48", "--load 120", (1 / 200, 1 / 200, 1 / 400, 1 / 400)),
     )
-    for policy, share in zip(("mscl", "scarcity", "scarcity-net"), shares, strict=True)
+    for policy, share in zip(
+        ("mscl", "scarcity", "scarcity-lifetime", "scarcity-net"), shares, strict=True
+    )
 }
 MESHES = 20, 200  # nodes
 SIMULATED: dict[str, Mapping[str, Case]] = {

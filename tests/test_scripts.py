@@ -58,9 +58,11 @@ def test_a_loop_of_ones_own(script, capsys):
     [
         ("train/mask_rsa.py", {"mask-jpn25"}),
         ("train/scarcity_net.py", {"metrics.csv"}),
+        ("train/scarcity_lifetime.py", {"deeprmsa-nsfnet.json", "deeprmsa-nsfnet.png"}),
         ("train/graph_network.py", {"metrics.csv"}),
         ("eval/gpu_check.py", {"decisions.md", "speed.md"}),
         ("eval/mask_rsa.py", {"figure6-mask-jpn25.png", "mask-jpn25.md"}),
+        ("eval/tuning.py", {"recovery.md", "elsewhere.md"}),
         ("eval/physical.py", {"blocking.md", "blocking.png", "gsnr.png"}),
         ("eval/recovery.py", {"kinds.md", "policies.md"}),
         ("eval/grooming.py", {"reuse.md", "dynamic.md"}),

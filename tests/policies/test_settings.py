@@ -12,7 +12,7 @@ from jaxeon.policies.settings import REQUIRED, Setting, read_settings, settings_
 from jaxeon.policies.user import first_decision
 from jaxeon.simulator.compiling import Runner
 from jaxeon.simulator.start import state_shapes
-from tests.support.networks import mesh
+from tests.support.networks import ROOT, mesh
 
 NETWORK = jaxeon.build_network(jaxeon.load_scenario(topology=mesh(1, 5, 7), slots=20, k=3))
 SOURCE = """
@@ -96,7 +96,7 @@ def test_a_built_in_heuristic_has_one_program_for_all_of_its_ranges(name):
         ("mine.py:numbers:low=true", "like low=1.5"),
         ("mine.py:numbers:low=1e39", "low must be from"),
         ("mine.py:choices:flip=1", "like flip=false"),
-        ("mine.py:needy", "be given slot"),
+        ("mine.py:needy", "missing .* 'slot'"),
         ("mine.py:branching:limit=2", "line 13.*jnp.where"),
         ("scarcity:edge=-1", "scarcity: edge must be from 0 to 1"),
         ("lb:period=2.5", "lb: period must be a whole number"),
@@ -113,3 +113,17 @@ def test_written_settings_are_read_back():
     known = {"a": 1.0, "b": REQUIRED, "c": True, "d": "", "e": None}
     text = written("name", values).removeprefix("name:")
     assert read_settings("name", text, {k: Setting(v) for k, v in known.items()}) == values
+
+
+@pytest.mark.parametrize("name", ["scarcity", "scarcity-lifetime"])
+def test_the_manual_gives_each_default_and_range(name):
+    page = (ROOT / "docs" / "scarcity.md").read_text("utf-8").replace("−", "-")
+    for key, (default, (low, high)) in settings_of(HEURISTICS[name], 1).items():
+        assert f"| `{key}` | {default:g} | {low}..{high} |" in page
+
+
+def test_the_tuned_policies_load():
+    files = sorted((ROOT / "train" / "tuned").glob("*.txt"))
+    assert files
+    for file in files:
+        assert jaxeon.load_policy(file.read_text("utf-8").strip(), NETWORK).reads_ends
