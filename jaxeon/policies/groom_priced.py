@@ -33,11 +33,11 @@ _UNITS = 4096  # in a price of 1: prices are added as integers, so that both lay
 class GroomingSettings:
     """The constants of the price. The defaults are those that `tune` found on `reuse-nsfnet`."""
 
-    full_link: float = setting(209.6, "what a full link costs more than an empty one", 0, 300)
-    taken: float = setting(0.191, "for a slot of a route of mean efficiency", 0, 2)
-    efficiency: float = setting(1.927, "the power of a route's efficiency in that", 0, 4)
-    spoiled: float = setting(0.074, "the rebate for a slot of any route", 0, 2)
-    later: float = setting(0.362, "what a pair's next route counts, beside the one before", 0, 1)
+    full_link: float = setting(158.2, "what a full link costs more than an empty one", 0, 300)
+    taken: float = setting(0.119, "for a slot of a route of mean efficiency", 0, 2)
+    efficiency: float = setting(2.405, "the power of a route's efficiency in that", 0, 4)
+    spoiled: float = setting(0.039, "the rebate for a slot of any route", 0, 2)
+    later: float = setting(0.459, "what a pair's next route counts, beside the one before", 0, 1)
 
 
 class _Prices(NamedTuple):
