@@ -112,8 +112,9 @@ def _blocking_cells(result: "Result") -> dict[str, str]:
     places = 3 if result.blocking >= 1e-4 else 6
     blocking = percent(result.blocking, result.blocking_ci, places)
     bandwidth = percent(result.bandwidth_blocking, result.bandwidth_blocking_ci, places)
-    if result.blocking_upper_limit is not None:
-        blocking, bandwidth = f"< {100 * result.blocking_upper_limit:.2g}", "0"
+    if not result.blocking:
+        limit = result.blocking_upper_limit  # incremental loading has none
+        blocking, bandwidth = "0" if limit is None else f"< {100 * limit:.2g}", "0"
     return {"blocking %": marked(blocking, result.reliable), "bandwidth %": bandwidth}
 
 
