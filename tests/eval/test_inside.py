@@ -188,6 +188,14 @@ def test_merging_keeps_the_metrics_and_breakdowns_of_both():
         bare.to_pandas("pair")
 
 
+@pytest.mark.slow
+def test_one_metric_is_the_same_beside_any_policy():
+    def run(policy):
+        return jaxeon.evaluate(triangle(), policy, metrics=first_slot, **TINY)
+
+    assert len(combine([run("ksp-ff"), run("lb"), run("scarcity-lifetime")]).results) == 3
+
+
 def test_the_file_of_a_replicas_traffic_is_its_trace(command):
     scenario = jaxeon.load_scenario("ptrnet80-nsfnet")
     line = "traffic --scenario ptrnet80-nsfnet --load 1e6 --requests 20000 --seed 2 --replica 7"

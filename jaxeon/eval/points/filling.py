@@ -157,11 +157,8 @@ class FillingWorker:
 
     def _episodes(self, job: Job, first: int, real: int, served: Callable[[int], None]) -> Totals:
         """The totals of the replicas that step together, of which `real` are wanted."""
-        constants, length, width = (
-            self._runner.constants,
-            self._shape.length,
-            self._shape.lanes or 1,
-        )
+        constants = self._runner.constants
+        length, width = self._shape.length, self._shape.lanes or 1
         settings = np.array([job.seed, np.float32(INCREMENTAL_LOAD).view(np.uint32)], np.uint32)
         episode, done = self._start(*constants, settings, np.int32(first)), 0
         totals: Totals = {}

@@ -1,7 +1,7 @@
 """Metrics of a user's: a function gives a number for each request, and its mean is reported."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
 import jax
@@ -109,15 +109,22 @@ def own_metric(name: str, function: Note, network: Network, policy: Policy) -> O
 
     step = jax.eval_shape(_one_step, network, policy)
     check_compiles("metric", function, note, network, *step)
-
-    def of_ends(ends: Any, network: Network, before: State, after: State, outcome: Outcome) -> Any:
-        before, after = before._replace(departures=ends), after._replace(departures=ends)
-        return note(network, before, after, outcome)
-
-    ends = step[0].departures
-    inputs_read = dce_jaxpr(jax.make_jaxpr(of_ends)(ends, network, *step).jaxpr, True)[1]
-    reads_ends = any(inputs_read[: len(jax.tree.leaves(ends))])
+    reads_ends = _reads(note, network, step, "departures")
+    if not _reads(note, network, step, "memory", "cache"):  # one digest, whatever the policy
+        bare = replace(policy, remember=None, refresh=None, reads_ends=True)
+        step = jax.eval_shape(_one_step, network, bare)
     return OwnMetric(figure, reads_ends, program(note, (), (network, *step)).mark())
+
+
+def _reads(note: Note, network: Network, step: tuple[State, State, Outcome], *names: str) -> bool:
+    """Whether what the note gives depends on any of those fields of a state."""
+
+    def call(parts: Any, network: Network, before: State, after: State, outcome: Outcome) -> Any:
+        return note(network, before._replace(**parts), after._replace(**parts), outcome)
+
+    parts = {name: getattr(step[0], name) for name in names}
+    read = dce_jaxpr(jax.make_jaxpr(call)(parts, network, *step).jaxpr, True)[1]
+    return any(read[: len(jax.tree.leaves(parts))])
 
 
 def _one_step(network: Network, policy: Policy) -> tuple[State, State, Outcome]:
