@@ -71,7 +71,7 @@ _OVERRIDES: dict[str, dict[str, Any]] = {
     "lightpath-slots": {
         "type": int,
         "metavar": "N",
-        "help": "with grooming, the least width of a new lightpath, guard included",
+        "help": "the least width of a new lightpath, guard included",
     },
 }
 

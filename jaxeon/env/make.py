@@ -83,12 +83,12 @@ def make_env(
 
 def _path_features(network: Network, state: State) -> Array:
     features = path_features(network, state)
-    return jnp.append(features, spare_features(network, state)) if network.seating else features
+    return jnp.append(features, spare_features(network, state)) if network.seats else features
 
 
 def _features_and_planes(network: Network, state: State) -> Array:
     features = jnp.append(_path_features(network, state), slot_planes(network, state))
-    return jnp.append(features, spare_plane(network, state)) if network.seating else features
+    return jnp.append(features, spare_plane(network, state)) if network.seats else features
 
 
 def _slot_observer(features_of: FeatureFunction, boundary: bool) -> Observer:

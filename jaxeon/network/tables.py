@@ -23,7 +23,7 @@ from jaxeon.network.routes import (
     RouteBuilder,
     candidate_rows,
 )
-from jaxeon.network.seats import Seating, build_seating
+from jaxeon.network.seats import most_seats
 from jaxeon.network.traffic import Request, Traffic, build_traffic, demand_sizes
 from jaxeon.physical.optics import Optics, build_optics
 from jaxeon.scenario import Scenario
@@ -54,7 +54,8 @@ class Network:
     optics: Optics | None = None  # under `live` loading
     backups: Backups | None = None  # with protection
     cuts: CutRates | None = None  # if links are cut during a run
-    seating: Seating | None = None  # with grooming
+    least_width: Array | None = None  # int32: of a lightpath, if the scenario sets one
+    seats: int = field(default=0, metadata={"static": True})  # with grooming: see `most_seats`
 
     def tables_only(self) -> "Network":
         """Without `scenario` and `widest`, so that networks of one shape share compiled code."""
@@ -122,7 +123,7 @@ class Network:
         # Unsigned, the division needs fewer guards.
         rounded_up, rate = map(jnp.uint32, jnp.broadcast_arrays(size + rate - 1, rate))
         needed = jnp.int32(jax.lax.div(rounded_up, rate)) + self.guard
-        return jnp.maximum(needed, self.seating.least_width) if self.seating else needed
+        return needed if self.least_width is None else jnp.maximum(needed, self.least_width)
 
     def vacant(self, used: Array) -> Array:
         """The slots of the bands that are not in `used`: uint32[..., words]."""
@@ -173,15 +174,15 @@ class Network:
         widest = max(self.widest, widest_request(scenario, max(sizes)))
         optics = self.optics and build_optics(scenario, [*own, *sizes])
         bound = _width_bound(scenario, widest)
-        seating = self.seating and build_seating(scenario, [*own, *sizes])
-        return replace(self, widest=widest, width_bound=bound, optics=optics, seating=seating)
+        seats = self.seats and most_seats(scenario, [*own, *sizes])
+        return replace(self, widest=widest, width_bound=bound, optics=optics, seats=seats)
 
 
 def widest_request(scenario: Scenario, size: int) -> int:
     """The most slots that a demand of `size` can need, up to one more than the band has."""
     slowest = int(RouteBuilder(scenario).formats[:, 1].min())
     needed = -(-size // slowest) + scenario.guard
-    return min(max(needed, scenario.least_width), scenario.slots + 1)
+    return min(max(needed, scenario.lightpath_slots), scenario.slots + 1)
 
 
 def _width_bound(scenario: Scenario, widest: int) -> int:
@@ -227,6 +228,9 @@ def _built(scenario: Scenario) -> tuple[Network, str | None]:
             build_optics(scenario, demand_sizes(scenario)) if scenario.live else None,
             backups,
             build_cut_rates(scenario) if scenario.cuts_per_year else None,
-            build_seating(scenario, demand_sizes(scenario)) if scenario.grooming else None,
+            jax.device_put(np.int32(scenario.lightpath_slots))
+            if scenario.lightpath_slots
+            else None,
+            most_seats(scenario, demand_sizes(scenario)) if scenario.grooming else 0,
         )
     return network, unprotected_pairs(scenario, routes, backups) if backups else None

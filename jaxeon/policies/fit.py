@@ -122,7 +122,7 @@ def first_ride(network: Network, state: State) -> Placement:
 def boundary_starts(network: Network, state: State, routes: FibreRoute) -> Array:
     """The feasible starts at the bottom or the top of a free block, and those of rides."""
     starts = feasible_starts(network, state, routes)
-    if not network.seating:
+    if not network.seats:
         return spectrum.run_edges(starts)
     rides = starts & ~network.free(state.used, routes)
     return spectrum.run_edges(starts & ~rides) | rides

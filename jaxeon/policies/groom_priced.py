@@ -2,8 +2,8 @@
 
 A new lightpath pays for its links, the more the fuller they are, over the capacity that it gives.
 It also pays for each slot that it takes from a route that later requests may want. That price is
-high for a route that carries much on few links. For a long route it is below zero, since
- the slots that such a route cannot use stay for shorter ones.
+high for a route that carries much on few links. For a long route it is below zero, since the
+slots that such a route cannot use stay for shorter ones.
 """
 
 from dataclasses import dataclass

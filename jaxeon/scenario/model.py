@@ -189,8 +189,9 @@ class Scenario:
         if not isinstance(self.grooming, bool):
             raise InputError(f"grooming must be true or false, not {self.grooming!r}")
         check_integer("lightpath_slots", self.lightpath_slots, 0, max(map(len, self.bands)))
-        if self.live and self.beyond_plain:
-            raise InputError(f"{self.beyond_plain} cannot work under `live` loading; use `full`")
+        setting = "lightpath_slots" if self.lightpath_slots else self.beyond_plain
+        if self.live and setting:
+            raise InputError(f"{setting} cannot work under `live` loading; use `full`")
         if self.grooming and self.has_failures:
             raise InputError("grooming cannot be combined with recovery or cuts_per_year")
 
@@ -231,11 +232,6 @@ class Scenario:
     def cuts_per_km(self) -> float:
         """In a mean holding time."""
         return self.cuts_per_year / 1000 * self.holding_hours / HOURS_A_YEAR
-
-    @property
-    def least_width(self) -> int:
-        """Of a new lightpath, in slots. `lightpath_slots` counts only with grooming."""
-        return self.lightpath_slots * self.grooming
 
     @property
     def fibres(self) -> int:

@@ -148,6 +148,12 @@ def test_groom_priced_rides_if_it_can_and_else_takes_the_cheapest():
     assert done.decisions == PlainGrooming(scenario).run(checked, trace)[0]
 
 
+def test_the_least_width_holds_without_grooming_too():
+    rows = [(0, 9, "a", "b", 1), (1, 9, "a", "b", 5), (2, 9, "a", "b", 1)]
+    done = jaxeon.replay(one_link(slots=10, lightpath_slots=4), "ksp-ff", trace_of(*rows))
+    assert [decision[3:] for decision in done.decisions] == [(0, 4), (4, 5), (None, None)]
+
+
 def test_a_lightpath_outlives_the_request_that_lit_it_and_goes_dark_with_the_last():
     scenario = one_link(slots=4, grooming=True, lightpath_slots=4)
     rows = [(0, 2, "a", "b", 3), (1, 1e6, "b", "a", 1), (1, 1, "a", "b", 1), (2, 1, "a", "b", 3)]

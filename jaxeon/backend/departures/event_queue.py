@@ -38,7 +38,7 @@ class EventQueue(Departures):
         """No lightpath, and room for the `most` that there can be: by default one in each cell."""
         cells = jnp.zeros((network.fibres, network.cores, network.slots, 2), jnp.int32)
         entries = jnp.zeros((2 + (most or network.cells), 2), jnp.int32)
-        return cls(jnp.int32(0), entries, cells, prolongs=network.seating is not None)
+        return cls(jnp.int32(0), entries, cells, prolongs=network.seats > 0)
 
     @property
     def _width_bits(self) -> int:

@@ -43,6 +43,7 @@ class Estimation:
         self._sizes, failed = np.unique(network.traffic.sizes), np.asarray(network.failed)
         fibres, hops, rates = (np.concatenate(np.asarray(x, np.int64)) for x in network.routes)
         widths = -(-self._sizes // rates[..., None]) + scenario.guard
+        widths = np.maximum(widths, scenario.lightpath_slots)
         self._extra: np.ndarray
         self._loop: Any
         if name == "repacking-estimate":

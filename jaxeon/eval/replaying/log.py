@@ -39,7 +39,7 @@ def entry_of(network: Network, before: State, after: State, outcome: Outcome) ->
         gsnr_of(network, after, outcome) if network.rates is not None else None,
         moving.moves if moving else None,
         protection.latest if protection else None,
-        table.at(holder).number if network.seating else None,
+        table.at(holder).number if network.seats else None,
     )
 
 

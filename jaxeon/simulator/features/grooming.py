@@ -65,16 +65,15 @@ class Grooming(Feature):
 
     @classmethod
     def wanted(cls, network: Network, moves: int) -> bool:
-        return network.seating is not None
+        return network.seats > 0
 
     @classmethod
     def empty(cls, network: Network, moves: int) -> Self:
-        assert network.seating
         fibres, places = network.fibres, network.cores * network.words * spectrum.WORD
         return cls(
             jnp.zeros((fibres + 1, network.cores, network.words), jnp.uint32),
             jnp.zeros((fibres + 1, spectrum.word_count(fibres), places), jnp.uint32),
-            jnp.zeros((fibres + 1, places, _SEATS + 2 * network.seating.seats), jnp.int32),
+            jnp.zeros((fibres + 1, places, _SEATS + 2 * network.seats), jnp.int32),
             _Kept(jnp.float32(0), jnp.float32(0)),
         )
 
