@@ -4,7 +4,6 @@ import csv
 from collections import Counter
 
 import jax
-import numpy as np
 import pytest
 
 import jaxeon
@@ -99,9 +98,12 @@ def test_a_batch_has_no_loop_of_unknown_length():
 
 @pytest.mark.slow
 def test_utilization_counts_a_lightpath_where_it_is():
-    size = {"replicas": 2, "requests": 20_000, "moves": 3, "metrics": ["link_occupancy"]}
+    def in_use(network, before, after, outcome):
+        return jaxeon.spectrum.count(before.lit.ravel()) / network.cells
+
+    size = {"replicas": 2, "requests": 20_000, "moves": 3, "metrics": {"in_use": in_use}}
     (result,) = jaxeon.evaluate(SHARED, "ksp-ff", [50], **size).results
-    assert result.utilization == pytest.approx(np.mean(result.metrics["link_occupancy"]), rel=0.02)
+    assert result.utilization == pytest.approx(result.metrics["in_use"], rel=0.004)
 
 
 def test_the_commands(command, tmp_path):

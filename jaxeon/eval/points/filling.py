@@ -72,7 +72,7 @@ def _per_demand_unit(network: Network) -> float:
 
 INCREMENTAL_FIGURES = (
     *FIGURES,
-    # It replaces theirs, which cannot follow a lightpath that is moved.
+    # It replaces theirs, and counts the slots that are in use at the end.
     Figure("utilization", "Spectrum utilization", _final_slot_ticks, ticks, per_slot, _lit),
     Figure("accepted", "Requests accepted", accepted, _episodes),
     Figure("lightpaths", "Lightpaths", _lightpaths, _episodes, note=_lights),

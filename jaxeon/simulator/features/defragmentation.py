@@ -76,6 +76,7 @@ class Defragmentation(Feature):
     figures = (Figure("moves_per_request", "Moves a request", _moves, note=moves_made),)
 
     moves: Move  # [the most for a request]: those made for the latest one, in order
+    slot_ticks: Array  # float32: what those added to the spectrum that is committed
 
     @classmethod
     def wanted(cls, network: Network, moves: int) -> bool:
@@ -83,7 +84,7 @@ class Defragmentation(Feature):
 
     @classmethod
     def empty(cls, network: Network, moves: int) -> Self:
-        return cls(Move(*[jnp.full(moves, -1, jnp.int32)] * len(Move._fields)))
+        return cls(Move(*[jnp.full(moves, -1, jnp.int32)] * len(Move._fields)), jnp.float32(0))
 
     def make_room(
         self, network: Network, state: State, placement: Placement
@@ -93,15 +94,18 @@ class Defragmentation(Feature):
         rescued, plan = backend.either(
             idle, lambda: (jnp.bool_(False), _no_plan(most)), partial(_plan, network, state, most)
         )
-        start = state, self.empty(network, most).moves
-        state, moves = backend.for_each(plan.moves, most, partial(_move, network, plan), start)
+        start = state, self.empty(network, most)
+        state, made = backend.for_each(plan.moves, most, partial(_move, network, plan), start)
 
         path, core, first = _place(network, plan.window)
         cleared = Placement(path, core, first)
         if isinstance(placement.path, FibreRoute):
             route, own = _padded(network.route(state.request, path), placement.path)
             cleared, placement = cleared._replace(path=route), placement._replace(path=own)
-        return state.with_feature(Defragmentation(moves)), select(rescued, cleared, placement)
+        return state.with_feature(made), select(rescued, cleared, placement)
+
+    def extra_slot_ticks(self, before: State, after: State, outcome: Outcome) -> Array:
+        return self.slot_ticks
 
 
 def _table(state: State) -> Connections:
@@ -189,9 +193,9 @@ def _plan(network: Network, state: State, most: int) -> tuple[Array, _Plan]:
 
 
 def _move(
-    network: Network, plan: _Plan, number: Array, carry: tuple[State, Move]
-) -> tuple[State, Move]:
-    (state, moves), due = carry, number < plan.moves
+    network: Network, plan: _Plan, number: Array, carry: tuple[State, Defragmentation]
+) -> tuple[State, Defragmentation]:
+    (state, so_far), due = carry, number < plan.moves
     step: _Step = jax.tree.map(lambda field: field[number], plan.steps)
     table, cell = _table(state), (step.fibre, _place(network, plan.window)[1], step.slot)
     connection, old = table.at(table.holders[cell]), table.slots_of(state.lit, *cell)
@@ -202,8 +206,10 @@ def _move(
     departures, used = departures.remove(used, jnp.where(due, old, 0), end)
     table = table.entered(network, state.backend, new, connection)
     made = Move(*connection[:3], *step[2:], new.slots)
-    moves = select(due & (jnp.arange(len(moves.moved)) == number), made, moves)
-    return state._replace(used=used, departures=departures, connections=table), moves
+    moves = select(due & (jnp.arange(len(so_far.moves.moved)) == number), made, so_far.moves)
+    more = new.route.hops * new.slots - due * spectrum.count(old.ravel())
+    so_far = Defragmentation(moves, so_far.slot_ticks + jnp.float32(more) * (end - state.now))
+    return state._replace(used=used, departures=departures, connections=table), so_far
 
 
 def _padded(*routes: FibreRoute) -> list[FibreRoute]:
