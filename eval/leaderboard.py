@@ -13,7 +13,7 @@ import published
 
 import jaxeon
 from jaxeon.eval import Report
-from jaxeon.eval.results import CarriedLoad
+from jaxeon.eval.records import CarriedLoad
 from jaxeon.plots.curves import draw_curves
 from jaxeon.plots.figure import figure
 from jaxeon.support.rounding import plus_minus

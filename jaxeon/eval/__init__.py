@@ -2,11 +2,12 @@
 
 from jaxeon.eval.offered import traffic
 from jaxeon.eval.points.latency import decision_latency
+from jaxeon.eval.records import CarriedLoad, Comparison, NotReached, Result
 from jaxeon.eval.replaying.decisions import Decision, Replay
 from jaxeon.eval.replaying.replay import replay
 from jaxeon.eval.replaying.serving import decide, state_after
 from jaxeon.eval.replaying.traces import Trace
-from jaxeon.eval.results import CarriedLoad, Comparison, NotReached, Report, Result
+from jaxeon.eval.results import Report
 from jaxeon.eval.studies.incremental import Fill, fill
 from jaxeon.eval.studies.sweep import cut_set_estimate, evaluate, repacking_estimate
 

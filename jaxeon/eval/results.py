@@ -1,182 +1,42 @@
-"""What an evaluation measured, and its JSON form."""
+"""The report of an evaluation, and its JSON form."""
 
 import json
-import math
 import platform
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field
 from importlib.metadata import version
 from pathlib import Path
-from types import UnionType
-from typing import Any, NamedTuple, TypeVar, get_args, get_origin
+from typing import Any
 
 import numpy as np
 
 from jaxeon.agents.settings import FIRST_RELEASE
 from jaxeon.errors import InputError
 from jaxeon.eval import results_table, rows
-from jaxeon.eval.variants import Variant, Varied, describe_varied, key_of
+from jaxeon.eval.records import (
+    CarriedLoad,
+    Comparison,
+    NotReached,
+    Point,
+    Result,
+    checked,
+    is_named,
+    paired,
+    read_result,
+)
+from jaxeon.eval.variants import Variant, describe_varied
 from jaxeon.files.output import write_json
 from jaxeon.files.text import MEGABYTE, read_text
 from jaxeon.scenario import Scenario, load_scenario
 from jaxeon.scenario.model import OPTIONAL_KEYS
 from jaxeon.support.hosts import devices_used
 from jaxeon.support.notebooks import data_frame
-from jaxeon.support.statistics import mean_interval
 
 RESULTS_FORMAT = 2
 LATENCY = "latency_us"
 """The one metric that is timed after a sweep, and not simulated in it."""
 
-_NAMED_METRICS = ("availability", "backup_share", "transceivers", "lightpath_fill")
 _LARGEST_FILE = 2048 * MEGABYTE  # accelerators run tens of thousands of replicas at each point
-_Record = TypeVar("_Record")
-
-
-class Point(NamedTuple):
-    """What one result of a sweep is of."""
-
-    variant: str  # `key_of` the varied values
-    policy: str
-    load: float
-
-
-@dataclass(frozen=True)
-class Signals:
-    """The part of a `Result` that only a physical layer has. The blockings add up to its own."""
-
-    spectrum_blocking: float
-    spectrum_blocking_ci: float | None
-    quality_blocking: float
-    quality_blocking_ci: float | None
-    carried_tbps: float
-    carried_tbps_ci: float | None
-    formats: dict[str, float]  # by Gb/s per slot: the share of the lightpaths
-
-
-def _from_metrics(name: str) -> Any:
-    return property(lambda result: result.metrics.get(name))
-
-
-@dataclass(frozen=True)
-class Result:
-    """One policy at one load. `docs/evaluation.md` defines each field.
-
-    A `_ci` is the half-width of the interval across replicas, at the report's confidence. It is
-    None if there is one replica.
-    """
-
-    policy: str
-    load: float
-    true_load: float
-    requests: int
-    warmup: int
-    blocking: float
-    blocking_ci95: float | None
-    blocking_ci: float | None
-    blocking_upper_limit: float | None
-    bandwidth_blocking: float
-    bandwidth_blocking_ci: float | None
-    utilization: float
-    utilization_ci: float | None
-    mean_hops: float | None
-    mean_hops_ci: float | None
-    compile_seconds: float
-    run_seconds: float
-    replica_blocking: list[float]
-    metrics: dict[str, Any]
-    varied: Varied = field(default_factory=dict)
-    physical: Signals | None = None
-    moves_per_request: float | None = None
-    moves_per_request_ci: float | None = None
-    policy_digest: str | None = None  # of a user's code, as it was traced
-    reliable: bool | None = None  # None if it was not judged
-    requests_needed: int | None = None  # over all replicas, for it to be reliable
-    drifting: bool = False
-    breakdowns: dict[str, list[dict[str, Any]]] = field(default_factory=dict, repr=False)
-    metric_digests: dict[str, str | None] = field(default_factory=dict)  # of a user's metrics
-    replica_accepted: list[int] | None = None  # with incremental loading
-    cuts: int | None = None  # over all replicas, if links were cut at random
-    disruptions: int | None = None  # those cuts that took a connection down
-    availability_reliable: bool | None = None  # whether they were enough
-
-    # These are among the `metrics` too, and None where they do not apply.
-    availability, availability_ci = _from_metrics("availability"), _from_metrics("availability_ci")
-    backup_share, backup_share_ci = _from_metrics("backup_share"), _from_metrics("backup_share_ci")
-    transceivers, transceivers_ci = _from_metrics("transceivers"), _from_metrics("transceivers_ci")
-    lightpath_fill = _from_metrics("lightpath_fill")
-    lightpath_fill_ci = _from_metrics("lightpath_fill_ci")
-
-    @property
-    def point(self) -> Point:
-        """What tells it from the other results of its report."""
-        return Point(key_of(self.varied), self.policy, self.load)
-
-    @property
-    def metric_names(self) -> list[str]:
-        """The keys of `metrics`, without those of the intervals."""
-        intervals = {f"{name}_ci" for name in self.metrics}
-        return [name for name in self.metrics if name not in intervals]
-
-    def is_precise(self, precision: float) -> bool:
-        """Whether its interval can be trusted, and is at most that share of its blocking."""
-        spread = math.inf if self.blocking_ci is None else self.blocking_ci
-        return self.reliable is not False and spread <= precision * self.blocking
-
-    def trusts(self, name: str) -> bool | None:
-        """Whether the run saw enough for a figure's interval. None if that is not judged."""
-        if name == "availability":
-            return self.availability_reliable
-        return self.reliable if name.endswith("blocking") and name not in self.metrics else None
-
-    def figure(self, name: str) -> tuple[Any, float | None]:
-        """A figure or a metric, and the half-width of its interval. Either may be None."""
-        known = self.metrics | (vars(self.physical) if self.physical else {}) | vars(self)
-        return known.get(name), known.get(f"{name}_ci")
-
-
-@dataclass(frozen=True)
-class CarriedLoad:
-    """The nominal load at which a policy blocks a given share of the requests."""
-
-    policy: str
-    blocking: float
-    load: float
-    load_ci: float | None
-    varied: Varied = field(default_factory=dict)
-    reliable: bool | None = None  # as the nearest run was
-
-
-@dataclass(frozen=True)
-class NotReached:
-    """A policy that blocks the given share at no load, and why."""
-
-    policy: str
-    blocking: float
-    cause: str
-    varied: Varied = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """A policy's blocking less the baseline's, on the same traffic.
-
-    `difference_ci` is the half-width of the Student interval of the replicas' paired differences.
-    `within_noise` is whether that interval holds 0. One replica has none, and shows nothing. It is
-    not `reliable` if neither result is. With incremental loading the verdict is on the requests
-    accepted, whose difference is given too.
-    """
-
-    policy: str
-    baseline: str
-    load: float
-    varied: Varied
-    difference: float
-    difference_ci: float | None
-    within_noise: bool
-    reliable: bool = True
-    accepted_difference: float | None = None
-    accepted_difference_ci: float | None = None
 
 
 def environment() -> dict[str, Any]:
@@ -291,7 +151,7 @@ class Report:
         for point, result in results.items() if self.baseline is not None else ():
             base = results.get(Point(point.variant, str(self.baseline), point.load))
             if base and base is not result:
-                found[point] = _compared(result, base, self.confidence)
+                found[point] = paired(result, base, self.confidence)
         return found
 
     def all_variants(self) -> list[Variant]:
@@ -325,7 +185,7 @@ class Report:
         for name in ("results", "carried", "not_reached", *compared):
             content[name] = [dict(vars(record)) for record in getattr(self, name)]
         for result in content["results"]:
-            result |= {k: v for k, v in result["metrics"].items() if _is_named(k)}
+            result |= {k: v for k, v in result["metrics"].items() if is_named(k)}
             if physical := result.pop("physical"):
                 result["physical"] = asdict(physical)
         return content
@@ -340,13 +200,13 @@ class Report:
             Variant(dict(variant["varied"]), load_scenario(first | variant["scenario"]))
             for variant in content.get("variants", ())
         ]
-        content["results"] = list(map(_result, content["results"]))
-        content["carried"] = [_checked(CarriedLoad(**carried)) for carried in content["carried"]]
-        content["not_reached"] = [_checked(NotReached(**x)) for x in data.get("not_reached", ())]
+        content["results"] = list(map(read_result, content["results"]))
+        content["carried"] = [checked(CarriedLoad(**carried)) for carried in content["carried"]]
+        content["not_reached"] = [checked(NotReached(**x)) for x in data.get("not_reached", ())]
         if data["format_version"] == 1:
             labels = {result.policy for result in content["results"]}
             content["fingerprints"] = {k: v for k, v in FIRST_RELEASE.items() if k in labels}
-        report = _checked(cls(**content))
+        report = checked(cls(**content))
         known = [variant.varied for variant in report.all_variants()]
         for result in report.results:
             lengths = {
@@ -389,66 +249,6 @@ class Report:
         )
 
 
-def _compared(result: Result, base: Result, confidence: float) -> Comparison:
-    blocking = mean_interval(
-        np.subtract(result.replica_blocking, base.replica_blocking), confidence
-    )
-    accepted = None
-    if result.replica_accepted and base.replica_accepted:
-        more = np.subtract(result.replica_accepted, base.replica_accepted)
-        accepted = mean_interval(more, confidence)
-    mean, spread = accepted or blocking
-    return Comparison(
-        result.policy,
-        base.policy,
-        result.load,
-        result.varied,
-        *blocking,
-        spread is None or abs(mean) <= spread,
-        not (result.reliable is False and base.reliable is False),
-        *accepted or (None, None),
-    )
-
-
 def _changes(first: dict[str, Any], other: dict[str, Any]) -> dict[str, Any]:
     defaults = {key: default for key, default in OPTIONAL_KEYS.items() if key in first}
     return {k: v for k, v in (defaults | other).items() if v != first.get(k)}
-
-
-def _is_named(metric: str) -> bool:
-    """Whether it is an attribute of a `Result` too, and so a key of its JSON."""
-    return metric.removesuffix("_ci") in _NAMED_METRICS
-
-
-def _result(data: Mapping[str, Any]) -> Result:
-    data = {name: value for name, value in data.items() if not _is_named(name)}
-    physical = data.get("physical") and _checked(Signals(**data["physical"]))
-    result = _checked(Result(**{**data, "physical": physical}))
-    for by, groups in result.breakdowns.items():
-        for group in groups:
-            for key, kind in (rows.GROUP_KEYS[by] | rows.GROUP_FIGURES).items():
-                if not _fits(group[key], kind):
-                    raise ValueError(f"by {by}, {key} cannot be {group[key]!r:.40}")
-    return result
-
-
-def _checked(record: _Record) -> _Record:
-    """The record, if each field is of its type. A results file may have been edited."""
-    for item in fields(record):  # type: ignore[arg-type]
-        kind = str | float if item.name == "policy" else item.type  # a label may be a number
-        if not _fits(value := getattr(record, item.name), kind):
-            raise ValueError(f"{item.name} cannot be {value!r:.40}")
-    return record
-
-
-def _fits(value: Any, kind: Any) -> bool:
-    if isinstance(kind, UnionType):
-        return any(_fits(value, option) for option in get_args(kind))
-    if get_origin(kind) is list:
-        (inner,) = get_args(kind)
-        return isinstance(value, list) and all(_fits(item, inner) for item in value)
-    if get_origin(kind) is dict and get_args(kind)[1] is float:
-        return isinstance(value, dict) and all(_fits(item, float) for item in value.values())
-    if kind is float:
-        return isinstance(value, int | float) and math.isfinite(value)
-    return isinstance(value, get_origin(kind) or kind)

@@ -8,7 +8,8 @@ from jaxeon.support.notebooks import table_html, tag
 from jaxeon.support.rounding import plus_minus, rounded
 
 if TYPE_CHECKING:
-    from jaxeon.eval.results import Report, Result
+    from jaxeon.eval.records import Result
+    from jaxeon.eval.results import Report
 
 UNRELIABLE = "*"
 SHORT_OF_PRECISION = "it reached --max-requests before its interval was narrow enough"

@@ -9,7 +9,8 @@ from jaxeon.eval.variants import describe_value
 from jaxeon.files.output import write_csv
 
 if TYPE_CHECKING:
-    from jaxeon.eval.results import Report, Result
+    from jaxeon.eval.records import Result
+    from jaxeon.eval.results import Report
 
 Row = dict[str, Any]
 

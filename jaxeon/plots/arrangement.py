@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 from jaxeon.eval.points.breakdowns import FAIRNESS
 from jaxeon.eval.points.filling import INCREMENTAL_FIGURES
 from jaxeon.eval.points.metrics import METRICS
-from jaxeon.eval.results import Report, Result
+from jaxeon.eval.records import Result
+from jaxeon.eval.results import Report
 from jaxeon.eval.results_table import demand_unit
 from jaxeon.eval.variants import describe_value, describe_varied
 from jaxeon.simulator.features import FEATURES

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jaxeon.errors import InputError, check_choice
-from jaxeon.eval.results import Result
+from jaxeon.eval.records import Result
 from jaxeon.eval.results_table import describe_point
 from jaxeon.eval.rows import GROUP_KEYS
 from jaxeon.plots.arrangement import BREAKDOWN_AXES, LABELS, pair_matrix

@@ -4,7 +4,7 @@ import html
 from collections.abc import Mapping
 from typing import Any
 
-from jaxeon.eval.results import Comparison, Point, Result
+from jaxeon.eval.records import Comparison, Point, Result
 from jaxeon.eval.results_table import with_interval
 from jaxeon.eval.variants import describe_varied
 from jaxeon.plots.arrangement import LABELS, Panel, Series

@@ -6,7 +6,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
-from jaxeon.eval.results import Point, Report
+from jaxeon.eval.records import Point
+from jaxeon.eval.results import Report
 from jaxeon.eval.results_table import UNRELIABLE, run_length
 from jaxeon.eval.variants import describe_value, key_of
 from jaxeon.files.output import atomic

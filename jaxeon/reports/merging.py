@@ -7,7 +7,8 @@ from itertools import combinations
 from pathlib import Path
 
 from jaxeon.errors import InputError, InputWarning, check_choice
-from jaxeon.eval.results import Point, Report, Result, joined_notes
+from jaxeon.eval.records import Point, Result
+from jaxeon.eval.results import Report, joined_notes
 from jaxeon.eval.studies.comparable import differences, unlike
 from jaxeon.eval.variants import describe_varied, key_of
 from jaxeon.reports.repeating import commands

@@ -6,7 +6,7 @@ import matplotlib
 import numpy as np
 
 from jaxeon.eval.points.metrics import OCCUPANCY
-from jaxeon.eval.results import Result
+from jaxeon.eval.records import Result
 from jaxeon.eval.results_table import with_interval
 from jaxeon.eval.rows import GROUP_KEYS
 from jaxeon.plots.arrangement import BREAKDOWN_AXES, LABELS, pair_matrix

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from jaxeon.eval.results import Comparison, Report, Result
+from jaxeon.eval.records import Comparison, Result
+from jaxeon.eval.results import Report
 from jaxeon.eval.results_table import (
     UNRELIABLE,
     Table,

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from jaxeon.eval.results import CarriedLoad
+from jaxeon.eval.records import CarriedLoad
 from jaxeon.plots.arrangement import arrange
 from tests.support.results import made_up, with_results
 

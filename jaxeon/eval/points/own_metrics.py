@@ -12,7 +12,8 @@ from jax.interpreters.partial_eval import dce_jaxpr
 from jaxeon.errors import InputError, check_choice
 from jaxeon.eval.points.filling import INCREMENTAL_FIGURES
 from jaxeon.eval.points.metrics import METRIC_NAMES
-from jaxeon.eval.results import LATENCY, Comparison, Result
+from jaxeon.eval.records import Comparison, Result
+from jaxeon.eval.results import LATENCY
 from jaxeon.network import Network
 from jaxeon.simulator import Outcome, Placement, Policy, State
 from jaxeon.simulator.features import FEATURES

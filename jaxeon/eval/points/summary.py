@@ -9,7 +9,7 @@ import numpy as np
 from jaxeon.errors import InputError
 from jaxeon.eval.points.reliability import FEWEST_DISRUPTIONS
 from jaxeon.eval.points.worker import Totals
-from jaxeon.eval.results import Result, Signals
+from jaxeon.eval.records import Result, Signals
 from jaxeon.network import Network
 from jaxeon.simulator.figures import Figure, blocked, requests
 from jaxeon.support.statistics import mean_interval, ratio_errors, student

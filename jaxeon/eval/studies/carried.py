@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 
 from jaxeon.errors import InputError
-from jaxeon.eval.results import CarriedLoad, NotReached, Result
+from jaxeon.eval.records import CarriedLoad, NotReached, Result
 from jaxeon.scenario.model import MAX_LOAD, MIN_LOAD
 
 _WIDEST_BRACKET = 1.08  # over so short a span, log blocking is as good as straight in log load

@@ -13,7 +13,8 @@ from jaxeon.eval.points.own_metrics import OwnMetric, own_metric
 from jaxeon.eval.points.reliability import is_drifting, judged, spread_within
 from jaxeon.eval.points.simulation import Simulation
 from jaxeon.eval.points.summary import summarise
-from jaxeon.eval.results import Report, Result
+from jaxeon.eval.records import Result
+from jaxeon.eval.results import Report
 from jaxeon.eval.studies.fingerprints import is_code, traced_digest
 from jaxeon.eval.studies.plan import Curve, Plan
 from jaxeon.network import Network

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from jaxeon.eval.results import Point
+from jaxeon.eval.records import Point
 from jaxeon.eval.variants import Variant, key_of
 from jaxeon.registry import PolicySource
 from jaxeon.simulator.figures import Note

@@ -9,7 +9,8 @@ agree with that between them.
 import math
 
 from jaxeon.errors import InputError, check_integer, check_number
-from jaxeon.eval.results import Report, Result
+from jaxeon.eval.records import Result
+from jaxeon.eval.results import Report
 
 _MARGIN = 1.5  # on the requests that the interval so far calls for
 _BLIND_STRIDE = 16  # the most, while too little is blocked to tell what is needed

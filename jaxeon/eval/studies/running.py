@@ -13,7 +13,8 @@ from jaxeon.errors import InputError, InputWarning
 from jaxeon.eval.estimates.estimation import Estimation
 from jaxeon.eval.points.reliability import judged
 from jaxeon.eval.points.simulation import Simulation
-from jaxeon.eval.results import CarriedLoad, NotReached, Point, Report, Result
+from jaxeon.eval.records import CarriedLoad, NotReached, Point, Result
+from jaxeon.eval.results import Report
 from jaxeon.eval.results_table import SHORT_OF_PRECISION, describe_point, drift_warning
 from jaxeon.eval.studies.carried import carried_load
 from jaxeon.eval.studies.fingerprints import is_code
