@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial, reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -39,7 +39,6 @@ class FreePositions(NamedTuple):
     starts: Array  # uint32[moments, 2, cores, words, routes]
     left: Array  # int32[2, pairs]: now, over a pair's routes and the cores
     prices: Array  # int32[moments, 2, routes]: of one position, in units
-    depth: Any  # int32: of each pair's routes, past which no position has a price
 
 
 class Touching(NamedTuple):
@@ -194,6 +193,7 @@ def _price_in_turn(
     """Price one placement after another, and drop each as soon as it cannot be cheap enough."""
     request, cores, pairs = state.request, network.cores, free_positions.left.shape[1]
     moments = np.uint32(len(free_positions.starts))
+    layers = moments * np.uint32(free_positions.starts.shape[-1] // pairs)
 
     def of_rank(by_route: Array, rank: Array) -> Array:
         alike = by_route.shape[-1] == 1
@@ -234,9 +234,7 @@ def _price_in_turn(
                 return price + _SHORT * cost_model.unit * units < candidates.price[-1]
 
             _, units = lax.while_loop(
-                lambda done: (
-                    cheap(done[1]) & (done[0] < moments * jnp.uint32(free_positions.depth))
-                ),
+                lambda done: cheap(done[1]) & (done[0] < layers),
                 lambda done: (done[0] + 1, done[1] + loss(block, meeting, done[0])),
                 (jnp.uint32(0), jnp.int32(0)),
             )

@@ -142,13 +142,8 @@ def _free_over_time(
     starts, counts = count_later(0, starts)
     gained = jnp.zeros_like(counts)
     if depth > 1:
-
-        def with_second(carry: tuple[Array, Array]) -> tuple[Array, Array]:
-            starts, counts = count_later(1, carry[0])
-            return starts, counts - by_rank[1]
-
-        needed = settings.second + settings.freed > 0
-        starts, gained = state.backend.when(needed, with_second, (starts, gained))
+        starts, on_second = count_later(1, starts)
+        gained = on_second - by_rank[1]
 
     others = sum(x * count for x, count in zip((1, settings.third), by_rank[1:], strict=False))
     left = [
@@ -157,8 +152,7 @@ def _free_over_time(
     ]
     weighed = cost_model.priced.weights[:, 0] * _position_prices(state, jnp.stack(left), settings)
     prices = jnp.concatenate([weighed, settings.second * weighed][:depth], -1, dtype=jnp.int32)
-    priced_depth = jnp.where(settings.second > 0, depth, 1)
-    return FreePositions(starts, sum(by_rank[1:], by_rank[0]), prices, priced_depth)
+    return FreePositions(starts, sum(by_rank[1:], by_rank[0]), prices)
 
 
 def request_costs(
@@ -197,8 +191,15 @@ def _cheapest_placement(
     cost_model: LifetimeCostModel, constants: Any, network: Network, state: State
 ) -> Placement:
     left, settings = time_left(network, state), LifetimeSettings(*constants)
-    costs = request_costs(cost_model, network, state, left, settings)
     surcharge = partial(_surcharge, settings, left)
-    link_costs = costs.link_costs._replace(detour=settings.detour, surcharge=surcharge)
-    best = cheapest(cost_model.priced, network, state, costs.free_positions, link_costs, 1)
-    return Placement(best.path[0], best.core[0], best.first_slot[0])
+
+    def by(cost_model: LifetimeCostModel) -> Placement:
+        costs = request_costs(cost_model, network, state, left, settings)
+        link_costs = costs.link_costs._replace(detour=settings.detour, surcharge=surcharge)
+        best = cheapest(cost_model.priced, network, state, costs.free_positions, link_costs, 1)
+        return Placement(best.path[0], best.core[0], best.first_slot[0])
+
+    if state.batched:
+        return by(cost_model)
+    both, first = partial(by, cost_model), partial(by, cost_model.without_second())
+    return lax.cond(settings.second + settings.freed > 0, both, first)

@@ -1,7 +1,6 @@
 """What the host works out once for the prices over a lightpath's life: routes and weights."""
 
 import math
-from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -29,34 +28,34 @@ class LifetimeCostModel(NamedTuple):
     priced: CostModel  # both of those, with the weights of the first
     pressure: Array  # float32[fibres]: see `balanced_load`
 
+    def without_second(self) -> "LifetimeCostModel":
+        """For settings that look at no second route at a later moment, which takes less work."""
+        first = self.by_rank[0]
+        priced = self.priced._replace(
+            wanted=first, widths=self.priced.widths[:, : len(first.shares)]
+        )
+        return self._replace(by_rank=[first], priced=priced)
 
-def _tables(depth: int, network: Network) -> LifetimeCostModel:
-    """All but the weights and their unit, for losses on each pair's first `depth` routes."""
+
+@once_a_scenario
+def _tables(network: Network) -> LifetimeCostModel:
+    """All but the weights and their unit."""
     present, pressure = build_cost_model(network), jnp.float32(balanced_load(network))
-    depth, pairs = min(network.k, depth), len(present.wanted.shares)
+    depth, pairs = min(network.k, 2), len(present.wanted.shares)
     by_rank = [present.wanted.ranks(rank, rank + 1) for rank in range(depth)]
     wanted, widths = present.wanted.ranks(0, depth), present.widths[:, : depth * pairs]
     priced = present._replace(wanted=wanted, widths=widths)
     return LifetimeCostModel(present, by_rank, priced, pressure)
 
 
-_tables_of_two = once_a_scenario(partial(_tables, 2))
+def usual_cost_model(network: Network) -> LifetimeCostModel:
+    """For the default settings alone."""
+    return build_lifetime_cost_model(network, LifetimeSettings()).without_second()
 
 
 def build_lifetime_cost_model(network: Network, settings: LifetimeSettings) -> LifetimeCostModel:
-    """Its shapes are the same for all settings."""
-    return _weighed(_tables_of_two(network), network, settings)
-
-
-def usual_cost_model(network: Network) -> LifetimeCostModel:
-    """For the default settings alone, which price no second route."""
-    return _weighed(_tables(1, network), network, LifetimeSettings())
-
-
-def _weighed(
-    tables: LifetimeCostModel, network: Network, settings: LifetimeSettings
-) -> LifetimeCostModel:
     """The mean pair's share of the traffic counts as 1."""
+    tables = _tables(network)
     (fibres, hops, _), shares = jax.device_get(tables.by_rank[0][:2])
     widths = np.asarray(tables.priced.widths, np.float32)[1, : len(shares)]
     by_length = np.float32(1 + 2 * settings.hops) - settings.hops * np.float32(hops.clip(1, 5))

@@ -96,7 +96,7 @@ def _priced(
     plenty = raised(state, (left + settings.offset) / 20, settings.exponent, _USUAL.exponent)
     prices = [weights / plenty for weights in cost_model.weights.swapaxes(0, 1)]
     in_units = jnp.concatenate(prices, 1, dtype=jnp.int32)
-    return FreePositions(starts[None], left, in_units[None], len(prices))
+    return FreePositions(starts[None], left, in_units[None])
 
 
 def count_free_positions(

@@ -6,6 +6,7 @@ from functools import partial
 from types import SimpleNamespace
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
@@ -155,16 +156,12 @@ def test_both_forms_offer_the_cheapest_by_the_plain_formula_in_its_parts(changes
 @pytest.mark.parametrize("batched", [False, True])
 @pytest.mark.parametrize("changes", [{}, SHARED])
 def test_the_heuristic_has_the_plain_price_with_any_settings(changes, batched, monkeypatch):
-    found = []
-
     def keeping(*arguments):
-        found.append(cheapest(*arguments[:-1], 4))
-        return found[-1]
+        """Lets the four cheapest offers' prices and places out through the placement."""
+        best = cheapest(*arguments[:-1], 4)
+        return best._replace(path=best.price[None], core=jnp.stack(best[1:])[None])
 
-    @jax.jit
-    def offers(policy, state):
-        return policy(network, state), found[-1]
-
+    offers = jax.jit(lambda policy, state: policy(network, state))
     monkeypatch.setattr("jaxeon.policies.lifetime.cheapest", keeping)
     (network, reached), rng = states(changes, 5), np.random.default_rng(0)
     known = settings_of(scarcity_lifetime, 1)
@@ -175,11 +172,9 @@ def test_the_heuristic_has_the_plain_price_with_any_settings(changes, batched, m
         given = [{}, given | {"second": 0}, given | {"freed": 0}, given, given][number]
         prices = {place: x.sum() for place, x in plain_parts(network, state, given).items()}
         state = state._replace(backend=backend_for(batched))
-        placement, best = jax.device_get(offers(scarcity_lifetime(network, **given), state))
-        assert best.price == pytest.approx(sorted(prices.values())[:4], abs=0.03, rel=2e-3)
-        assert prices[tuple(map(int, placement))] == pytest.approx(
-            best.price[0], abs=0.03, rel=2e-3
-        )
+        found, places, _ = jax.device_get(offers(scarcity_lifetime(network, **given), state))
+        assert found == pytest.approx(sorted(prices.values())[:4], abs=0.03, rel=2e-3)
+        assert found == pytest.approx([prices[tuple(x)] for x in places.T], abs=0.03, rel=2e-3)
 
 
 def test_the_batched_view_has_no_loop_of_unknown_length():
