@@ -6,9 +6,11 @@ Each measurement is kept under `--out`, and a second run takes only those that a
 import argparse
 import statistics
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import common
+import numpy as np
 import published
 
 import jaxeon
@@ -17,8 +19,10 @@ from jaxeon.eval.records import CarriedLoad
 from jaxeon.plots.curves import draw_curves
 from jaxeon.plots.figure import figure
 from jaxeon.support.rounding import plus_minus
+from jaxeon.support.statistics import mean_interval
 
-BEST = "scarcity-net"
+BEST, AGENT = "scarcity-lifetime", "scarcity-net"
+TUNED = Path(__file__).parents[1] / "train" / "tuned"
 ELSEWHERE = {"mfdrl-nsfnet": 350, "mfdrl-cost239": 700, "mask-jpn25": 200, "mask-jpn48": 200}
 REQUESTS = {"deeprmsa-nsfnet": 100_000, "deeprmsa-cost239": 100_000, "deeprmsa-usnet": 25_000}
 FROM_EMPTY = {"requests": 13_000, "warmup": 0, "seed": 2}  # the published protocol
@@ -38,10 +42,10 @@ class Entry(NamedTuple):
 # Where the search for each one's load begins, over the Graph Transformer's.
 STARTS = {
     Entry("ksp-ff"): 0.93,
-    Entry("scarcity"): 1.05,
+    Entry(AGENT): 1.1,
     Entry(BEST): 1.1,
     Entry("ksp-ff", 3): 1.1,
-    Entry(BEST, 3): 1.22,
+    Entry(AGENT, 3): 1.22,
     Entry("repacking-estimate"): 1.16,
     Entry("cut-set-estimate"): 1.2,
 }
@@ -57,6 +61,7 @@ def measured(
     scenario: jaxeon.Scenario,
     entry: Entry,
     loads: list[float],
+    policies: dict[str, str] | None = None,
     **settings: Any,
 ) -> Report:
     if args.quick:
@@ -64,14 +69,20 @@ def measured(
     out = args.out / "runs" / f"{part}-{scenario.name}-{entry.policy}-{entry.moves}.json"
     out.parent.mkdir(parents=True, exist_ok=True)
     return jaxeon.evaluate(
-        scenario, entry.policy, loads, moves=entry.moves, out=out, resume=True, **settings
+        scenario,
+        policies or entry.policy,
+        loads,
+        moves=entry.moves,
+        out=out,
+        resume=True,
+        **settings,
     )
 
 
 def carried(args: argparse.Namespace, name: str, entry: Entry, steady: bool) -> CarriedLoad:
-    """The load at 0.1 % blocking. From empty, the best policy gets twice the runs."""
+    """The load at 0.1 % blocking. From empty, the best policies get twice the runs."""
     part, size = ("steady", STEADY) if steady else ("from-empty", FROM_EMPTY)
-    size = {"replicas": 20 if entry == Entry(BEST) else 10} | size
+    size = {"replicas": 20 if entry in (Entry(BEST), Entry(AGENT)) else 10} | size
     start = STARTS[entry] * published.CARRIED[name].transformer
     loads, blocking = [round(start / 1.03), round(start * 1.03)], 0.05 if args.quick else 0.001
     report = measured(args, part, benchmark(name), entry, loads, at_blocking=blocking, **size)
@@ -123,7 +134,7 @@ def moving(args: argparse.Namespace) -> None:
 def blocking(args: argparse.Namespace) -> None:
     """In steady state, at the loads on which DeepRMSA's settings are usually compared."""
     names = [name for name in REQUESTS if name in args.scenarios]
-    policies = ["ksp-ff", "mscl", "scarcity", f"{BEST}-present", BEST]
+    policies = ["ksp-ff", "mscl", "scarcity", BEST, f"{AGENT}-present", AGENT]
     header, rows = ["Blocking %"], dict[str, list[str]]()
     for name in names:
         load = (scenario := benchmark(name)).training_load
@@ -141,6 +152,24 @@ def blocking(args: argparse.Namespace) -> None:
         )
         rows[method] = [f"{method}, published", *(f"{100 * x:.2f}" if x else "" for x in figures)]
     common.table(args.out / "blocking.md", header, rows.values())
+
+
+def tuned(args: argparse.Namespace) -> None:
+    """The constants that train/scarcity_lifetime.py found for each network, beside the defaults."""
+    rows, size = [], {"replicas": 40, "requests": 50_000, "seed": 5}
+    for name in args.scenarios if chosen(args, [Entry(BEST)]) else []:
+        if (file := TUNED / f"{name}.txt").exists():
+            load, policies = benchmark(name).training_load, {BEST: BEST}
+            policies["tuned"] = file.read_text("utf-8").strip()
+            report = measured(args, "tuned", benchmark(name), Entry(BEST), [load], policies, **size)
+            cells = [
+                f"{common.percent(r)} ({100 * r.bandwidth_blocking:.2f})" for r in report.results
+            ]
+            usual, own = (np.array(result.replica_blocking) for result in report.results)
+            difference = plus_minus(*mean_interval(100 * (own - usual)), 3, "+")
+            rows.append([f"`{name}`, {load:g}", *cells, difference])
+    header = ["Blocking %", "Defaults", "Tuned for that network", "Difference"]
+    common.table(args.out / "tuned.md", header, rows)
 
 
 def headline(args: argparse.Namespace) -> None:
@@ -173,7 +202,7 @@ def elsewhere(args: argparse.Namespace) -> None:
 
 PARTS = {
     part.__name__.replace("_", "-"): part
-    for part in (from_empty, steady, moving, blocking, headline, elsewhere)
+    for part in (from_empty, steady, moving, blocking, tuned, headline, elsewhere)
 }
 
 
