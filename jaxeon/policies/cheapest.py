@@ -109,9 +109,8 @@ def beside(
     (_, cores, slots), sides = table.shape, (first - 1, first + width)
     rows = (jnp.int32(route.fibres) * cores + core) * slots  # one index is quicker than three
     values = [at_each(table.ravel(), rows + jnp.clip(slot, 0, slots - 1)) for slot in sides]
-    return jnp.stack(values), jnp.stack(
-        [route.real & (slot >= 0) & (slot < slots) for slot in sides]
-    )
+    inside = [route.real & (slot >= 0) & (slot < slots) for slot in sides]
+    return jnp.stack(values), jnp.stack(inside)
 
 
 def cheapest(
@@ -201,10 +200,8 @@ def _price_in_turn(
 
     def loss(block: Block, meeting: Array, layer: Array) -> Array:
         """On one route of each pair, at one moment. The first routes have most of it."""
-        rank, moment = (
-            lax.div(layer, moments),
-            lax.rem(layer + np.uint32(1), moments),
-        )  # now comes last
+        # The present comes last, since the later moments rule more placements out.
+        rank, moment = lax.div(layer, moments), lax.rem(layer + np.uint32(1), moments)
         starts, prices = (
             of_rank(lax.dynamic_index_in_dim(table, moment, keepdims=False), rank)
             for table in (free_positions.starts, free_positions.prices)
