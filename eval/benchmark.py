@@ -65,6 +65,10 @@ POLICIES = {
         ("mscl", "scarcity", "scarcity-lifetime", "scarcity-net"), shares, strict=True
     )
 }
+SWEEP = (
+    "eval --policy ksp-ff --load 250 --requests 5000 "
+    "--vary guard=0,1 failed_links=[],[[1,2]],[[8,9]],[[4,5]]"
+)
 MESHES = 20, 200  # nodes
 SIMULATED: dict[str, Mapping[str, Case]] = {
     "native": CASES,
@@ -147,11 +151,17 @@ def departures(total: int) -> list[list[str]]:
 
 
 def start(quick: bool, scratch: Path) -> list[list[str]]:
-    """The README's command from start to exit, as its cache fills."""
-    rows, less = [], "--policy ksp-ff --requests 100" * quick
-    for name in ("First run", "Second run"):
+    """Commands from start to exit. Only the README's has a cache, which its first run fills."""
+    plot = f"eval {'--policy ksp-ff --requests 100' * quick} --plot {scratch / 'blocking.png'}"
+    commands = {
+        "`jaxeon eval --plot`, the first time": (plot, scratch / "cache"),
+        "The same again": (plot, scratch / "cache"),
+        "`ksp-ff` with 2 guards × 4 sets of failed links": (SWEEP, None),
+    }
+    rows = []
+    for name, command in list(commands.items())[: 2 if quick else None]:
         started = time.perf_counter()
-        memory = run(f"eval {less} --plot {scratch / 'blocking.png'}", scratch / "cache")
+        memory = run(*command)
         rows.append([name, f"{time.perf_counter() - started:.1f}", f"{memory:.0f}"])
     return rows
 
