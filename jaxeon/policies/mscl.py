@@ -102,12 +102,16 @@ def _digits(sets: RouteSets, backend: Backend, words: int, free: Array, row: Arr
     ways = [x[:, WORD * reach :][:, : WORD + most - 1] for x in (around, around[:, ::-1])]
     both = jnp.stack(ways, -1).reshape(groups, -1)  # XLA vectorizes no loop of only 32
 
-    def widen(done: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        fitting = carry[0] & lax.dynamic_slice_in_dim(both, 2 * done, 2 * WORD, 1)
-        return fitting, carry[1] ^ (fitting[:, None] & at(sets.flips, done)[..., None])
+    def next_slot(done: Array) -> tuple[Array, Array]:
+        return lax.dynamic_slice_in_dim(both, 2 * done, 2 * WORD, 1), at(sets.flips, done)
+
+    def widen(carry: tuple[Array, Array], wider: tuple[Array, Array]) -> tuple[Array, Array]:
+        fitting = carry[0] & wider[0]
+        return fitting, carry[1] ^ (fitting[:, None] & wider[1][..., None])
 
     none = jnp.zeros((groups, digits, 2 * WORD), jnp.uint32)
-    return backend.for_each(sets.widest, most, widen, (~none[:, 0], none))[1].ravel()
+    start, unroll = (~none[:, 0], none), most <= 2 * WORD  # more would be slow to compile
+    return backend.fold(sets.widest, most, next_slot, widen, start, unroll)[1].ravel()
 
 
 def _positions(sets: RouteSets, network: Network, state: State) -> Positions:
