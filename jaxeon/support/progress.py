@@ -2,11 +2,12 @@
 
 import functools
 import html
+import inspect
 import math
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any, ParamSpec, TypeVar
 
 from rich.console import Console
@@ -61,11 +62,12 @@ def showing_progress(function: Callable[Arguments, Result]) -> Callable[Argument
 
     @functools.wraps(function)
     def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
-        wanted, notebook = kwargs.pop("progress", None), _in_notebook()
-        given: Any = kwargs
-        if wanted is True or (wanted is None and notebook):
-            with (_notebook_bar if notebook else progress_bar)("") as report:
-                return function(*args, **given | {"progress": report})
-        return function(*args, **given | {"progress": None if wanted is False else wanted})
+        given, notebook = inspect.signature(function).bind(*args, **kwargs), _in_notebook()
+        wanted = given.arguments.get("progress")  # it may have been given by its place
+        with ExitStack() as bars:
+            if wanted is True or (wanted is None and notebook):
+                wanted = bars.enter_context((_notebook_bar if notebook else progress_bar)(""))
+            given.arguments["progress"] = None if wanted is False else wanted
+            return function(*given.args, **given.kwargs)
 
     return call
