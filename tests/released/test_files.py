@@ -32,10 +32,10 @@ def as_far_as(old, new):
     return new
 
 
-def evenly_spaced(timeline, _):
+def evenly_spaced(arrival, holding, due, mean):
     """The releases' ticks for a trace, which kept the order of its events but not their times."""
-    index = np.arange(len(timeline.due))
-    return 1024 * index, 1024 * timeline.due - index % 1024
+    index = np.arange(len(due))
+    return 1024 * index, 1024 * due - index % 1024
 
 
 @pytest.mark.parametrize("name", slow_except(RUNS, "a3c", "ppo", "mask-rsa"))
@@ -135,7 +135,9 @@ def test_a_study_of_the_second_release_resumes_to_the_same_figures(command):
         assert new["replica_blocking"] == old["replica_blocking"]
         assert new["physical"].pop("formats") == old["physical"].pop("formats")
         assert new["physical"] == pytest.approx(old["physical"], 1e-4)
-        for figure in ("utilization", "bandwidth_blocking", "mean_hops", "moves_per_request"):
+        # That release counted a moved lightpath on its first route. `test_moves.py` has the truth.
+        assert new["utilization"] == pytest.approx(old["utilization"], 0.05)
+        for figure in ("bandwidth_blocking", "mean_hops", "moves_per_request"):
             assert new[figure] == pytest.approx(old[figure])
 
 
