@@ -54,6 +54,7 @@ def test_without_pandas_the_error_says_what_to_install(monkeypatch):
 
 
 def test_outside_a_notebook_there_is_a_bar_only_on_request():
-    given = showing_progress(lambda progress: progress)
+    given = showing_progress(lambda progress=None: progress)
     assert (given(), given(progress=False), given(progress=print)) == (None, None, print)
     assert callable(given(progress=True))
+    assert given(print) is print
