@@ -34,6 +34,12 @@ def pack(flags: ArrayLike) -> Array:
     return (bits << np.arange(WORD, dtype=np.uint32)).sum(-1, dtype=jnp.uint32)
 
 
+def pack_on_host(flags: np.ndarray) -> np.ndarray:
+    """`pack` in NumPy, for tables that are built once."""
+    padded = np.pad(flags, [(0, 0)] * (flags.ndim - 1) + [(0, -flags.shape[-1] % WORD)])
+    return np.ascontiguousarray(np.packbits(padded, -1, "little")).view("<u4")
+
+
 def unpack(words: Array, slots: int) -> Array:
     """uint32[..., words] → bool[..., slots]."""
     bits = (words[..., None] >> np.arange(WORD, dtype=np.uint32)) & 1

@@ -95,8 +95,8 @@ def build_backups(scenario: Scenario, candidates: Rows) -> Backups:
         routes,
         *jax.device_put(
             (
-                _packed(risks.links.T.repeat(each_fibre, 0)),
-                _packed(own_node),
+                spectrum.pack_on_host(risks.links.T.repeat(each_fibre, 0)),
+                spectrum.pack_on_host(own_node),
                 graph,
                 _arc_weights(scenario, graph),
                 np.sum(topology.links, 1, np.int32).repeat(each_fibre),
@@ -120,11 +120,6 @@ def _check_size(scenario: Scenario, risks: int) -> None:
             raise InputError(
                 f"{what} is {size:,}; the limit with {scenario.recovery} protection is {limit:,}"
             )
-
-
-def _packed(flags: np.ndarray) -> np.ndarray:
-    padded = np.pad(flags, ((0, 0), (0, -flags.shape[1] % spectrum.WORD)))
-    return np.ascontiguousarray(np.packbits(padded, -1, "little")).view("<u4")
 
 
 def _arc_weights(scenario: Scenario, graph: Graph) -> np.ndarray | None:

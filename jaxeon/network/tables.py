@@ -191,11 +191,11 @@ def _width_bound(scenario: Scenario, widest: int) -> int:
 
 
 def _in_service(scenario: Scenario) -> np.ndarray:
-    topology, words = scenario.topology, spectrum.word_count(scenario.slots)
-    flags = np.zeros((len(topology.links), scenario.cores, words * spectrum.WORD), bool)
+    topology = scenario.topology
+    flags = np.zeros((len(topology.links), scenario.cores, scenario.slots), bool)
     flags[..., list(itertools.chain(*scenario.bands))] = True
     flags[[topology.link_number(*ends) for ends in scenario.failed_links]] = False
-    packed = np.packbits(flags, -1, "little").view("<u4")
+    packed = spectrum.pack_on_host(flags)
     return packed.repeat(scenario.fibres // len(packed), 0)
 
 

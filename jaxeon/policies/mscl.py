@@ -64,8 +64,7 @@ def _route_sets(network: Network) -> RouteSets:
     order = np.concatenate([np.pad(x, (0, -len(x) % WORD), constant_values=-1) for x in alike])
 
     def packed(flags: np.ndarray) -> np.ndarray:
-        bits = np.ascontiguousarray(flags[..., order] & (order >= 0))
-        return np.packbits(bits, -1, "little").view("<u4")
+        return spectrum.pack_on_host(flags[..., order] & (order >= 0))
 
     extremes = np.array([[sizes.min()], [sizes.max()]])
     narrowest, widest = np.asarray(network.width(wanted.routes, extremes))

@@ -9,12 +9,13 @@ import pytest
 
 import jaxeon
 import jaxeon.gym
-from jaxeon.agents.actions import slot_action, slot_mask
+from jaxeon.agents.actions import slot_mask
 from jaxeon.backend import backend_for
 from jaxeon.policies import HEURISTICS
-from jaxeon.simulator.rules import allocate, checked
+from jaxeon.simulator.rules import checked
 from tests.support.jaxprs import primitives
 from tests.support.networks import mesh
+from tests.support.runs import masks_and_acceptances
 from tests.support.tiers import slow, slow_except
 
 LAYER = {"bands": [(186.0, 14), (186.2, 16)], "raman": True, "crosstalk_db_per_km": -50}
@@ -33,14 +34,7 @@ def loaded(request):
 
 
 def test_the_mask_is_just_what_may_be_lit(loaded):
-    network, states = loaded
-
-    def both(state):
-        mask = slot_mask(network, state, boundary=False)[:-1]
-        lit = jax.vmap(lambda a: allocate(network, state, slot_action(network, a))[1].accepted)
-        return mask, lit(np.arange(len(mask)))
-
-    mask, lit = jax.jit(jax.vmap(both))(states)
+    mask, lit = masks_and_acceptances(*loaded)
     assert 0 < mask.mean() < 0.5
     np.testing.assert_array_equal(mask, lit)
     assert not mask.reshape(-1, 32)[:, 13:16].any()  # a signal and its guard keep out of the gap

@@ -8,13 +8,14 @@ import pytest
 
 import jaxeon
 import jaxeon.gym
-from jaxeon.agents.actions import slot_action, slot_mask
+from jaxeon.agents.actions import slot_mask
 from jaxeon.backend import backend_for
 from jaxeon.network.routes import RouteBuilder
 from jaxeon.policies import HEURISTICS
 from jaxeon.simulator.rules import allocate
 from jaxeon.training.checkpoint import Checkpoint
 from tests.support.networks import mesh, random_trace
+from tests.support.runs import masks_and_acceptances
 from tests.support.tiers import slow
 
 LAYER = {"bands": [(186.0, 14), (186.2, 16)], "raman": True, "crosstalk_db_per_km": -50}
@@ -39,14 +40,7 @@ def loaded(request):
 
 
 def test_the_mask_is_just_what_may_be_served(loaded):
-    network, states = loaded
-
-    def both(state):
-        mask = slot_mask(network, state, boundary=False)[:-1]
-        served = jax.vmap(lambda a: allocate(network, state, slot_action(network, a))[1].accepted)
-        return mask, served(np.arange(len(mask)))
-
-    mask, served = jax.jit(jax.vmap(both))(states)
+    mask, served = masks_and_acceptances(*loaded)
     assert 0 < mask.any(1).mean() < 1
     np.testing.assert_array_equal(mask, served)
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import jaxeon
+from jaxeon.agents.actions import slot_action, slot_mask
 from jaxeon.backend import backend_for
 from jaxeon.eval import Trace
 from jaxeon.eval.replaying.log import Log, entry_of
@@ -14,7 +15,7 @@ from jaxeon.network.traffic import size_unit
 from jaxeon.simulator.compiling import Runner
 from jaxeon.simulator.connections import Connections
 from jaxeon.simulator.rollout import serve_with, served_in_block
-from jaxeon.simulator.rules import upcoming
+from jaxeon.simulator.rules import allocate, upcoming
 from jaxeon.simulator.start import empty_state
 from tests.released.write_decisions import BLOCK, BLOCKS, REPLICAS, arguments
 
@@ -53,6 +54,17 @@ def served(setting, name, batched):
         lambda x: x.reshape(REPLICAS, BLOCKS, BLOCK), (requests, following)
     )
     return requests, jax.device_get(Runner(network, policy).bind(_serve)(states, following))
+
+
+def masks_and_acceptances(network, states):
+    """For each state and slot action: whether the mask allows it, and whether it is served."""
+
+    def both(state):
+        mask = slot_mask(network, state, boundary=False)[:-1]
+        served = jax.vmap(lambda a: allocate(network, state, slot_action(network, a))[1].accepted)
+        return mask, served(np.arange(len(mask)))
+
+    return jax.jit(jax.vmap(both))(states)
 
 
 _COUNTS = np.array([64, 50, 0, 64, 61])
