@@ -3,6 +3,9 @@
 import difflib
 import math
 import numbers
+import sys
+import traceback
+import warnings
 from collections.abc import Iterable
 
 
@@ -28,6 +31,15 @@ class InputWarning(UserWarning):
         >>> with warnings.catch_warnings(action="error", category=jaxeon.InputWarning):
         ...     topology = jaxeon.load_topology("nsfnet")
     """
+
+
+def warn_caller(message: str, category: type[Warning] = InputWarning) -> None:
+    """Give a warning that points at the line which called jaxeon, however far up that is."""
+    stack = (frame for frame, _ in traceback.walk_stack(sys._getframe()))
+    packages = [str(frame.f_globals.get("__name__")).partition(".")[0] for frame in stack]
+    # The outermost frame counts, since JAX's and Python's own may lie between two of jaxeon's.
+    outermost = max(level for level, name in enumerate(packages, 1) if name == "jaxeon")
+    warnings.warn(message, category, stacklevel=outermost + 1)
 
 
 def unknown_name(what: str, name: object, valid: Iterable[str]) -> InputError:

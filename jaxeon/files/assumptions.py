@@ -1,16 +1,15 @@
 """Telling the user what was repaired or assumed."""
 
-import warnings
 from collections.abc import Sequence
 
-from jaxeon.errors import InputWarning
+from jaxeon.errors import warn_caller
 
 NAMED = 5  # how many things a warning lists
 
 
 def warn(origin: object, what: str) -> None:
     """One warning about a file or a network."""
-    warnings.warn(f"{origin}: {what}", InputWarning, stacklevel=2)
+    warn_caller(f"{origin}: {what}")
 
 
 def warn_about(origin: object, what: str, names: Sequence[str], count: int | None = None) -> None:

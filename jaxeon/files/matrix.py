@@ -2,14 +2,13 @@
 
 import itertools
 import math
-import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from jaxeon.errors import InputError, InputWarning
+from jaxeon.errors import InputError, warn_caller
 from jaxeon.files.grid import Grid, Row
 from jaxeon.files.header_row import HEADER_LINES
 from jaxeon.files.names import name_key, natural_order, respell
@@ -66,7 +65,7 @@ class Matrix:
         off_diagonal = {cell for place, cell in enumerate(cells) if place % (size + 1)}
         if words := sorted(cell for cell in off_diagonal if cell.lower() in _WORDS_FOR_NOTHING):
             message = f"{self.grid.origin}: taken for an empty cell: {', '.join(words)}"
-            warnings.warn(message, InputWarning, stacklevel=2)
+            warn_caller(message)
         cells = ["0" if cell.lower() in _NOTHING else cell for cell in cells]
         lines = np.repeat([row.line for row in self.rows], size)
         return self.grid.table(lines, **{what: cells}).numbers(what).reshape(size, size)

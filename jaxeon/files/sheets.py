@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
-from jaxeon.errors import InputError, InputWarning
+from jaxeon.errors import InputError, warn_caller
 from jaxeon.files.arrays import array_format, array_pages
 from jaxeon.files.assumptions import warn
 from jaxeon.files.text import decode_text, read_bytes
@@ -75,7 +75,7 @@ def from_one_sheet(
                 raise InputError(f"{fault}\n{cause}") from None
             raise
         for cause in filter(None, map(_uncalculated, candidates[: len(faults)])):
-            warnings.warn(f"{cause}; that sheet is passed over", InputWarning, stacklevel=2)
+            warn_caller(f"{cause}; that sheet is passed over")
         if rest := ", ".join(repr(other.title) for other in candidates[len(faults) + 1 :]):
             warn(sheet.origin, f"this one is taken, and not {rest:.200}")
         return content

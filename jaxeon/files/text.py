@@ -2,10 +2,9 @@
 
 import codecs
 import re
-import warnings
 from pathlib import Path
 
-from jaxeon.errors import InputError, InputWarning
+from jaxeon.errors import InputError, warn_caller
 
 MEGABYTE = 2**20
 
@@ -98,10 +97,8 @@ def _decode(data: bytearray, path: str | Path) -> str:
     if not data.decode("utf-8", "ignore").isascii():  # part of it is UTF-8, which would be garbled
         raise refusal
     sample = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)
-    warnings.warn(
+    warn_caller(
         f"{path}, line {line}: not UTF-8, so read as Windows-1252; "
-        f"if {sample and sample[0]!r} looks wrong, save the file as UTF-8",
-        InputWarning,
-        stacklevel=3,
+        f"if {sample and sample[0]!r} looks wrong, save the file as UTF-8"
     )
     return text

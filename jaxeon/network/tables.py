@@ -1,7 +1,6 @@
 """A scenario as constant arrays: the path tables, and the look-ups that policies make in them."""
 
 import itertools
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, reduce
@@ -13,7 +12,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxeon import spectrum
-from jaxeon.errors import InputWarning
+from jaxeon.errors import warn_caller
 from jaxeon.network.cuts import CutRates, build_cut_rates
 from jaxeon.network.protection import Backups, build_backups, unprotected_pairs
 from jaxeon.network.routes import (
@@ -228,7 +227,7 @@ def build_network(scenario: Scenario) -> Network:
     """
     network, warning = _built(scenario)
     if warning:
-        warnings.warn(warning, InputWarning, stacklevel=1)  # one place, so it is shown once
+        warn_caller(warning)
     return network
 
 

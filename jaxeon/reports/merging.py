@@ -1,12 +1,11 @@
 """One report from several, if their results may be compared."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 
-from jaxeon.errors import InputError, InputWarning, check_choice
+from jaxeon.errors import InputError, check_choice, warn_caller
 from jaxeon.eval.records import Point, Result
 from jaxeon.eval.results import Report, joined_notes
 from jaxeon.eval.studies.comparable import differences, unlike
@@ -52,7 +51,7 @@ def combine(sources: Source | Sequence[Source], baseline: str | None = None) -> 
     others_points = {result.point for result in report.results if result.policy != baseline}
     if baseline is not None and (alone := others_points - report.comparison_at().keys()):
         message = f"the baseline {baseline} was not run at {len(alone)} of the others' points"
-        warnings.warn(f"{message}, which are left uncompared", InputWarning, stacklevel=2)
+        warn_caller(f"{message}, which are left uncompared")
     return report
 
 
@@ -71,7 +70,7 @@ def _read(sources: Sequence[Source]) -> dict[str, Report]:
             raise InputError(f"{name} holds no results")
         if report.missing:
             message = f"{name} is unfinished: {report.missing} of its points are still to run"
-            warnings.warn(message, InputWarning, stacklevel=3)
+            warn_caller(message)
     return named
 
 

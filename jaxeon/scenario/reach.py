@@ -1,10 +1,8 @@
 """What no modulation format can carry: pairs of nodes too far apart, and demands too large."""
 
-import warnings
-
 import numpy as np
 
-from jaxeon.errors import InputWarning
+from jaxeon.errors import warn_caller
 from jaxeon.scenario.model import Scenario
 
 
@@ -32,10 +30,8 @@ def warn_of_pairs_beyond_reach(scenario: Scenario) -> None:
         sends[topology.node_number(source), topology.node_number(target)] = weight > 0
     if beyond := int((sends & (metres > round(reach * 1000))).sum()):
         far = np.unravel_index((metres * sends).argmax(), metres.shape)
-        warnings.warn(
+        warn_caller(
             f"{topology.name}: {beyond:,} of {sends.sum():,} pairs are beyond every format's reach "
             f"({reach:,g} km), so all their requests are blocked; {topology.nodes[far[0]]} to "
-            f"{topology.nodes[far[1]]} is {metres[far] / 1000:,g} km",
-            InputWarning,
-            stacklevel=2,
+            f"{topology.nodes[far[1]]} is {metres[far] / 1000:,g} km"
         )

@@ -6,7 +6,6 @@ constants and the order of a named tuple's fields are compiled into it from othe
 
 import functools
 import hashlib
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from types import CodeType, ModuleType
@@ -16,6 +15,8 @@ import numpy as np
 from numba import njit
 from numba.core.caching import FunctionCache, NullCache
 from numba.extending import is_jitted
+
+from jaxeon.errors import warn_caller
 
 
 def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -60,11 +61,10 @@ class _NoCache(NullCache):
 
 @functools.cache
 def _warn_of_no_cache() -> None:
-    warnings.warn(
+    warn_caller(
         "Numba cannot keep its compiled code, so every run compiles it again; set NUMBA_CACHE_DIR "
         "to a folder that can be written",
         RuntimeWarning,
-        stacklevel=2,
     )
 
 

@@ -2,7 +2,6 @@
 
 import re
 import traceback
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,7 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxeon.errors import InputError, InputWarning, unknown_name
+from jaxeon.errors import InputError, unknown_name, warn_caller
 from jaxeon.support.python_state import python_state
 from jaxeon.support.user_modules import run_file
 
@@ -132,7 +131,7 @@ def check_compiles(
     if any(trace()[0] != first for _ in range(_FURTHER_TRACES if changed else 1)):
         raise InputError(message)
     if changed:
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn_caller(message)
     return shapes
 
 

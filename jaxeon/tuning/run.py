@@ -1,7 +1,6 @@
 """`tune`: a search, and then a check of its answer on other traffic."""
 
 import threading
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,7 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxeon.errors import InputError, InputWarning, check_integer, check_seed, unknown_name
+from jaxeon.errors import (
+    InputError,
+    check_integer,
+    check_seed,
+    unknown_name,
+    warn_caller,
+)
 from jaxeon.eval.studies.fingerprints import fingerprint, is_built_in, traced_digest
 from jaxeon.files.output import check_writable
 from jaxeon.network import Network, build_network
@@ -202,7 +207,7 @@ class _Run:
             blocks = any(generation.blocking[0] for generation in self._tuned.generations)
             cause = "the parameters change nothing" if blocks else "raise the load or the budget"
             message = f"all candidates blocked {'alike' if blocks else 'nothing'}; {cause}"
-            warnings.warn(message, InputWarning, stacklevel=4)
+            warn_caller(message)
         return self._tuned
 
     def _next_generation(self, search: Search) -> Tuned:

@@ -1,10 +1,9 @@
 """Going on with a sweep from its results file."""
 
-import warnings
 from pathlib import Path
 from typing import Any
 
-from jaxeon.errors import InputError, InputWarning
+from jaxeon.errors import InputError, warn_caller
 from jaxeon.eval.points.metrics import METRIC_NAMES
 from jaxeon.eval.results import Report
 from jaxeon.eval.studies.comparable import differences, unlike
@@ -56,7 +55,7 @@ def check_resumable(path: str | Path, stored: Report, wanted: Report, plan: Plan
             )
     if changed := ", ".join(unlike(stored.versions, wanted.versions)):
         message = f"resume: {path} was begun with other versions of {changed}"
-        warnings.warn(message, InputWarning, stacklevel=3)
+        warn_caller(message)
 
 
 def is_unchanged(what: str, stored: str | None, digest: str | None) -> bool:
@@ -66,11 +65,9 @@ def is_unchanged(what: str, stored: str | None, digest: str | None) -> bool:
     """
     if not are_comparable(stored, digest):
         why = "it runs in Python" if digest is None else "its results were made another way"
-        warnings.warn(
+        warn_caller(
             f"resume: there is no telling whether the {what} has changed, since "
-            f"{why}; it is run again",
-            InputWarning,
-            stacklevel=5,
+            f"{why}; it is run again"
         )
         return False
     if stored != digest:

@@ -2,14 +2,13 @@
 
 import threading
 import time
-import warnings
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from jaxeon.errors import InputError, InputWarning
+from jaxeon.errors import InputError, warn_caller
 from jaxeon.eval.estimates.estimation import Estimation
 from jaxeon.eval.points.merging import MERGED_REQUESTS, can_merge, merged
 from jaxeon.eval.points.reliability import judged
@@ -231,4 +230,4 @@ def _warn_of_shortfalls(report: Report) -> None:
     for result in report.results:
         imprecise = report.precision is not None and not result.is_precise(report.precision)
         for cause in [drift_warning(result)] * result.drifting + [SHORT_OF_PRECISION] * imprecise:
-            warnings.warn(f"{describe_point(result)}: {cause}", InputWarning, stacklevel=5)
+            warn_caller(f"{describe_point(result)}: {cause}")
