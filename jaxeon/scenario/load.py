@@ -1,6 +1,7 @@
 """Scenarios from a name, a TOML file or stored data, with overrides."""
 
 import math
+import os
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
@@ -21,7 +22,8 @@ from jaxeon.scenario.traffic_file import read_traffic
 from jaxeon.topology import Topology, load_topology
 
 _FIELDS = [field.name for field in fields(Scenario)]
-_REQUIRED = [field.name for field in fields(Scenario) if field.default is MISSING]
+_DERIVED = ("name", "training_load")  # a file may leave them out, though they have no default
+_REQUIRED = [f.name for f in fields(Scenario) if f.default is MISSING and f.name not in _DERIVED]
 _READING = ("route_factor", "largest_part", "columns")  # the arguments of `load_topology`
 PHYSICAL_KEYS = [field.name for field in fields(Physical) if field.name != "formats"]
 """Those of `[physical]` that may also stand by themselves, as overrides do."""
@@ -69,10 +71,22 @@ def _load(source: str | Path | Scenario | Mapping[str, Any], overrides: dict[str
         try:
             return _build(_overlaid(settings, overrides))
         except InputError as error:
+            if _is_elsewhere(str(error), settings, overrides):
+                raise
             raise InputError(f"{source}: {error}") from None
     else:
         raise unknown_name("scenario", str(source), SCENARIOS)
     return _build(_overlaid(settings, overrides))
+
+
+def _is_elsewhere(message: str, written: dict[str, Any], overrides: dict[str, Any]) -> bool:
+    """Whether an error is in an override or inside a further file, and not in the scenario file."""
+    named = [written.get(key) for key in _FILES]
+    places: list[object] = [
+        path for path in named if isinstance(path, Path) and os.path.isfile(path)
+    ]
+    places += [path for key in _FILES if isinstance(path := overrides.get(key), str | Path)]
+    return message.startswith(tuple(f"{p}{end}" for p in (*places, *overrides) for end in ":,"))
 
 
 def _read(path: Path) -> dict[str, Any]:
@@ -199,7 +213,7 @@ def _build(settings: dict[str, Any]) -> Scenario:
     if "loads" in settings:
         loads = settings["loads"] = _listed("loads", settings["loads"])
         settings.setdefault("training_load", loads[len(loads) // 2] if loads else None)
-    if missing := [key for key in _REQUIRED if key not in settings and key != "training_load"]:
+    if missing := [key for key in _REQUIRED if key not in settings]:
         raise InputError(f"missing {', '.join(missing)}; or name a built-in scenario as `base`")
     reading = {key: settings.pop(key) for key in _READING if key in settings}
     if isinstance(settings["topology"], Mapping):
@@ -234,8 +248,12 @@ def _links(what: str, value: Any) -> tuple[tuple[str, str], ...]:
 
 def _risk_groups(value: Any, topology: Topology) -> tuple[tuple[tuple[str, str], ...], ...]:
     groups = read_risk_groups(value, topology) if isinstance(value, str | Path) else value
-    what = "risk_groups: a group's links"
-    return tuple(_links(what, group) for group in _listed("risk_groups", groups))
+    numbered = enumerate(_listed("risk_groups", groups), 1)
+    try:
+        return tuple(_links(f"risk_groups: group {number}", group) for number, group in numbered)
+    except InputError as error:
+        example = 'one group of two links is [[["A", "B"], ["A", "C"]]]'
+        raise InputError(f"{error}; {example}") from None
 
 
 def _listed(what: str, value: Any) -> tuple[Any, ...]:

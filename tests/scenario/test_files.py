@@ -74,3 +74,21 @@ def test_formats_of_a_physical_layer(tmp_path):
 def test_refusals(load, key, text, message):
     with pytest.raises(InputError, match=message):
         load(key, text)
+
+
+@pytest.mark.parametrize(
+    ("written", "given", "start"),
+    [
+        ('"groups.csv"', None, "groups.csv, line 3: no link"),
+        ("[]", "groups.csv", "groups.csv, line 3: no link"),
+        ("[]", [[(1, 14)]], "risk_groups: group 1: no link"),
+        ('"absent.csv"', None, "s.toml: .*absent.csv"),
+        ("[[[1, 2]], [1, 3]]", None, "s.toml: risk_groups: group 2: .* one group of two links"),
+    ],
+)
+def test_an_error_in_a_risk_group_names_its_place(tmp_path, monkeypatch, written, given, start):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "groups.csv").write_text("group,source,target\na,1,2\na,1,14\n")
+    (tmp_path / "s.toml").write_text(f'base = "deeprmsa-nsfnet"\nrisk_groups = {written}\n')
+    with pytest.raises(InputError, match=f"^{start}"):
+        load_scenario("s.toml", risk_groups=given)
