@@ -7,7 +7,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from jaxeon.errors import InputError, check_choice
+from jaxeon.errors import InputError, unknown_name
 from jaxeon.scenario import Scenario
 from jaxeon.scenario.load import PHYSICAL_KEYS
 
@@ -34,7 +34,12 @@ def setting_name(written: str) -> str:
     if name in ("load", "loads"):
         raise InputError("vary: the load is varied with --load, or `loads` in Python")
     name = "failed_links" if name == "fail" else name
-    check_choice("setting to vary", name, _SETTINGS)
+    if name not in _SETTINGS:
+        raise InputError(
+            f"{unknown_name('setting to vary', name, _SETTINGS)} (only a scenario's settings "
+            "are varied in this way; for a setting of a policy, name the policy once with each "
+            f"value, as in --policy NAME:{written}=1 NAME:{written}=2)"
+        )
     return name
 
 

@@ -297,3 +297,9 @@ def test_bad_flags_are_refused_before_anything_runs(command, loads_run, flags, m
 def test_a_study_that_has_no_clear_points_is_refused(settings, cause):
     with pytest.raises(jaxeon.InputError, match=cause):
         jaxeon.evaluate(**settings)
+
+
+def test_varying_a_policys_setting_says_how_that_is_done(command):
+    status, _, err = command("eval --policy lb --vary period=100,500")
+    assert status == 2
+    assert "--policy NAME:period=1 NAME:period=2" in err
