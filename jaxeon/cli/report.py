@@ -7,6 +7,7 @@ from jaxeon.errors import InputError
 
 if TYPE_CHECKING:
     from jaxeon.eval import Report
+    from jaxeon.eval.results_table import Table
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -85,7 +86,6 @@ def write_outputs(report: "Report", args: Namespace) -> None:
 
 def print_report(report: "Report") -> None:
     """Print what was run, its results, and their comparisons."""
-    from jaxeon.cli.console import print_table
     from jaxeon.eval.results_table import UNRELIABLE, cautions, method, results_table
     from jaxeon.reports import tables
     from jaxeon.support.hosts import describe_devices
@@ -95,19 +95,26 @@ def print_report(report: "Report") -> None:
     if report.hardware:
         print(describe_devices(report.hardware))
     print(f"{method(report)}\n")
-    print_table(*results_table(report))
+    _print_table(results_table(report))
     print("".join(f"{line}\n" for line in cautions(report)))
     if (physical := tables.physical_table(report)).rows:
         print(tables.PHYSICAL_METHOD)
-        print_table(*physical)
+        _print_table(physical)
         print()
     if report.comparisons:
         print(tables.comparison_method(report))
-        print_table(*tables.comparisons_table(report))
+        _print_table(tables.comparisons_table(report))
         print(f"{tables.UNRELIABLE_NOTE}\n" * any(not c.reliable for c in report.comparisons))
     for by in report.breakdown_names:
         print(tables.breakdown_method(report, by))
-        print_table(*(table := tables.breakdown_table(report, by)))
+        _print_table(table := tables.breakdown_table(report, by))
         print(f"{tables.UNRELIABLE_NOTE}\n" * any(UNRELIABLE in row[-1] for row in table.rows))
     for line in tables.carried_lines(report):
         print(line)
+
+
+def _print_table(table: "Table") -> None:
+    from jaxeon.cli.console import print_table
+    from jaxeon.eval.results_table import marks_set_off
+
+    print_table(table.header, marks_set_off(table.rows))

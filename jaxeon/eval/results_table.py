@@ -1,5 +1,6 @@
 """A report's main table as text, with what is to be said of it. It is a report's short form too."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -37,6 +38,16 @@ def percent(value: float, spread: float | None, places: int) -> str:
 def marked(text: str, reliable: bool | None) -> str:
     """With a mark, if it is known not to be reliable."""
     return f"{text} {UNRELIABLE}" if reliable is False else text
+
+
+def marks_set_off(rows: Iterable[Sequence[object]]) -> list[list[str]]:
+    """Rows to be aligned on the right, in which a mark does not push its figure out of line."""
+    cells, mark = [list(map(str, row)) for row in rows], f" {UNRELIABLE}"
+    columns = {n for row in cells for n, cell in enumerate(row) if n and cell.endswith(mark)}
+    return [
+        [c + " " * len(mark) * (n in columns and not c.endswith(mark)) for n, c in enumerate(row)]
+        for row in cells
+    ]
 
 
 def describe_point(result: "Result") -> str:
@@ -111,7 +122,7 @@ def _incremental_columns(report: "Report", r: "Result") -> dict[str, str]:
 
 
 def _blocking_cells(result: "Result") -> dict[str, str]:
-    places = 3 if result.blocking >= 1e-4 else 6
+    places = 3 if result.blocking >= 1e-4 or result.blocking_ci else 6  # an interval adds its own
     blocking = percent(result.blocking, result.blocking_ci, places)
     bandwidth = percent(result.bandwidth_blocking, result.bandwidth_blocking_ci, places)
     if not result.blocking:
@@ -138,7 +149,9 @@ def _other_cells(report: "Report", r: "Result", metrics: list[str]) -> dict[str,
 def _metric(value: float | None, spread: float | None) -> str:
     if value is None:
         return "-"
-    return with_interval(*rounded(value, spread)) if spread else f"{value:.4g}"
+    if spread:
+        return with_interval(*rounded(value, spread))
+    return rounded(value, 1 - value)[0] if 0.99 < value < 1 - 1e-9 else f"{value:.4g}"  # the nines
 
 
 def cautions(report: "Report") -> list[str]:
@@ -189,7 +202,7 @@ def _short_form(report: "Report") -> tuple[list[str], Table, list[str]]:
 def as_text(report: "Report") -> str:
     """The table, in columns."""
     above, (header, rows), below = _short_form(report)
-    columns = [list(map(str, column)) for column in zip(header, *rows, strict=True)]
+    columns = list(zip(header, *marks_set_off(rows), strict=True))
     padded = [
         [(cell.rjust if place else cell.ljust)(max(map(len, column))) for cell in column]
         for place, column in enumerate(columns)

@@ -17,6 +17,9 @@ def printed(command, report):
     [
         ({"utilization": 0.351234, "utilization_ci": 0.00004}, "35.1234 ± 0.0040"),
         ({"blocking": 0.000123, "blocking_ci": 0.0000041}, "0.01230 ± 0.00041"),
+        ({"blocking": 0.00008333, "blocking_ci": 0.0002652}, " 0.008 ± 0.027 "),
+        ({"blocking": 0.0000012, "blocking_ci": None}, " 0.000120 "),
+        ({"metrics": {"availability": 0.9999962, "availability_ci": None}}, " 0.9999962"),
         ({"utilization": 0.35, "utilization_ci": 1e-17}, "35.00 ± 0.00"),
         ({"utilization": -1e-9, "utilization_ci": None}, " 0.00 "),
     ],
@@ -33,3 +36,12 @@ def test_a_small_carried_load_keeps_its_interval(command):
 def test_the_load_axis_says_which_load_is_the_smaller():
     [panel] = arrange(made_up(scenario="deeprmsa-nsfnet"))
     assert "true = 0.687 × nominal" in panel.x_label
+
+
+def test_a_mark_leaves_its_figure_in_line(command):
+    report = with_results(made_up(), blocking=0.02, blocking_ci=0.01)
+    report.results[0] = replace(report.results[0], reliable=False)
+    for text in (printed(command, report), repr(report)):
+        places = [line.index("2.000 ± 1.000") for line in text.splitlines() if "2.000 ±" in line]
+        assert "1.000 *" in text
+        assert places == 4 * places[:1]
