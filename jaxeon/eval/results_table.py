@@ -182,6 +182,11 @@ def cautions(report: "Report") -> list[str]:
 
 def drift_warning(result: "Result") -> str:
     """What to say of a result that is `drifting`."""
+    if not result.warmup:  # some published protocols ask for that
+        return (
+            "with no warm-up, the figures were still drifting as the empty network filled, so they "
+            "are not those of the steady state; unless that is intended, raise --warmup"
+        )
     return (
         "the blocking or the utilization was still drifting, so the warm-up of "
         f"{result.warmup:,} requests was too short; raise --warmup"

@@ -104,7 +104,8 @@ def test_a_short_warm_up_gets_a_warning(replicas, warmup):
         )
     short = warmup is not None
     assert report.results[0].drifting == ("warm-up" in repr(report)) == short
-    assert ["was too short" in str(warning.message) for warning in said] == [True] * short
+    cause = "was too short" if warmup else "unless that is intended"
+    assert [cause in str(warning.message) for warning in said] == [True] * short
 
 
 @pytest.mark.parametrize(
