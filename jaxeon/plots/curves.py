@@ -22,6 +22,7 @@ from jaxeon.plots.figure import (
     figure_of,
     given_axes,
 )
+from jaxeon.plots.nines import nines_axis
 from jaxeon.simulator.figures import FIGURES
 
 _LINES = ("-", "--", ":", "-.")
@@ -62,6 +63,10 @@ def _draw_panel(axes: Axes, report: Report, panel: Panel, quantity: str) -> None
         if unseen.any():
             at, top = x[unseen], limit[unseen]
             axes.errorbar(at, top, top / 2, uplims=True, fmt="_", color=colour)
+    if nines := nines_axis(report.results, quantity):
+        axes.set_yscale("function", functions=(nines.place, nines.value))
+        axes.set_yticks(list(nines.ticks()), list(nines.ticks().values()))
+        axes.set_ylim(*nines.value(nines.span()))
     if panel.ticks:
         axes.set_xticks(range(len(panel.ticks)), panel.ticks)
         axes.set_xlim(-0.5, len(panel.ticks) - 0.5)

@@ -4,11 +4,14 @@ import html
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from jaxeon.eval.records import Comparison, Point, Result
 from jaxeon.eval.results_table import with_interval
 from jaxeon.eval.variants import describe_varied
 from jaxeon.plots.arrangement import LABELS, Panel, Series
 from jaxeon.plots.figure import COLOURS, TOO_FEW_BLOCKS
+from jaxeon.plots.nines import Nines, nines_axis
 from jaxeon.reports.tables import difference, in_percent, upper_limit, verdict
 from jaxeon.support.rounding import rounded
 
@@ -144,7 +147,23 @@ def metric_chart(panel: Panel, name: str, label: str) -> Chart:
         ]
         traces.append(_trace(series, [v for v, _ in values], [ci for _, ci in values], hover, 1))
         _open_markers(traces[-1], [result.trusts(name) is False for result in series.results])
-    return _chart(panel, traces, label)
+    nines = nines_axis((r for series in panel.series for r in series.results), name)
+    return _chart(panel, traces, label, **_in_nines(traces, nines) if nines else {})
+
+
+def _in_nines(traces: list[dict[str, Any]], nines: Nines) -> dict[str, Any]:
+    """Move the curves to that axis, which plotly.js does not have, and return its settings."""
+    for trace in traces:
+        y, spread = (np.array(values, float) for values in (trace["y"], trace["error_y"]["array"]))
+        low, middle, high = nines.place([y - spread, y, np.minimum(y + spread, 1)])
+        trace["y"], above, below = (
+            [None if np.isnan(x) else x for x in values.tolist()]
+            for values in (middle, high - middle, middle - low)
+        )
+        trace["error_y"] |= {"symmetric": False, "array": above, "arrayminus": below}
+    ticks = nines.ticks()
+    places = nines.place(list(ticks)).tolist()
+    return {"tickvals": places, "ticktext": list(ticks.values()), "range": nines.span()}
 
 
 def difference_chart(
