@@ -109,6 +109,10 @@ def print_report(report: "Report") -> None:
         print(tables.breakdown_method(report, by))
         _print_table(table := tables.breakdown_table(report, by))
         print(f"{tables.UNRELIABLE_NOTE}\n" * any(UNRELIABLE in row[-1] for row in table.rows))
+    if (searched := tables.search_table(report)).rows:
+        print(tables.SEARCH_METHOD)
+        _print_table(searched)
+        print(f"{tables.UNRELIABLE_NOTE}\n" * any(UNRELIABLE in row[-1] for row in searched.rows))
     for line in tables.carried_lines(report):
         print(line)
 

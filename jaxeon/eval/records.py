@@ -1,7 +1,7 @@
 """The records of a report: what was measured at one point, and what is made of several."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from types import UnionType
 from typing import Any, NamedTuple, TypeVar, get_args, get_origin
@@ -135,6 +135,16 @@ class Result:
 
 
 @dataclass(frozen=True)
+class SearchRun:
+    """The blocking at a load that the search for a carried load has added to a curve."""
+
+    load: float
+    blocking: float
+    blocking_ci: float | None
+    reliable: bool | None
+
+
+@dataclass(frozen=True)
 class CarriedLoad:
     """The load at which a policy blocks a given share of the requests.
 
@@ -158,6 +168,7 @@ class CarriedLoad:
     load_ci: float | None
     varied: Varied = field(default_factory=dict)
     reliable: bool | None = None
+    runs: list[SearchRun] = field(default_factory=list, repr=False)
 
 
 @dataclass(frozen=True)
@@ -179,6 +190,7 @@ class NotReached:
     blocking: float
     cause: str
     varied: Varied = field(default_factory=dict)
+    runs: list[SearchRun] = field(default_factory=list, repr=False)
 
 
 @dataclass(frozen=True)
@@ -255,6 +267,12 @@ def read_result(data: Mapping[str, Any]) -> Result:
                 if not _fits(group[key], kind):
                     raise ValueError(f"by {by}, {key} cannot be {group[key]!r:.40}")
     return result
+
+
+def read_search(kind: Callable[..., _Record], data: Mapping[str, Any]) -> _Record:
+    """A `CarriedLoad` or a `NotReached` from its JSON data, which is checked."""
+    runs = [checked(SearchRun(**run)) for run in dict(data).get("runs", ())]
+    return checked(kind(**{**data, "runs": runs}))
 
 
 def checked(record: _Record) -> _Record:

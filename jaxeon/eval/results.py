@@ -23,6 +23,7 @@ from jaxeon.eval.records import (
     is_named,
     paired,
     read_result,
+    read_search,
 )
 from jaxeon.eval.variants import Variant, describe_varied
 from jaxeon.files.output import write_json
@@ -189,6 +190,8 @@ class Report:
         compared = () if self.baseline is None else ("comparisons",)
         for name in ("results", "carried", "not_reached", *compared):
             content[name] = [dict(vars(record)) for record in getattr(self, name)]
+        for search in content["carried"] + content["not_reached"]:
+            search["runs"] = list(map(asdict, search["runs"]))
         for result in content["results"]:
             result |= {k: v for k, v in result["metrics"].items() if is_named(k)}
             if physical := result.pop("physical"):
@@ -206,8 +209,8 @@ class Report:
             for variant in content.get("variants", ())
         ]
         content["results"] = list(map(read_result, content["results"]))
-        content["carried"] = [checked(CarriedLoad(**carried)) for carried in content["carried"]]
-        content["not_reached"] = [checked(NotReached(**x)) for x in data.get("not_reached", ())]
+        content["carried"] = [read_search(CarriedLoad, carried) for carried in content["carried"]]
+        content["not_reached"] = [read_search(NotReached, x) for x in data.get("not_reached", ())]
         if data["format_version"] == 1:
             labels = {result.policy for result in content["results"]}
             content["fingerprints"] = {k: v for k, v in FIRST_RELEASE.items() if k in labels}

@@ -76,6 +76,8 @@ def _curves(report: Report) -> Iterator[str]:
     yield from (tag("p", line) for line in cautions(report))
     if (physical := tables.physical_table(report)).rows:
         yield tag("p", tables.PHYSICAL_METHOD) + _table(physical)
+    if (searched := tables.search_table(report)).rows:
+        yield tag("p", tables.SEARCH_METHOD) + _table(searched)
     if carried := tables.carried_lines(report):
         yield f"<ul>{''.join(tag('li', line) for line in carried)}</ul>"
     if compared := report.comparison_at():

@@ -21,6 +21,7 @@ from jaxeon.support.rounding import plus_minus, rounded
 PHYSICAL_METHOD = (
     "Blocking by its cause, and the share of the lightpaths in each modulation format:"
 )
+SEARCH_METHOD = "The further loads that were run in the search for the carried load:"
 UNRELIABLE_NOTE = f"{UNRELIABLE} Too little was blocked for the interval to be trusted."
 
 _MOST_GROUPS, _WORST_GROUPS = 20, 10
@@ -130,6 +131,21 @@ def breakdown_table(report: Report, by: str) -> Table:
         for group in shown(r.breakdowns.get(by, []))
     ]
     return Table([*point_header(report), *GROUP_KEYS[by], "requests", "blocking %"], rows)
+
+
+def search_table(report: Report) -> Table:
+    """A row for each run that `at_blocking` added."""
+    rows = [
+        [
+            *point_cells(report, found.policy, found.varied, float(f"{run.load:.5g}")),
+            marked(
+                percent(run.blocking, run.blocking_ci, 3) if run.blocking else "0", run.reliable
+            ),
+        ]
+        for found in report.searches
+        for run in found.runs
+    ]
+    return Table([*point_header(report), "blocking %"], rows)
 
 
 def carried_lines(report: Report) -> list[str]:

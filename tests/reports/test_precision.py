@@ -3,6 +3,7 @@ from dataclasses import replace
 import pytest
 
 from jaxeon.eval.records import CarriedLoad
+from jaxeon.eval.studies.carried import carried_load
 from jaxeon.plots.arrangement import arrange
 from tests.support.results import made_up, with_results
 
@@ -45,3 +46,18 @@ def test_a_mark_leaves_its_figure_in_line(command):
         places = [line.index("2.000 ± 1.000") for line in text.splitlines() if "2.000 ±" in line]
         assert "1.000 *" in text
         assert places == 4 * places[:1]
+
+
+def test_the_runs_of_a_search_are_kept_and_shown(command):
+    report, asked = made_up(["ksp-ff"], [100]), []
+
+    def measure(load):
+        asked.append(load)
+        return replace(report.results[0], load=load, blocking=load / 1000, blocking_ci=0.001)
+
+    report = replace(report, carried=[carried_load(report.results, measure, 0.2)])
+    rows = [
+        line.split()[1:3] for line in printed(command, report).splitlines() if "± 0.100" in line
+    ]
+    assert len(asked) > 2
+    assert rows == [[f"{load:.5g}", f"{load / 10:.3f}"] for load in sorted(asked)]

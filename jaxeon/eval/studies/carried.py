@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from jaxeon.errors import InputError
-from jaxeon.eval.records import CarriedLoad, NotReached, Result
+from jaxeon.eval.records import CarriedLoad, NotReached, Result, SearchRun
 from jaxeon.scenario.model import MAX_LOAD, MIN_LOAD
 
 _WIDEST_BRACKET = 1.08  # over so short a span, log blocking is as good as straight in log load
@@ -24,7 +25,18 @@ def carried_load(
     known: Sequence[Result], measure: Callable[[float], Result], blocking: float
 ) -> CarriedLoad | NotReached:
     """Bracket the target between two measured loads, and interpolate between them."""
-    points, policy, requests = list(known), known[0].policy, known[0].requests
+    points = list(known)
+    found = _search(points, measure, blocking)
+    added = sorted(points[len(known) :], key=_load)
+    runs = [SearchRun(r.load, r.blocking, r.blocking_ci, r.reliable) for r in added]
+    return replace(found, runs=runs)
+
+
+def _search(
+    points: list[Result], measure: Callable[[float], Result], blocking: float
+) -> CarriedLoad | NotReached:
+    """What it measures is appended to `points`."""
+    policy, requests = points[0].policy, points[0].requests
     stride = 1.15
     while True:
         above = min((p for p in points if p.blocking >= blocking), key=_load, default=None)
