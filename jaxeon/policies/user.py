@@ -182,7 +182,7 @@ def _policy(function: PolicyFunction, fixed: Values) -> Policy:
     if isinstance(function, _RememberingPolicy):
         remember = bound(_checked_memory, function.remember)
     in_python = isinstance(function, PythonPolicy)
-    return Policy(bound(_checked, function), remember, in_python=in_python)
+    return Policy(bound(_checked, function), remember, in_python=in_python, by_user=True)
 
 
 def _compiled_maker(

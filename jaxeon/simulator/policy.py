@@ -64,6 +64,7 @@ class Policy:
     in_python: bool = field(default=False, metadata=_STATIC)  # cannot be traced
     moves: int = field(default=0, metadata=_STATIC)  # the most for a blocked request
     tables_only: bool = field(default=False, metadata=_STATIC)  # reads no scenario or Python state
+    by_user: bool = field(default=False, metadata=_STATIC)  # so its placements are watched
     origin: Origin | None = field(default=None, metadata=_STATIC)  # None if it fits any network
 
     @in_32_bits

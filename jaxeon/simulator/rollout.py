@@ -27,6 +27,9 @@ served, and whatever is to be recorded."""
 Record = Callable[[Network, State, State, Outcome], Any]
 """What is to be kept of a request. It takes what a reward does."""
 
+Watch = Callable[[Network, Placement], Any]
+"""What is to be kept of a placement, as the policy gave it."""
+
 EVALUATION, TRAINING = 0, 1
 
 
@@ -114,10 +117,25 @@ def serve_with(
     record: Record = lambda network, before, after, outcome: outcome,
 ) -> tuple[State, Any]:
     """`serve` with a policy. If that is not `compiled`, this must not be traced."""
+    state, (records, _) = serve_watching(network, policy, state, following, count, record, None)
+    return state, records
+
+
+def serve_watching(
+    network: Network,
+    policy: Policy,
+    state: State,
+    following: Request,
+    count: ArrayLike,
+    record: Record,
+    watch: Watch | None,
+) -> tuple[State, tuple[Any, Any]]:
+    """`serve_with`, which gives what `watch` makes of each placement beside the records."""
 
     def turn(before: State) -> tuple[State, Any]:
-        after, outcome = policy.turn(network, before)
-        return after, record(network, before, after, outcome)
+        ready = policy.remembering(network, before)
+        after, outcome = allocate(network, ready, placement := policy(network, ready))
+        return after, (record(network, before, after, outcome), watch and watch(network, placement))
 
     if policy.compiled:
         return serve(network, state, turn, following, count)
@@ -126,7 +144,7 @@ def serve_with(
         state = policy.remembering(network, state)
         placement, request = policy(network, state), Request(*(field[index] for field in requests))
         with jax.disable_jit(False):  # it is the policy that someone wants to watch
-            state, kept = _serve_one(network, state, placement, request, record)
+            state, kept = _serve_one(network, state, placement, request, record, watch)
         records.append(kept)
 
     def stacked(*rows: Array) -> np.ndarray:
@@ -135,9 +153,15 @@ def serve_with(
     return state, jax.tree.map(stacked, *records)
 
 
-@partial(jax.jit, static_argnames="record")
+@partial(jax.jit, static_argnames=("record", "watch"))
 def _serve_one(
-    network: Network, before: State, placement: Placement, request: Request, record: Record
+    network: Network,
+    before: State,
+    placement: Placement,
+    request: Request,
+    record: Record,
+    watch: Watch | None,
 ) -> tuple[State, Any]:
     after, outcome = allocate(network, before, placement)
-    return advance(network, after, request), record(network, before, after, outcome)
+    kept = record(network, before, after, outcome), watch and watch(network, placement)
+    return advance(network, after, request), kept

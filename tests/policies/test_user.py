@@ -12,6 +12,8 @@ import pytest
 
 import jaxeon
 from jaxeon import InputError, InputWarning, Placement, spectrum
+from jaxeon.agents.actions import slot_action
+from jaxeon.eval.points.strays import is_stray
 from tests.support.networks import mesh, random_trace
 from tests.support.tiers import slow
 
@@ -151,3 +153,38 @@ def test_with_jit_disabled_a_policy_sees_each_requests_values():
         report = jaxeon.evaluate(SCENARIO, [watched, "ksp-ff"], **run)
     assert figures(report) == 2 * figures(jaxeon.evaluate(SCENARIO, "ksp-ff", **run))
     assert len(sizes) == 50
+
+
+@pytest.mark.parametrize(
+    ("placement", "stray"),
+    [
+        ((2, 0, 19), False),
+        ((3, 0, 4), True),
+        ((0, 1, 0), True),
+        ((-1, 1, 0), False),
+        ((3, 1, spectrum.NONE), False),
+        (3 * 20, False),
+    ],
+)
+def test_a_place_that_does_not_exist_is_told_from_a_refusal(placement, stray):
+    network = jaxeon.build_network(SCENARIO)
+    given = slot_action(network, placement) if placement == 60 else Placement(*placement)
+    assert is_stray(network, given) == stray
+
+
+@pytest.mark.parametrize(
+    ("kind", "run"),
+    [
+        (lambda compiled: compiled, RUN),
+        pytest.param(jaxeon.python_policy, RUN, marks=pytest.mark.slow),
+        pytest.param(lambda compiled: compiled, RUN | {"batched": True}, marks=pytest.mark.slow),
+        pytest.param(lambda compiled: compiled, {"incremental": True}, marks=pytest.mark.slow),
+    ],
+)
+def test_a_core_that_does_not_exist_gets_a_warning(kind, run):
+    def swapped(network, state):
+        return Placement(0, 1, 0)
+
+    with pytest.warns(InputWarning, match="swapped chose a path above 2 or a core above 0"):
+        [result] = jaxeon.evaluate(SCENARIO, kind(swapped), **run).results
+    assert not [name for name in result.metrics if "stray" in name]

@@ -14,12 +14,13 @@ from jax import Array, lax
 from jaxeon import spectrum
 from jaxeon.backend import SEQUENTIAL, backend_for
 from jaxeon.eval.points.groups import Grouping, Tally
+from jaxeon.eval.points.strays import STRAYS, is_stray
 from jaxeon.network import Network
 from jaxeon.network.traffic import Request
 from jaxeon.simulator import Outcome, Policy, State, time_left
 from jaxeon.simulator.compiling import Runner
 from jaxeon.simulator.figures import Figure, Served, block_sums, blocked, slot_ticks
-from jaxeon.simulator.rollout import replica_key, serve_with, served_in_block
+from jaxeon.simulator.rollout import replica_key, serve_watching, served_in_block
 from jaxeon.simulator.rules import next_request, upcoming
 from jaxeon.support.modes import in_32_bits
 
@@ -74,7 +75,10 @@ def serve_block(
         return outcome.route.hops, outcome.slots, notes
 
     waiting = state.request
-    state, (hops, slots, notes) = serve_with(network, policy, state, following, count, record)
+    watch = is_stray if STRAYS in shape.figures else None
+    state, kept = serve_watching(network, policy, state, following, count, record, watch)
+    (hops, slots, notes), watched = kept
+    notes |= {watch.__name__: watched} if watch else {}
     counted = jnp.arange(shape.length) < count
     requests = jax.tree.map(lambda field: counted * field, served_in_block(waiting, following))
     ticks = counted * following.interval

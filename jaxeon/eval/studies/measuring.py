@@ -5,13 +5,14 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from jaxeon.errors import InputError
+from jaxeon.errors import InputError, warn_caller
 from jaxeon.eval.estimates.estimation import Estimation, is_estimate
 from jaxeon.eval.points.breakdowns import FAIRNESS, breakdown, fairness, groupings_for
 from jaxeon.eval.points.metrics import METRICS
 from jaxeon.eval.points.own_metrics import OwnMetric, own_metric
 from jaxeon.eval.points.reliability import is_drifting, judged, spread_within
 from jaxeon.eval.points.simulation import Simulation
+from jaxeon.eval.points.strays import STRAYS, stray_warning
 from jaxeon.eval.points.summary import summarise
 from jaxeon.eval.records import Result
 from jaxeon.eval.results import Report
@@ -52,6 +53,7 @@ class Loaded(NamedTuple):
             return self.policy
         plan, report = self.plan, self.report
         figures = [METRICS[name] for name in plan.metrics if name in METRICS]
+        figures += [STRAYS] * self.policy.by_user
         return Simulation(
             self.network,
             self.policy,
@@ -84,6 +86,9 @@ class Loaded(NamedTuple):
         started, warmup = time.perf_counter(), plan.warmup_at(load)
         totals = simulation.run(load, requests, warmup, report.seed, advanced)
         found: dict[str, Any] = summarise(network, totals, simulation.figures, report.confidence)
+        found["metrics"].pop(f"{STRAYS.name}_ci", None)
+        if found["metrics"].pop(STRAYS.name, 0):
+            warn_caller(stray_warning(self.curve.policy, network))
         if FAIRNESS in plan.metrics:
             found["metrics"] |= fairness(totals, report.confidence)
         true_load = load * scenario.true_load_factor
