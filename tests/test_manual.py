@@ -41,7 +41,7 @@ def test_examples_run(command, monkeypatch, tmp_path, short_defaults, page):
         if named := re.match(r"# (\w+\.\w+)\n", text):
             Path(named[1]).write_text(text[named.end() :], "utf-8")
         elif language == "python":
-            exec(re.sub(r"(requests\W+\d+)_000\b", r"\g<1>0", text), {})
+            exec(re.sub(r"(requests\W+[\d_]+)_000\b", r"\g<1>0", text), {})
             ran += 1
         elif language == "sh":
             for line in text.splitlines():
