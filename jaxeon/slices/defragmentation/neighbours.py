@@ -157,7 +157,10 @@ def fold_offers(routes: Routes, tally: Tally, choice: Choice, visit: Visit, carr
     earlier = lane_numbers[:-1, None] < choice.lane
     others = Split(*jnp.where(earlier, choice.lanes[:-1], choice.lanes[1:]).T)
     partners = regroups & (others.width > 0) & (old.rate + others.rate <= routes.rates[-1])
-    return divisions(backend.best_where(partners, merges, moves(carry)))
+    carry = backend.best_where(partners, merges, moves(carry))
+    # Two splits mostly need more slots than one, so few divisions are worth looking for.
+    fewest = at(routes.divided, pair, old.route, (routes.rates[1:] <= old.rate).sum())
+    return backend.when(_affordable(fewest, at(hops, old.route), most_usage), divisions, carry)
 
 
 def starting_at(action: Array, first: Array) -> Array:

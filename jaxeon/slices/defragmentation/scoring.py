@@ -129,7 +129,9 @@ def switch(routes: Routes, tally: Tally, pair: Array, split: Split, lit: Array |
         return at(counts, link, 3).view(jnp.float32) - at(tally.counts, link, 3).view(jnp.float32)
 
     total = over_links(routes, pair, split.route, change, jnp.add, tally.total)
-    return Tally(used, counts, total, counts[:, 2].max())
+    top = jnp.where(lit, jnp.maximum(tally.top, end), tally.top)
+    falls = (sign < 0) & (end == top)
+    return Tally(used, counts, total, routes.backend.when(falls, lambda _: counts[:, 2].max(), top))
 
 
 def score(
@@ -137,7 +139,7 @@ def score(
 ) -> Array:
     """The network's RMSF if a split were lit at each of `starts`, where it fits.
 
-    They are one slot, a vector within one free block, or all slots, as int32[words, 32].
+    They are a vector within one free block, or all slots, as int32[words, 32].
     """
 
     def change(link: Array) -> Array:

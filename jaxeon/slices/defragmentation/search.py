@@ -315,9 +315,8 @@ def search(
     def run(stream: np.uint32) -> Found:
         return jax.block_until_ready(compiled_search(routes, start, rules, stream, anneal, room))
 
-    first, *others = np.random.SeedSequence(seed).generate_state(runs)
-    best = run(first)  # alone, so that it is compiled once
-    for begin in range(0, len(others), core_count()):  # a few at a time, as their logs are large
-        found = in_threads(run, others[begin : begin + core_count()])
-        best = min(best, *found, key=lambda each: float(each.best_rmsf))
-    return best
+    streams, cores = np.random.SeedSequence(seed).generate_state(runs), core_count()
+    groups = (streams[begin : begin + cores] for begin in range(0, runs, cores))
+    # A few at a time, as their logs are large.
+    found = (each for group in groups for each in in_threads(run, group))
+    return min(found, key=lambda each: float(each.best_rmsf))

@@ -65,15 +65,16 @@ def best_neighbour(
         return Neighbour(rmsf, neighbours.starting_at(offer.action, first))
 
     def one_by_one(best: Neighbour, offer: Offer) -> Neighbour:
-        def on_start(best: Neighbour, first: Array) -> Neighbour:
-            rmsf = _score(routes, choice, offer, first)
+        def on_block(best: Neighbour, first: Array, length: Array) -> Neighbour:
+            low, high = _score(routes, choice, offer, first + jnp.arange(2) * (length - 1))
+            rmsf, first = jnp.minimum(low, high), first + (high < low) * (length - 1)
             return lax.cond(rmsf < best.rmsf, lambda: at_start(offer, rmsf, first), lambda: best)
 
         # Lighting a split raises a link's RMSF unless it fills a free run exactly. So if RMSF is
         # too high before that, as it mostly is, a block with room to spare cannot win.
         too_high = tally_rmsf(routes, offer.tally) > best.rmsf * _SURELY_MORE
-        starts = lax.cond(too_high, _alone_in_their_words, spectrum.run_edges, offer.starts)
-        return spectrum.fold_slots(starts, on_start, best)
+        starts = lax.cond(too_high, _alone_in_their_words, lambda starts: starts, offer.starts)
+        return spectrum.fold_runs(starts, on_block, best)
 
     def all_at_once(best: Neighbour, offer: Offer) -> Neighbour:
         slots = jnp.arange(len(offer.starts) * spectrum.WORD).reshape(-1, spectrum.WORD)

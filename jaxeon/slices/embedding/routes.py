@@ -14,6 +14,8 @@ from jaxeon.network.paths import Path, links_of, metres
 from jaxeon.slices.embedding.reach import ReachTable, megabits
 from jaxeon.topology import Topology
 
+_BY_PAIR = ("links", "hops", "widths", "divided")
+
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
@@ -24,15 +26,16 @@ class Routes:
     hops: Array  # int32[pairs, routes]; 0 where a pair has fewer routes
     rates: Array  # int32[rates]: the reach table's, in Mb/s, rising
     widths: Array  # int32[pairs, routes, rates + 1]: `spectrum.NONE` out of reach, and at the end
+    divided: Array  # int32[pairs, routes, rates]: see `_fewest_divided`
     slots: int = field(metadata={"static": True})
     widest: int = field(metadata={"static": True})  # a bound on any split's slots
     backend: Backend = SEQUENTIAL
 
     def for_batches(self) -> "Routes":
         """The tables for the batched backend, without the padding that it would work through."""
-        links, hops, widths = jax.device_get((self.links, self.hops, self.widths))
-        pairs = np.count_nonzero(hops[:, 0])
-        arrays = {"links": links[..., : hops.max()], "hops": hops, "widths": widths}
+        arrays = {name: np.asarray(getattr(self, name)) for name in _BY_PAIR}
+        arrays["links"] = arrays["links"][..., : arrays["hops"].max()]
+        pairs = np.count_nonzero(arrays["hops"][:, 0])
         cut: dict[str, Any] = {name: array[:pairs] for name, array in arrays.items()}
         return replace(self, **jax.device_put(cut), backend=BATCHED)
 
@@ -46,6 +49,15 @@ def path_lengths(topology: Topology, paths: Sequence[Path]) -> list[float]:
 def padded(size: int, least: int) -> int:
     """The next power of two, so that inputs of like size share their compiled code."""
     return max(least, 1 << (size - 1).bit_length())
+
+
+def _fewest_divided(rates: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    """A bound on the slots of two splits on a route, if they carry from each rate to the next."""
+    fewest = [
+        widths[..., : index + 1] + widths[..., rates.searchsorted(rate - rates[: index + 1])]
+        for index, rate in enumerate(rates)
+    ]
+    return np.stack([sums.min(-1) for sums in fewest], -1)
 
 
 def build_routes(
@@ -73,4 +85,5 @@ def build_routes(
         widths[place][:-1] = needed.min(1, initial=spectrum.NONE)
     widest = max(widest, int(widths.max(where=widths < spectrum.NONE, initial=1)))
     arrays = {"links": links, "hops": hops, "rates": rates.astype(np.int32), "widths": widths}
+    arrays["divided"] = _fewest_divided(rates, widths)
     return Routes(**jax.device_put(arrays), slots=slots, widest=padded(widest, 8))

@@ -60,8 +60,7 @@ def play_all(play: Play, task: Task, key: Array, numbers: Any, parameter: Any) -
         def alone(number: int) -> Any:
             return jax.device_get(play(task, jax.random.fold_in(key, number), parameter))
 
-        first, *others = np.asarray(numbers).tolist()
-        played = [alone(first), *in_threads(alone, others)]  # so the threads do not each compile
+        played = in_threads(alone, np.asarray(numbers).tolist())
         return jax.tree.map(lambda *each: np.stack(each), *played)
     if isinstance(numbers, jax.core.Tracer):  # the caller's `jit` places and sizes it
         return _together(play, task, key, numbers, parameter)
