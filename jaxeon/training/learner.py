@@ -152,12 +152,11 @@ class AgentLearner:
         rate = settings.learning_rate
         return lambda step: rate * (jnp.maximum(1 - step / steps, 0.02) if steps else 1.0)
 
-    def _for_each(self, function: Any, shared: Any, environments: Any, whole_=False) -> Any:
+    def _for_each(self, function: Any, shared: Any, environments: Any) -> Any:
         """`function(shared, environment)` for each, on the device that holds it."""
 
         def on_device(shared: Any, environments: Any) -> Any:
-            each = self._backend.routine(self._backend.map) if whole_ else self._backend.map
-            return each(partial(function, shared), environments)
+            return self._backend.map(partial(function, shared), environments)
 
         if self.devices == 1:
             return on_device(shared, environments)
@@ -230,7 +229,7 @@ class AgentLearner:
     def _collect(self, state: TrainState) -> tuple[list[State], Batch, Array]:
         shared = state.params, state.seed, state.updates
         played = [
-            self._for_each(partial(self._play, environment), shared, (states, numbers), True)
+            self._for_each(partial(self._play, environment), shared, (states, numbers))
             for environment, states, numbers in zip(
                 self._environments, state.environments, self._numbers, strict=True
             )
