@@ -107,9 +107,6 @@ class AgentLearner:
         layout = TrainState(whole, whole, whole, whole, split, split)  # type: ignore[arg-type]
         self._seed = np.uint32(seed)
         self._first: Any = jax.jit(self._init, out_shardings=layout)
-        self.update: Any = jax.jit(
-            self._update, in_shardings=(layout,), out_shardings=(layout, whole), donate_argnums=0
-        )
         # On a CPU a call's arguments and fresh memory take a tenth of a small update's time.
         self.most_updates = 1 if batched or on_accelerator() or jit_disabled() else _MOST_UPDATES
         self._several: Any = jax.jit(
@@ -239,9 +236,9 @@ class AgentLearner:
 
     def _updates(self, state: TrainState, count: Array) -> tuple[TrainState, dict[str, Array]]:
         if self.most_updates == 1:
-            state, metrics = self._update(state)
+            state, metrics = self.update(state)
             return state, jax.tree.map(jnp.atleast_1d, metrics)
-        once = jax.jit(self._update, inline=True)  # traced only once
+        once = jax.jit(self.update, inline=True)  # traced only once
 
         def noted(number: Array, carry: tuple[TrainState, Any]) -> tuple[TrainState, Any]:
             state, metrics = once(carry[0])
@@ -251,7 +248,8 @@ class AgentLearner:
         table = {name: jnp.zeros(self.most_updates, jnp.float32) for name in names}
         return lax.fori_loop(0, count, noted, (state, table))
 
-    def _update(self, state: TrainState) -> tuple[TrainState, dict[str, Array]]:
+    def update(self, state: TrainState) -> tuple[TrainState, dict[str, Array]]:
+        """One rollout and what is learned from it, as a pure function."""
         agent, settings, learned = self._agent, self._settings, (state.params, state.moments)
         environments, batch, last_summary = self._collect(state)
         metrics: dict[str, Array] = {}

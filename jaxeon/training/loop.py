@@ -4,7 +4,7 @@ import json
 import logging
 import sys
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, Protocol
@@ -35,19 +35,19 @@ _log = logging.getLogger(__name__)
 class Learner(Protocol):
     """What the loop trains. All that an update depends on, random keys too, is in the state.
 
-    One that does not use every device says how many it does in an attribute `devices`. One that
-    can make up to `most_updates` in a call has `updates(state, count)`, with each one's metrics.
+    One that does not use every device says how many it does in an attribute `devices`.
     """
 
     requests_per_update: int
+    most_updates: int  # in one call
     headline: str
     """The metric that the progress bar shows."""
 
     def init(self) -> Any:
         """The first state: a pytree of arrays, with the weights in a field named `params`."""
 
-    def update(self, state: Any) -> tuple[Any, Mapping[str, Any]]:
-        """The next state, and scalar metrics."""
+    def updates(self, state: Any, count: int) -> tuple[Any, Sequence[Mapping[str, Any]]]:
+        """The state after `count` updates, and the scalar metrics of each."""
 
 
 def stored_run(out: str | Path, resume: bool) -> Checkpoint | None:
@@ -106,7 +106,8 @@ def run_training(
         stopping, at_once = False, 1
         while done < total and not stopping:
             started = time.perf_counter()
-            state, rows = _updates(learner, state, min(at_once, (total - done) // size))
+            state, metrics = learner.updates(state, min(at_once, (total - done) // size))
+            rows = [{name: float(value) for name, value in row.items()} for row in metrics]
             seconds = (time.perf_counter() - started) / len(rows)
             at_once = _at_once(learner, seconds)
             for values in rows:
@@ -159,17 +160,9 @@ def _alone_in(out: Path, done: int) -> Iterator[None]:
         yield
 
 
-def _updates(learner: Any, state: Any, count: int) -> tuple[Any, list[dict[str, float]]]:
-    if hasattr(learner, "updates"):
-        state, rows = learner.updates(state, count)
-    else:
-        state, *rows = learner.update(state)
-    return state, [{name: float(value) for name, value in row.items()} for row in rows]
-
-
 def _at_once(learner: Learner, seconds: float) -> int:
     """The updates of the next call. Joined processes, whose clocks differ, make one."""
-    most = getattr(learner, "most_updates", 1) if jax.process_count() == 1 else 1
+    most = learner.most_updates if jax.process_count() == 1 else 1
     return max(round(CALL_SECONDS / max(seconds, CALL_SECONDS / most)), 1)
 
 

@@ -2,7 +2,6 @@ import json
 import shutil
 import tempfile
 
-import jax.numpy as jnp
 import numpy as np
 import orbax.checkpoint as ocp
 import pytest
@@ -12,16 +11,7 @@ from jaxeon.errors import InputError, InputWarning
 from jaxeon.training import checkpoint
 from jaxeon.training.checkpoint import Checkpoint, latest
 from jaxeon.training.loop import run_training, stored_run
-
-
-class Counter:
-    requests_per_update, headline = 10, "count"
-
-    def init(self):
-        return {"params": jnp.int32(0)}
-
-    def update(self, state):
-        return {"params": state["params"] + 1}, {"count": state["params"]}
+from tests.support.counter import Counter
 
 
 def count(out, requests):

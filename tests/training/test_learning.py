@@ -103,7 +103,7 @@ def test_ppos_first_ratio_is_one_and_both_paths_learn_alike(network, name):
     results = []
     for batched in (False, True):
         made = learner_of(network, name, settings, batched)
-        results.append(jax.device_get(made.update(made.init())[1]))
+        results += made.updates(made.init(), 1)[1]
         assert results[-1]["ratio_change"] < 1e-5
     assert results[0]["blocking"] == results[1]["blocking"] > 0
     assert results[0]["value_loss"] == pytest.approx(results[1]["value_loss"], rel=1e-3)
@@ -167,7 +167,7 @@ def test_no_random_key_is_used_twice(network, monkeypatch):
     state = made.init()
     keys += map(tuple, state.environments[0].stream.key.tolist())
     for _ in range(3):
-        state, _ = jax.block_until_ready(made.update(state))
+        state, _ = jax.block_until_ready(made.updates(state, 1))
     jax.effects_barrier()
     evaluation = [jaxeon.simulator.rollout.replica_key(0, replica) for replica in range(3)]
     keys += [tuple(jax.random.key_data(key).tolist()) for key in evaluation]

@@ -4,7 +4,6 @@ import errno
 import signal
 from concurrent.futures import ThreadPoolExecutor
 
-import jax.numpy as jnp
 import pytest
 
 import jaxeon
@@ -12,16 +11,7 @@ from jaxeon.errors import InputError, InputWarning
 from jaxeon.slices import train_sqn
 from jaxeon.training.checkpoint import Checkpoint
 from jaxeon.training.loop import run_training, stored_run
-
-
-class Counter:
-    requests_per_update, headline, devices = 10, "count", 3
-
-    def init(self):
-        return {"params": jnp.int32(0)}
-
-    def update(self, state):
-        return {"params": state["params"] + 1}, {"count": state["params"]}
+from tests.support.counter import Counter
 
 
 def count(out, requests, progress=None, **description):
@@ -125,11 +115,7 @@ def test_quick_updates_are_made_together_but_not_the_first_nor_past_the_end(tmp_
 
         def updates(self, state, count):
             calls.append(count)
-            rows = []
-            for _ in range(count):
-                state, metrics = self.update(state)
-                rows.append(metrics)
-            return state, rows
+            return super().updates(state, count)
 
     monkeypatch.setattr("jaxeon.training.loop.CALL_SECONDS", 1e6)
     together = run_training(Several(), {}, tmp_path / "together", 110, None)

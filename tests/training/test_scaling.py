@@ -71,7 +71,7 @@ def test_a_batched_update_has_no_loop_of_unknown_length(agent):
     built = build_agent(agent, settings, network)
     made = learner.AgentLearner(built, [network], settings, REWARDS[settings.reward], 0, True)
     start = jax.jit(made.init).trace()
-    found = primitives(start.jaxpr) | primitives(made.update.trace(start.out_info).jaxpr)
+    found = primitives(start.jaxpr) | primitives(jax.jit(made.update).trace(start.out_info).jaxpr)
     assert "scan" in found
     assert not {"while", "cond"} & found
 

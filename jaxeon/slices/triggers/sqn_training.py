@@ -97,7 +97,7 @@ def _noted(notes: _Notes, decision: Decisions) -> _Notes:
 class SoftQLearner:
     """Batched, `update` is a pure function that `jit` can take whole."""
 
-    headline = "reward"
+    headline, most_updates = "reward", 1
 
     def __init__(
         self, agent: Agent, model: SliceModel, settings: Learning, seed: int, batched: bool
@@ -127,6 +127,11 @@ class SoftQLearner:
         if jax.process_count() > 1:
             played = multihost_utils.process_allgather(jax.device_get(played), tiled=True)
         return jax.tree.map(lambda array: array[:size], played)
+
+    def updates(self, state: TrainState, count: int) -> tuple[TrainState, list[dict[str, Any]]]:
+        """`update`, as the run loop calls it. `count` is 1."""
+        state, metrics = self.update(state)
+        return state, [metrics]
 
     @in_32_bits
     def update(self, state: TrainState) -> tuple[TrainState, dict[str, Any]]:
