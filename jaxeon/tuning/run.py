@@ -8,13 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxeon.errors import (
-    InputError,
-    check_integer,
-    check_seed,
-    unknown_name,
-    warn_caller,
-)
+from jaxeon.errors import InputError, check_integer, check_seed, unknown_name, warn_caller
 from jaxeon.eval.studies.fingerprints import fingerprint, is_built_in, traced_digest
 from jaxeon.files.output import check_writable
 from jaxeon.network import Network, build_network
