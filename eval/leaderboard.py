@@ -46,7 +46,7 @@ STARTS = {
     Entry(AGENT): 1.1,
     Entry(BEST): 1.1,
     Entry("ksp-ff", 3): 1.1,
-    Entry(AGENT, 3): 1.22,
+    Entry(BEST, 3): 1.22,
     Entry("repacking-estimate"): 1.16,
     Entry("cut-set-estimate"): 1.2,
 }
