@@ -28,7 +28,7 @@ CASES: dict[str, dict[str, Any]] = {
     "nothing": {},
     "a metric of one's own": {"metrics": [km]},
     "the four breakdowns": {"by": BREAKDOWNS},
-    "all of those, and the three new metrics": {
+    "all of those, and three built-in metrics": {
         "metrics": [km, "path_km", "spectral_efficiency", "fairness"],
         "by": BREAKDOWNS,
     },
