@@ -55,7 +55,8 @@ def decisions(policies: list[str], size: dict[str, int], out: Path) -> bool:
 
 def evaluation_rate(policy: str, batch: int, requests: int) -> float:
     size = {"replicas": batch, "requests": requests, "warmup": 0}
-    with warnings.catch_warnings(action="ignore", category=jaxeon.InputWarning):  # of no warm-up
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*with no warm-up")
         report = jaxeon.evaluate(policies=policy, loads=[250, 250], batched=True, **size)
     return common.rate(report.results[1:], batch)  # the first loads the kernels
 
