@@ -19,7 +19,7 @@ from jaxeon.policies.demand_routes import (
 )
 from jaxeon.policies.fit import boundary_starts
 from jaxeon.simulator import State
-from jaxeon.support.loops import at_each
+from jaxeon.support.loops import at, at_each
 
 _SHORT = 1 - 2**-16  # keeps a lower bound under the price, however each is rounded
 
@@ -106,9 +106,9 @@ def beside(
     table: Array, route: FibreRoute, core: Array, first: Array, width: Array
 ) -> tuple[Array, Array]:
     """A table of slots just under and over a block on each hop, and which there are: [2, hops]."""
-    (_, cores, slots), sides = table.shape, (first - 1, first + width)
-    rows = (jnp.int32(route.fibres) * cores + core) * slots  # one index is quicker than three
-    values = [at_each(table.ravel(), rows + jnp.clip(slot, 0, slots - 1)) for slot in sides]
+    slots, sides = table.shape[-1], (first - 1, first + width)
+    # Unsigned indices are quicker to clamp.
+    values = [at_each(table, *map(jnp.uint32, (route.fibres, core, slot))) for slot in sides]
     inside = [route.real & (slot >= 0) & (slot < slots) for slot in sides]
     return jnp.stack(values), jnp.stack(inside)
 
@@ -193,22 +193,28 @@ def _price_in_turn(
     request, cores, pairs = state.request, network.cores, free_positions.left.shape[1]
     moments = np.uint32(len(free_positions.starts))
     layers = moments * np.uint32(free_positions.starts.shape[-1] // pairs)
+    # Each moment and demand, two at a time. Those that rule out the most placements come first.
+    later = [(moment, demand) for demand in (0, 1) for moment in range(1, moments)]
+    parts = jnp.array([*later, (0, 0), (0, 1)], jnp.int32).reshape(-1, 2, 2)
 
     def of_rank(by_route: Array, rank: Array) -> Array:
         alike = by_route.shape[-1] == 1
         return by_route if alike else lax.dynamic_slice_in_dim(by_route, rank * pairs, pairs, -1)
 
     def loss(block: Block, meeting: Array, layer: Array) -> Array:
-        """On one route of each pair, at one moment. The first routes have most of it."""
-        # The present comes last, since the later moments rule more placements out.
-        rank, moment = lax.div(layer, moments), lax.rem(layer + np.uint32(1), moments)
-        starts, prices = (
-            of_rank(lax.dynamic_index_in_dim(table, moment, keepdims=False), rank)
-            for table in (free_positions.starts, free_positions.prices)
-        )
-        taken = positions_taken(network, starts, of_rank(cost_model.widths, rank), *block[1:])
-        prices &= -of_rank(meeting, rank).astype(jnp.int32)
-        return reduce(jnp.add, totals(list(prices * taken)))
+        """On one route of each pair, for two of the `parts`. The first routes have most of it."""
+        rank, two = lax.div(layer, moments), at(parts, jnp.int32(lax.rem(layer, moments)))
+
+        def terms(moment: Array, demand: Array) -> Array:
+            starts, prices = (
+                of_rank(at(table, moment, demand), rank)
+                for table in (free_positions.starts, free_positions.prices)
+            )
+            widths = of_rank(at(cost_model.widths, demand), rank)
+            prices &= -of_rank(meeting, rank).astype(jnp.int32)
+            return prices * positions_taken(network, starts, widths, *block[1:])
+
+        return reduce(jnp.add, totals([terms(*part) for part in two]))
 
     def price_edges(
         path: Array, core: Array, route: FibreRoute, edges: Array, candidates: CandidatePlacements

@@ -17,12 +17,12 @@ from jaxeon.errors import InputError
 from jaxeon.network import FibreRoute, Network, build_network
 from jaxeon.network.traffic import pair_shares
 from jaxeon.scenario import Scenario
-from jaxeon.support.loops import at_each, written_out
+from jaxeon.support.loops import Carry, at_each, put, written_out
 
 Tables = TypeVar("Tables")
 
 MAX_POSITIONS = 200_000_000
-_TRANSPOSED_AT_ONCE = 96  # routes, whose rows stay in the nearest cache
+_TILE = 96  # routes, whose words stay in the nearest cache
 
 Stretches = tuple[Array, ...]
 """Routes share stretches of fibres, so they are put together in rounds, from ever longer ones.
@@ -58,27 +58,40 @@ class DemandRoutes(NamedTuple):
         return jnp.where(self.routes.hops > 0, ~spectrum.union(~crossed, -2), 0)
 
     def on_routes(self, by_fibre: Array) -> Array:
-        """What all fibres of each route have: uint32[fibres, ...] → uint32[..., routes].
+        """What all fibres of each route have of one word: uint32[fibres] → uint32[routes].
 
         An unusable route has nothing. This is for a CPU, as `free_by_hop` is for a batch.
         """
-        if by_fibre.ndim == 1:
-            return _joined(by_fibre, self.halves)
+        return _joined(by_fibre, self.halves)
+
+    def fold_tiles(
+        self,
+        by_fibre: Array,
+        above: int,
+        visit: Callable[[Carry, Array, Array], Carry],
+        carry: Carry,
+    ) -> Carry:
+        """`on_routes` for uint32[fibres, ..., words], a tile of consecutive routes at a time.
+
+        Calls `visit(carry, first route, tile)`. A tile is uint32[..., words + above, routes], whose
+        words above the band are 0. The last tile may overlap the one before it.
+        """
+        (fibres, *layers, words), (*earlier, last) = by_fibre.shape, self.quarters
+        rows, routes = written_out(lambda: by_fibre.reshape(fibres, -1)), last.shape[1]
         # XLA joins rows with vector instructions only if they are this long and have four parts.
-        rows = by_fibre.reshape(len(by_fibre), -1)
-        *earlier, last = self.quarters
         by_stretch = _joined(jnp.pad(rows, ((0, 0), (0, -rows.shape[1] % 32))), earlier)
-        routes = last.shape[1]
-        at_once = min(routes, _TRANSPOSED_AT_ONCE)
+        size = min(routes, _TILE)
 
-        def enter(table: Array, first: Array) -> tuple[Array, None]:
-            parts = lax.dynamic_slice_in_dim(last, first, at_once, 1)
-            columns = _join(by_stretch, parts)[:, : len(table)].T
-            return lax.dynamic_update_slice_in_dim(table, columns, first, 1), None
+        def enter(both: tuple[Carry, Array], first: Array) -> tuple[tuple[Carry, Array], None]:
+            joined = _join(by_stretch, lax.dynamic_slice_in_dim(last, first, size, 1))
+            by_route = joined[:, : rows.shape[1]].reshape(size, *layers, words)
+            # Only if the tile is carried does XLA really transpose it, so that routes are adjacent.
+            tile = put(both[1], jnp.moveaxis(by_route, 0, -1))
+            return (visit(both[0], first, tile), tile), None
 
-        table = jnp.zeros((rows.shape[1], routes), jnp.uint32)
-        table = lax.scan(enter, table, jnp.arange(0, routes, at_once))[0]
-        return table.reshape(*by_fibre.shape[1:], routes)
+        tile = jnp.zeros((*layers, words + above, size), jnp.uint32)
+        firsts = jnp.minimum(jnp.arange(0, routes, size), routes - size)
+        return lax.scan(enter, (carry, tile), firsts)[0][0]
 
     def meeting(self, backend: Backend, route: FibreRoute) -> Array:
         """Which share a fibre with `route`: bool[routes]."""

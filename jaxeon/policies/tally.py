@@ -14,7 +14,6 @@ from jaxeon import spectrum
 from jaxeon.network import Network
 from jaxeon.policies.demand_routes import DemandRoutes
 from jaxeon.simulator import State
-from jaxeon.support.loops import at, put
 
 
 class Tally(NamedTuple):
@@ -93,20 +92,17 @@ def count_anew(
         counts = lax.population_count(starts).sum((2, 3), dtype=jnp.int32)
         return lax.dynamic_update_slice(table, starts, (first, 0, 0, 0, first_route)), counts
 
+    def enter(carry: tuple[Array, Array], route: Array, free: Array) -> tuple[Array, Array]:
+        (table, counts), tile, column = carry, free.shape[-1], first_route + route
+        own = widths if widths.shape[1] == 1 else lax.dynamic_slice_in_dim(widths, route, tile, 1)
+        for size, width in enumerate(own):
+            starts = spectrum.fitting_starts(free, width, network.width_bound, -2)[:, :, :words]
+            table = lax.dynamic_update_slice(table, starts[:, None], (first, size, 0, 0, column))
+        shape = len(spectra), sizes, cores, words, tile
+        starts = lax.dynamic_slice(table, (first, 0, 0, 0, column), shape)
+        count = jnp.int32(lax.population_count(starts)).sum((2, 3))
+        return table, lax.dynamic_update_slice_in_dim(counts, count, route, 2)
+
     above = spectrum.word_count(network.width_bound - 1)
-    vacant = network.vacant(used).reshape(len(used), -1, words)
-    free = wanted.on_routes(jnp.pad(vacant, ((0, 0), (0, 0), (0, above))))
-
-    def enter(row: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        (table, counts), layer, word = carry, lax.div(row, words), lax.rem(row, words)
-        number, core = lax.div(layer, cores), lax.rem(layer, cores)
-        window = lax.dynamic_slice(free, (layer, word, 0), (1, above + 1, routes))
-        starts = spectrum.fitting_starts(window, widths[:, None], network.width_bound, -2)[:, :, :1]
-        place = first + number, 0, core, word, first_route
-        table = lax.dynamic_update_slice(table, starts[None], place)
-        starts = lax.dynamic_slice(table, place, (1, sizes, 1, 1, routes))[0, :, 0, 0]
-        count = at(counts, number) + jnp.int32(lax.population_count(starts))
-        return table, put(counts, count, number)
-
     none = jnp.zeros((len(spectra), sizes, routes), jnp.int32)
-    return lax.fori_loop(0, len(free) * words, enter, (table, none))
+    return wanted.fold_tiles(network.vacant(used), above, enter, (table, none))

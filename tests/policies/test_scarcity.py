@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import jaxeon
+from jaxeon import spectrum
 from jaxeon.backend import backend_for
 from jaxeon.policies.cheapest import cheapest
 from jaxeon.policies.scarcity import (
@@ -15,7 +16,7 @@ from jaxeon.policies.scarcity import (
     current_free_positions,
     present_link_costs,
 )
-from jaxeon.policies.tally import recount
+from jaxeon.policies.tally import count_anew, recount
 from tests.support.networks import mesh, random_state
 from tests.support.plain import Plain, hops, runs
 from tests.support.tiers import slow
@@ -91,6 +92,34 @@ def test_the_cheapest_offers_are_those_of_the_plain_formula(changes, given, batc
         assert candidates.price == pytest.approx(sorted(prices.values())[:4], rel=1e-4)
         for price, *placement in zip(*candidates, strict=True):
             assert price == pytest.approx(prices[tuple(placement)], rel=1e-4)
+
+
+def test_routes_of_several_tiles_are_each_counted_with_their_own_widths():
+    scenario = jaxeon.load_scenario(topology=mesh(4, 7, 10), slots=70, cores=2, k=3)
+    network = jaxeon.build_network(scenario)
+    wanted, widths, *_ = jax.device_get(build_cost_model(network))
+    routes = len(wanted.routes.hops)
+    assert 96 < routes < 2 * 96
+    assert widths.shape == (2, routes)
+    states, lit = zip(*(random_state(network, seed, 0.1) for seed in range(2)), strict=True)
+    table = np.full((3, 2, 2, 3, 5 + routes + 5), 7, np.uint32)
+
+    @jax.jit
+    def count(wanted, widths, spectra):
+        state = states[0]._replace(backend=backend_for(False))
+        return count_anew(wanted, widths, network, state, spectra, table, 5)
+
+    starts, counts = jax.device_get(count(wanted, widths, [state.used for state in states]))
+    assert (starts[0] == 7).all()
+    assert (starts[..., np.r_[:5, -5:0]] == 7).all()
+    flags = np.asarray(spectrum.unpack(np.moveaxis(starts[1:, ..., 5:-5], -1, 2), 70))
+    for moment, size, route in np.ndindex(counts.shape):
+        free = ~lit[moment][wanted.routes.fibres[route, : wanted.routes.hops[route]]].any(0)
+        width = widths[size, route]
+        fits = [[row[s : s + width].sum() == width for s in range(70)] for row in free]
+        assert flags[moment, size, route].tolist() == fits
+        assert counts[moment, size, route] == np.sum(fits)
+    assert counts.any()
 
 
 @pytest.mark.slow
