@@ -181,9 +181,11 @@ class Sequential(Backend):
 
     def cumsum(self, values: Array) -> Array:
         # On a CPU, this loop takes a fraction of the time of `jnp.cumsum`.
-        columns = jnp.moveaxis(values, -1, 0)
+        rows = values.reshape(-1, values.shape[-1])
+        spare = -len(rows) % 8 if len(rows) > 8 else 0  # a part of a vector is slow to store
+        columns = jnp.pad(rows, ((0, spare), (0, 0))).T
         sums = lax.scan(lambda total, x: (total + x,) * 2, jnp.zeros_like(columns[0]), columns)[1]
-        return jnp.moveaxis(sums, 0, -1)
+        return sums.T[: len(rows)].reshape(values.shape)
 
     def update_where(
         self, flags: Array, update: Callable[[Array, Value], Value], tables: Value

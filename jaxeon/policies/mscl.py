@@ -15,13 +15,15 @@ from jax.tree_util import Partial
 
 from jaxeon import spectrum
 from jaxeon.backend import Backend
-from jaxeon.network import Network
+from jaxeon.network import FibreRoute, Network
 from jaxeon.policies.demand_routes import demand_routes
 from jaxeon.simulator import Placement, Policy, State, feasible_starts
 from jaxeon.spectrum import WORD
 from jaxeon.support.loops import at
 
 _NO_FIT = 2**31 - 1
+_SAMPLES = 256  # of the candidate paths, by which the routes are grouped
+_CHOICE = 2048  # the most routes that are grouped at once, since the time grows with their square
 
 
 class RouteSets(NamedTuple):
@@ -59,9 +61,7 @@ def _route_sets(network: Network) -> RouteSets:
     wanted, sizes = demand_routes(network, network.routes, 1), np.asarray(network.traffic.sizes)
     weights = np.maximum(np.round(16 * np.asarray(wanted.shares)), 1)  # whole, so ties stay exact
     crossing = np.asarray(wanted.crossing)[:, : len(weights)]
-    near = np.lexsort(crossing[crossing.sum(1).argsort()])  # so that a path misses whole groups
-    alike = (near[weights[near] == weight] for weight in np.unique(weights))
-    order = np.concatenate([np.pad(x, (0, -len(x) % WORD), constant_values=-1) for x in alike])
+    order = _in_groups(network, crossing, weights)
 
     def packed(flags: np.ndarray) -> np.ndarray:
         return spectrum.pack_on_host(flags[..., order] & (order >= 0))
@@ -75,6 +75,37 @@ def _route_sets(network: Network) -> RouteSets:
     by_group = np.int32(weights[order[::WORD]])
     tables = packed(crossing), packed(flips).swapaxes(1, 2), by_group, np.int32(widest.max())
     return RouteSets(*jax.device_put(tables))
+
+
+def _in_groups(network: Network, crossing: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The routes' numbers, group after group, with -1 where a group is not full.
+
+    A decision is quicker the more often a path meets all of a group or none of it.
+    """
+    paths = np.asarray(network.routes.fibres)
+    samples = np.random.default_rng(0).choice(paths.reshape(-1, paths.shape[-1]), _SAMPLES)
+    met = spectrum.pack_on_host(np.stack([crossing[path].any(0) for path in samples], 1)).T
+    near, groups = np.lexsort(crossing[crossing.sum(1).argsort()]), []
+    for alike in (near[weights[near] == weight] for weight in np.unique(weights)):
+        for left in np.split(alike, range(_CHOICE, len(alike), _CHOICE)):
+            while len(left) > WORD:
+                group = _closest(met[:, left].copy())
+                groups.append(left[group])
+                left = np.delete(left, group)
+            groups.append(np.pad(left, (0, WORD - len(left)), constant_values=-1))
+    return np.concatenate(groups)
+
+
+def _closest(met: np.ndarray) -> list[int]:
+    """A group on which few paths differ, from the paths that meet each route: [words, routes]."""
+    group = [int(np.bitwise_count(met).sum(0).argmax())]
+    differing = met ^ met[:, group]
+    while len(group) < WORD:
+        splits = np.bitwise_count(differing).sum(0)
+        splits[group] = _SAMPLES + 1
+        group.append(int(splits.argmin()))
+        differing &= ~differing[:, group[-1:]]
+    return group
 
 
 def _free_routes(sets: RouteSets, backend: Backend, taken: Array) -> Array:
@@ -178,15 +209,23 @@ def _weigh_distinct(sets: RouteSets, backend: Backend, table: Array, meeting: Ar
     return spectrum.fold_slots(spectrum.pack(new.ravel()), add, none)
 
 
-def _weighed(sets: RouteSets, network: Network, state: State, fibres: Array) -> list[Array]:
+def _meeting(sets: RouteSets, backend: Backend, path: FibreRoute) -> Array:
+    """The routes that share a fibre with a path: uint32[groups]."""
+
+    def on_hop(hop: Array) -> Array:
+        return at(sets.crossing, jnp.int32(at(path.fibres, hop)))
+
+    none = jnp.zeros_like(sets.crossing[0])
+    return backend.reduce(jnp.bitwise_or, path.hops, len(path.fibres), on_hop, none)
+
+
+def _weighed(sets: RouteSets, network: Network, state: State, paths: FibreRoute) -> list[Array]:
     """The weight of the positions that start, and that end, at each slot on the routes that meet
     each path: int32[paths, cores, 32 × words] each."""
-    meeting, table = (
-        spectrum.union(sets.crossing[fibres], 1),
-        _positions(sets, network, state).digits,
-    )
+    meeting = state.backend.map(partial(_meeting, sets, state.backend), paths)
+    table = _positions(sets, network, state).digits
     sums = (_weigh_all if state.batched else _weigh_distinct)(sets, state.backend, table, meeting)
-    sums = jnp.moveaxis(sums.reshape(len(fibres), network.cores, -1, WORD, 2), -1, 0)
+    sums = jnp.moveaxis(sums.reshape(len(meeting), network.cores, -1, WORD, 2), -1, 0)
     return [x.reshape(*x.shape[:2], -1) for x in (sums[0], sums[1, ..., ::-1])]
 
 
@@ -203,7 +242,7 @@ def _least_loss(sets: RouteSets, network: Network, state: State) -> Placement:
 
     routes, backend = network.candidates(state.request), state.backend
     width, fits = network.width(routes, state.request.size), feasible_starts(network, state, routes)
-    by_slot = backend.map(changes, (*_weighed(sets, network, state, routes.fibres), width))
+    by_slot = backend.map(changes, (*_weighed(sets, network, state, routes), width))
     by_word = backend.cumsum(by_slot)[..., bound:].reshape(*fits.shape, WORD)
     loss = jnp.where(spectrum.unpack(fits[..., None], WORD), by_word, _NO_FIT)
     places = jnp.arange(loss.size).reshape(loss.shape)

@@ -8,6 +8,7 @@ import pytest
 import jaxeon
 from jaxeon.fragmentation import bfn_order
 from jaxeon.policies import compact
+from jaxeon.policies.mscl import _CHOICE, _closest, _in_groups
 from tests.support.networks import graph, mesh, one_link, random_trace, trace_of
 from tests.support.plain import POLICIES, Plain, mf_rsa
 from tests.support.tiers import slow, slow_except
@@ -53,6 +54,22 @@ def test_mscl_and_mf_rsa_equal_their_plain_versions(changes):
     scenario = jaxeon.load_scenario(topology=mesh(2, 5, 7), k=3, **changes)
     agree(scenario, "mscl", POLICIES["mscl"], 100, load=30)
     agree(scenario, "mf-rsa", mf_rsa(bfn_order(scenario.topology)), 300, load=30)
+
+
+def test_mscl_groups_each_route_once_and_with_those_of_its_weight():
+    network, random = jaxeon.build_network(jaxeon.load_scenario()), np.random.default_rng(0)
+    weights = random.permutation(np.repeat([1, 2, 3, 4], [1, 32, _CHOICE, _CHOICE + 39]))
+    crossing = random.random((network.scenario.fibres, len(weights))) < 0.1
+    groups = _in_groups(network, crossing, weights).reshape(-1, 32)
+    assert sorted(groups[groups >= 0]) == list(range(len(weights)))
+    assert len(groups) == 2 * _CHOICE // 32 + 4
+    assert all(set(weights[group[group >= 0]]) == {weights[group[0]]} for group in groups)
+
+
+def test_mscl_groups_the_routes_that_the_same_paths_meet():
+    met = np.random.default_rng(0).integers(2**32, size=(8, 100), dtype=np.uint32)
+    met[:, 1:96:3] = met[:, [1]] | np.uint32(0xFFFFFFF0)
+    assert sorted(_closest(met)) == list(range(1, 96, 3))
 
 
 def test_mf_rsa_compares_fractions_that_floats_cannot_tell_apart():

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from jax import lax
 
+from jaxeon.backend import backend_for
 from jaxeon.support import loops, routines
 from jaxeon.support.loops import native, repeat_while
 from jaxeon.support.products import looped
@@ -135,3 +136,10 @@ def test_nested_functions_are_traced_once_each():
 
     assert jax.jit(jax.vmap(native(native(inner))))(STARTS).tolist() == STEPS
     assert len(calls) == 1
+
+
+@pytest.mark.parametrize("shape", [(7,), (2, 4, 5), (4, 3, 5)])
+def test_running_sums_of_any_number_of_rows(shape):
+    values = np.random.default_rng(0).integers(-99, 99, shape, np.int32)
+    sums = jax.jit(native(backend_for(False).cumsum))(values)
+    assert sums.tolist() == values.cumsum(-1).tolist()
