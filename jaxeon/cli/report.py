@@ -86,7 +86,7 @@ def write_outputs(report: "Report", args: Namespace) -> None:
 
 def print_report(report: "Report") -> None:
     """Print what was run, its results, and their comparisons."""
-    from jaxeon.eval.results_table import UNRELIABLE, cautions, method, results_table
+    from jaxeon.eval.results_table import UNRELIABLE, footnotes, method, results_table
     from jaxeon.reports import tables
     from jaxeon.support.hosts import describe_devices
 
@@ -96,7 +96,7 @@ def print_report(report: "Report") -> None:
         print(describe_devices(report.hardware))
     print(f"{method(report)}\n")
     _print_table(results_table(report))
-    print("".join(f"{line}\n" for line in cautions(report)))
+    print("".join(f"{line}\n" for line in footnotes(report)))
     if (physical := tables.physical_table(report)).rows:
         print(tables.PHYSICAL_METHOD)
         _print_table(physical)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 from jaxeon.eval.points.reliability import FEWEST_DISRUPTIONS
+from jaxeon.eval.policy_names import short_name, spelled_out
 from jaxeon.eval.variants import describe_value, describe_varied
 from jaxeon.support.notebooks import table_html, tag
 from jaxeon.support.rounding import plus_minus, rounded
@@ -53,7 +54,7 @@ def marks_set_off(rows: Iterable[Sequence[object]]) -> list[list[str]]:
 def describe_point(result: "Result") -> str:
     """Such as `ksp-ff at 250 Erlang, k=3`."""
     where = f" at {result.load:g} Erlang" * bool(result.load)
-    return describe_varied(result.varied, f"{result.policy}{where}")
+    return describe_varied(result.varied, f"{short_name(result.policy)}{where}")
 
 
 def run_length(report: "Report") -> str:
@@ -91,7 +92,7 @@ def point_header(report: "Report") -> list[str]:
 def point_cells(report: "Report", policy: str, varied: dict[str, object], load: float) -> list[str]:
     """Those columns' cells."""
     values = (describe_value(varied[name]) for name in report.varied_settings)
-    return [policy, *values, *[f"{load:g}"] * (not report.incremental)]
+    return [short_name(policy), *values, *[f"{load:g}"] * (not report.incremental)]
 
 
 def results_table(report: "Report") -> Table:
@@ -154,9 +155,9 @@ def _metric(value: float | None, spread: float | None) -> str:
     return rounded(value, 1 - value)[0] if 0.99 < value < 1 - 1e-9 else f"{value:.4g}"  # the nines
 
 
-def cautions(report: "Report") -> list[str]:
-    """A sentence for each reason that a result has not to be taken as it stands."""
-    lines = []
+def footnotes(report: "Report") -> list[str]:
+    """The whole of each name that is shortened, and each reason to doubt a result."""
+    lines = spelled_out(result.policy for result in report.results)
     for result in report.results:
         point, each = describe_point(result), (result.requests_needed or 0) // report.replicas
         if result.reliable is False:
@@ -200,7 +201,7 @@ def _short_form(report: "Report") -> tuple[list[str], Table, list[str]]:
     header, rows = results_table(report)
     shown = replace(report, results=report.results[:_MOST_SHOWN])
     more = len(rows) - _MOST_SHOWN
-    below = [f"… and {more:,} more, which to_pandas() gives"] * (more > 0) + cautions(shown)
+    below = [f"… and {more:,} more, which to_pandas() gives"] * (more > 0) + footnotes(shown)
     return [str(report.scenario), method(report)], Table(header, rows[:_MOST_SHOWN]), below
 
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from jaxeon.eval.points.breakdowns import FAIRNESS
 from jaxeon.eval.points.filling import INCREMENTAL_FIGURES
 from jaxeon.eval.points.metrics import METRICS
+from jaxeon.eval.policy_names import short_name
 from jaxeon.eval.records import Result
 from jaxeon.eval.results import Report
 from jaxeon.eval.results_table import demand_unit
@@ -69,7 +70,7 @@ def arrange(report: Report) -> list[Panel]:
     places = [r.varied[across] if across else r.load for r in results]
     ticks = []
     if report.incremental and not across:  # there is no load, so the policies stand side by side
-        places = [str(r.policy) for r in results]
+        places = [short_name(r.policy) for r in results]
     if not all(isinstance(place, int | float) for place in places):
         ticks = list(dict.fromkeys(map(describe_value, places)))
         places = [ticks.index(describe_value(place)) for place in places]
@@ -86,9 +87,10 @@ def arrange(report: Report) -> list[Panel]:
 
     def series(policy: int, style: int, points: list[tuple[float, Result]]) -> Series:
         x, curve = zip(*sorted(points, key=lambda point: point[0]), strict=True)
-        label = ", ".join(filter(None, (str(policies[policy]), styles[style])))
+        name = short_name(policies[policy])
+        label = ", ".join(filter(None, (name, styles[style])))
         colour = policy if len(policies) > 1 else style
-        return Series(label, policies[policy], colour, style, list(x), list(curve))
+        return Series(label, name, colour, style, list(x), list(curve))
 
     x_label = f"{across} (at {results[0].load:g} Erlang)" if across else _load_label(report)
     x_label = (across or "Policy") if report.incremental else x_label

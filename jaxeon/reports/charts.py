@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxeon.eval.policy_names import short_name
 from jaxeon.eval.records import Comparison, Point, Result
 from jaxeon.eval.results_table import with_interval
 from jaxeon.eval.variants import describe_varied
@@ -34,7 +35,10 @@ def short_label(label: str) -> str:
 def _hover(result: Result, *lines: str) -> str:
     where = describe_varied(result.varied, *[f"{result.load:g} Erlang"] * bool(result.load))
     return "<br>".join(
-        [f"<b>{short_label(result.policy)}</b>", *map(plain_text, filter(None, (where, *lines)))]
+        [
+            f"<b>{short_label(short_name(result.policy))}</b>",
+            *map(plain_text, filter(None, (where, *lines))),
+        ]
     )
 
 

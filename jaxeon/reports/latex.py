@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
+from jaxeon.eval.policy_names import short_name, spelled_out
 from jaxeon.eval.records import Point
 from jaxeon.eval.results import Report
 from jaxeon.eval.results_table import UNRELIABLE, run_length
@@ -62,6 +63,7 @@ def write_latex(report: Report, path: str | Path) -> None:
     """
     stem = _label(Path(path).stem)
     lines = [r"% Needs \usepackage{booktabs}."]
+    lines += [f"% {' '.join(x.split())}" for x in spelled_out(r.policy for r in report.results)]
     for quantity in _quantities(report):
         doubted = any(UNRELIABLE in cell.mark for cell in quantity.cells.values())
         cause = (
@@ -134,7 +136,7 @@ def _quantities(report: Report) -> Iterator[_Quantity]:
         yield _Quantity(
             _label(name), f"{escape(heading(report, name))} on {where}. {method}", cells
         )
-    baseline = escape(str(report.baseline))
+    baseline = escape(short_name(report.baseline))
     compared = f"Difference in request blocking from {baseline} on {where}, in percentage points"
     if report.incremental:
         compared = f"Difference in requests accepted from {baseline} on {where}"
@@ -180,7 +182,7 @@ def _tabulars(report: Report, quantity: _Quantity) -> Iterator[list[str]]:
     ]
     grouped = len(rows) > len(report.all_variants())
     for policies in _shares(list(dict.fromkeys(point.policy for point in cells)), _MOST_COLUMNS):
-        heads = [rf"\multicolumn{{2}}{{c}}{{{escape(policy)}}}" for policy in policies]
+        heads = [rf"\multicolumn{{2}}{{c}}{{{escape(short_name(policy))}}}" for policy in policies]
         columns = "l" * len(names) + "r" * len(by) + " r@{}l" * len(policies)
         for share in _shares(rows, _MOST_ROWS):
             lines = [

@@ -9,8 +9,9 @@ from string import Template
 from typing import Any
 
 from jaxeon.eval.points.metrics import OCCUPANCY
+from jaxeon.eval.policy_names import short_name
 from jaxeon.eval.results import Report
-from jaxeon.eval.results_table import Table, cautions, describe_point, method, results_table
+from jaxeon.eval.results_table import Table, describe_point, footnotes, method, results_table
 from jaxeon.eval.rows import GROUP_KEYS
 from jaxeon.eval.variants import NOT_SIMULATED, describe_value, describe_varied
 from jaxeon.files.output import atomic
@@ -35,7 +36,7 @@ def write_html(report: Report, path: str | Path) -> None:
 
     folder = files("jaxeon.reports")
     unfinished = f" Unfinished: {report.missing} points are still to run." * bool(report.missing)
-    policies = dict.fromkeys(result.policy for result in report.results)
+    policies = dict.fromkeys(short_name(result.policy) for result in report.results)
     page = Template((folder / "page.html").read_text("utf-8")).substitute(
         title=escape(report.scenario.name),
         summary=escape(f"{method(report)}.{unfinished}"),
@@ -73,7 +74,7 @@ def _curves(report: Report) -> Iterator[str]:
             )
         )
     yield _table(results_table(report))
-    yield from (tag("p", line) for line in cautions(report))
+    yield from (tag("p", line) for line in footnotes(report))
     if (physical := tables.physical_table(report)).rows:
         yield tag("p", tables.PHYSICAL_METHOD) + _table(physical)
     if (searched := tables.search_table(report)).rows:
@@ -81,7 +82,7 @@ def _curves(report: Report) -> Iterator[str]:
     if carried := tables.carried_lines(report):
         yield f"<ul>{''.join(tag('li', line) for line in carried)}</ul>"
     if compared := report.comparison_at():
-        yield tag("h2", f"Compared with {report.baseline}")
+        yield tag("h2", f"Compared with {short_name(report.baseline)}")
         yield tag("p", tables.comparison_method(report))
         for panel in panels:
             if (chart := charts.difference_chart(panel, compared, report.incremental))["data"]:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from jaxeon.eval.policy_names import short_name
 from jaxeon.eval.records import Comparison, Result
 from jaxeon.eval.results import Report
 from jaxeon.eval.results_table import (
@@ -40,11 +41,10 @@ def upper_limit(result: Result) -> str:
 
 def comparison_method(report: Report) -> str:
     """What the comparisons are."""
+    baseline = short_name(report.baseline)
     if report.incremental:
-        return f"Difference in requests accepted from {report.baseline}, on the same traffic:"
-    return (
-        f"Difference in blocking from {report.baseline} on the same traffic, in percentage points:"
-    )
+        return f"Difference in requests accepted from {baseline}, on the same traffic:"
+    return f"Difference in blocking from {baseline} on the same traffic, in percentage points:"
 
 
 def difference(comparison: Comparison) -> tuple[float, float | None]:
@@ -154,15 +154,15 @@ def carried_lines(report: Report) -> list[str]:
     return (
         ["An estimate is not a bound: a policy may block less."] * estimated
         + [
-            f"{describe_varied(c.varied, c.policy)} carries {plus_minus(c.load, c.load_ci, 1)}"
-            f" Erlang at {c.blocking * 100:g} % blocking"
+            f"{describe_varied(c.varied, short_name(c.policy))} carries "
+            f"{plus_minus(c.load, c.load_ci, 1)} Erlang at {c.blocking * 100:g} % blocking"
             + ", but too little was blocked to trust that"
             * (c.reliable is False)
             for c in report.carried
         ]
         + [
-            f"{describe_varied(c.varied, c.policy)} does not reach {c.blocking * 100:g} % "
-            f"blocking: {c.cause}"
+            f"{describe_varied(c.varied, short_name(c.policy))} does not reach "
+            f"{c.blocking * 100:g} % blocking: {c.cause}"
             for c in report.not_reached
         ]
     )
