@@ -94,9 +94,9 @@ def run(args: Namespace) -> None:
     count, blocked = len(done.decisions), sum(not d.accepted for d in done.decisions)
     print(
         f"{args.policy}: {blocked:,} of {count:,} requests blocked ({100 * blocked / count:.3f} %)"
-        + f", {len(done.moves):,} lightpaths moved" * bool(args.moves)
+        + f", {_lightpaths(len(done.moves))} moved" * bool(args.moves)
         + f", {sum(map(bool, done.down_times)):,} down for a time" * bool(args.outages)
-        + f", {len(set(done.lightpaths) - {None}):,} lightpaths lit" * scenario.grooming
+        + f", {_lightpaths(len(set(done.lightpaths) - {None}))} lit" * scenario.grooming
     )
     if args.picture:
         from jaxeon.plots.state import plot_state
@@ -106,3 +106,7 @@ def run(args: Namespace) -> None:
         from jaxeon.plots.state import plot_state_map
 
         plot_state_map(done.network, done.state, args.map)
+
+
+def _lightpaths(count: int) -> str:
+    return f"{count:,} lightpath{'s' * (count != 1)}"
