@@ -70,8 +70,9 @@ def _draw_panel(axes: Axes, report: Report, panel: Panel, quantity: str) -> None
     if panel.ticks:
         axes.set_xticks(range(len(panel.ticks)), panel.ticks)
         axes.set_xlim(-0.5, len(panel.ticks) - 0.5)
-    elif all(isinstance(x, int) for series in panel.series for x in series.x):
-        axes.locator_params("x", integer=True)
+    else:  # steps of 2.5 would add a decimal place, for which the labels have no room
+        whole = all(isinstance(x, int) for series in panel.series for x in series.x)
+        axes.locator_params("x", integer=whole, steps=[1, 2, 5, 10])
     axes.set(xlabel=panel.x_label, ylabel=heading(report, quantity))
     axes.grid(which="both")
 

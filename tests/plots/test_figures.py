@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 
 import jax
 import numpy as np
@@ -74,3 +75,10 @@ def test_each_metric_has_a_panel_in_its_own_unit():
 
 def test_trainings_metrics_are_a_data_frame():
     assert ROWS.to_pandas().to_dict("list") == {"requests": [10, 20], "blocking": [0.5, 0.25]}
+
+
+def test_the_labels_of_a_narrow_range_of_loads_stand_apart():
+    figure = plot_curves(made_up(loads=(220, 238)), None)
+    figure.draw_without_rendering()
+    boxes = [label.get_window_extent() for label in figure.axes[0].get_xticklabels()]
+    assert min(right.x0 - left.x1 for left, right in pairwise(boxes)) > 20
